@@ -1,0 +1,124 @@
+"""Where the nodes lie. Coordinates are log(spot / today's spot), with one column per contract."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What the solver needs of a grid. Today's spot is at 0."""
+
+    lower: Array
+    upper: Array
+    core: Array
+    """The width of the region around 0 that matters most."""
+    spot: Array
+    anchors: tuple[float, ...] = ()
+    """Points that must be nodes, such as barriers. With any, the ends must be met exactly too."""
+
+
+class Grid(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def nodes(self, extent: Extent, steps: int, refinement: int) -> Array:
+        """`steps * refinement + 1` rising rows. Every `refinement`-th should not depend on `refinement`."""
+
+
+@dataclass(frozen=True)
+class Uniform(Grid):
+    """Equal steps in the logarithm of the spot."""
+
+    name = "uniform"
+
+    def nodes(self, extent: Extent, steps: int, refinement: int) -> Array:
+        if extent.anchors:
+            return anchored(lambda x: x, lambda x: x, extent, steps, refinement)
+        step = (extent.upper - extent.lower) / steps
+        below = np.clip(np.round(-extent.lower / step), 1, steps - 1)
+        return (np.arange(steps * refinement + 1)[:, None] / refinement - below) * step
+
+
+@dataclass(frozen=True)
+class Concentrated(Grid):
+    """Dense around `points` (default: the spot), out to a relative distance of about `width`."""
+
+    name = "concentrated"
+    points: Sequence[float] | None = None
+    width: float | None = None
+
+    def nodes(self, extent: Extent, steps: int, refinement: int) -> Array:
+        core = extent.core if self.width is None else np.full_like(extent.core, self.width)
+        if self.points is not None:
+            centres = np.log(np.asarray(self.points, dtype=float) / extent.spot[0])
+            return around(centres, core[0], extent, steps, refinement)
+        if extent.anchors:
+            width = core[0]
+            return anchored(
+                lambda x: np.arcsinh(x / width), lambda y: width * np.sinh(y), extent, steps, refinement
+            )
+        below, above = np.arcsinh(-extent.lower / core), np.arcsinh(extent.upper / core)
+        position = (np.arange(steps * refinement + 1)[:, None] / refinement - steps // 2) / (
+            steps - steps // 2
+        )
+        # A Möbius map reaches unequal ends smoothly, with the spot on the middle node.
+        stretched = (2 * below * above * position) / ((above + below) - (above - below) * position)
+        growth = np.expm1(stretched, out=stretched)
+        return (growth + growth / (1 + growth)) * (core / 2)  # sinh, at half the cost
+
+
+@dataclass(frozen=True)
+class Nodes(Grid):
+    """The user's own nodes, as spots today. They are never refined."""
+
+    name = "nodes"
+    spots: Sequence[float]
+
+    def nodes(self, extent: Extent, steps: int, refinement: int) -> Array:
+        return np.log(np.asarray(self.spots, dtype=float)[:, None] / extent.spot)
+
+
+def around(centres: Array, width: float, extent: Extent, steps: int, refinement: int) -> Array:
+    """Nodes that are dense near each of several centres."""
+
+    def stretch(x: Array) -> Array:
+        return np.arcsinh((x[:, None] - centres) / width).sum(axis=1)
+
+    def unstretch(wanted: Array) -> Array:
+        reach = np.arcsinh((extent.upper[0] - extent.lower[0] + np.abs(centres).max()) / width)
+        table = np.sort((centres[:, None] + width * np.sinh(np.linspace(-reach, reach, 400))).ravel())
+        x = np.interp(wanted, stretch(table), table)
+        for _ in range(3):
+            x -= (stretch(x) - wanted) / (1 / np.hypot(width, x[:, None] - centres)).sum(axis=1)
+        return x
+
+    return anchored(stretch, unstretch, extent, steps, refinement)
+
+
+def anchored(
+    stretch: Callable[[Array], Array],
+    unstretch: Callable[[Array], Array],
+    extent: Extent,
+    steps: int,
+    refinement: int,
+) -> Array:
+    """Nodes nearly even in `stretch(x)`, bent smoothly to land on 0, the ends and every anchor."""
+    from scipy.interpolate import PchipInterpolator
+
+    points = np.unique([extent.lower[0], 0.0, *extent.anchors, extent.upper[0]])
+    if steps < len(points) - 1:
+        raise ValueError(f"{steps} steps cannot land on all {len(points)} levels that need a node")
+    stretched = stretch(points)
+    order = np.arange(len(points))
+    ideal = np.round(steps * (stretched - stretched[0]) / (stretched[-1] - stretched[0])).astype(int)
+    index = np.minimum(np.maximum.accumulate(ideal - order), steps - order[-1]) + order
+    nodes = unstretch(PchipInterpolator(index, stretched)(np.arange(steps * refinement + 1) / refinement))
+    nodes[index * refinement] = points
+    return np.repeat(nodes[:, None], len(extent.lower), axis=1)

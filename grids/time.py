@@ -1,0 +1,35 @@
+"""How the steps are spread between two dates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class TimeGrid(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def fractions(self, steps: int) -> NDArray[Any]:
+        """`steps + 1` numbers rising from 0, the later date, to 1, the earlier one."""
+
+
+@dataclass(frozen=True)
+class Even(TimeGrid):
+    name = "even"
+
+    def fractions(self, steps: int) -> NDArray[Any]:
+        return np.linspace(0.0, 1.0, steps + 1)
+
+
+@dataclass(frozen=True)
+class Graded(TimeGrid):
+    """Short steps first, while the kink is sharp and the exercise boundary moves fast."""
+
+    name = "graded"
+    power: float = 2.0
+
+    def fractions(self, steps: int) -> NDArray[Any]:
+        return np.linspace(0.0, 1.0, steps + 1) ** self.power

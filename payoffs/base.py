@@ -1,0 +1,167 @@
+"""What every payoff is, and the arithmetic that builds portfolios."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from payoffs import checks
+from payoffs.checks import InputError
+
+Array = NDArray[Any]
+
+
+class Claim:
+    """Anything an option can pay. A subclass that sets `name` can be asked for by it in a run file."""
+
+    name: ClassVar[str]
+
+    def with_strikes_raised(self, amount: float) -> "Claim":
+        """The claim that dual delta compares this one with."""
+        strike = getattr(self, "strike", None)
+        return self if strike is None else dataclasses.replace(self, strike=strike + amount)  # type: ignore
+
+
+class Payoff(Claim, ABC):
+    """A function of the spot at exercise."""
+
+    __array_ufunc__ = None  # so that a NumPy number times a payoff is a portfolio too
+
+    @abstractmethod
+    def __call__(self, spot: Array) -> Array:
+        """What is paid at each spot."""
+
+    @property
+    def kinks(self) -> Sequence[Any] | None:
+        """The spots where the payoff bends or jumps. With None the solver searches for them."""
+        return None
+
+    def with_strikes_raised(self, amount: float) -> "Payoff":
+        if dataclasses.is_dataclass(self) and hasattr(self, "strike"):
+            return super().with_strikes_raised(amount)  # type: ignore[return-value]
+        kinks = None if self.kinks is None else [kink + amount for kink in self.kinks]
+        return Function(lambda spot: self(np.where(spot > amount, spot - amount, spot)), kinks)
+
+    def __add__(self, other: Any) -> "Portfolio":
+        other = Cash(float(other)) if isinstance(other, Real) else other
+        return Portfolio(_legs(self) + _legs(as_payoff("legs", other)))
+
+    __radd__ = __add__
+
+    def __mul__(self, quantity: float) -> "Portfolio":
+        quantity = checks.number("quantity", quantity)
+        return Portfolio(tuple((quantity * held, payoff) for held, payoff in _legs(self)))
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Portfolio":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Portfolio":
+        return self + -(other if isinstance(other, Real) else as_payoff("legs", other))
+
+    def __rsub__(self, other: Any) -> "Portfolio":
+        return -self + other
+
+
+class Unstruck(Payoff):
+    """A straight line with no strike."""
+
+    kinks = ()
+
+    def with_strikes_raised(self, amount: float) -> Payoff:
+        return self
+
+
+@dataclass(frozen=True)
+class Cash(Unstruck):
+    """A fixed amount. With a barrier it makes a touch or no-touch option."""
+
+    name = "cash"
+    amount: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, amount=checks.number)
+
+    def __call__(self, spot: Array) -> Array:
+        return np.full(np.shape(spot), self.amount)
+
+
+class Function(Payoff):
+    """Any Python function of the spot."""
+
+    def __init__(self, function: Callable[[Any], Any], kinks: Sequence[float] | None = None) -> None:
+        self.function = function
+        self._kinks = None if kinks is None else checks.each("kinks", kinks, checks.positive, at_least=0)
+
+    def __repr__(self) -> str:
+        return f"Function({getattr(self.function, '__name__', type(self.function).__name__)})"
+
+    @property
+    def kinks(self) -> Sequence[float] | None:
+        return self._kinks
+
+    def __call__(self, spot: Array) -> Array:
+        spots = np.array(spot, dtype=float).ravel()
+        with np.errstate(all="ignore"):  # the solver refuses what is not finite, and names the spot
+            try:
+                paid = np.asarray(self.function(spots.copy()), dtype=float)
+            except (TypeError, ValueError):
+                paid = np.empty(0)
+            if paid.shape != spots.shape:  # written for one number, as with max(spot - 40, 0)
+                paid = np.array([checks.number("payoff", self.function(one)) for one in spots.tolist()])
+        return paid.reshape(np.shape(spot))
+
+
+class Combination(Payoff):
+    """Payoffs held in given quantities and exercised as one contract."""
+
+    legs: tuple[tuple[float, Payoff], ...]
+
+    def __call__(self, spot: Array) -> Array:
+        return np.asarray(sum(quantity * payoff(spot) for quantity, payoff in self.legs))
+
+    @property
+    def kinks(self) -> Sequence[float] | None:
+        found = [payoff.kinks for _, payoff in self.legs]
+        return None if None in found else sorted({kink for kinks in found for kink in kinks or ()})
+
+    def with_strikes_raised(self, amount: float) -> "Portfolio":
+        return Portfolio(tuple((held, payoff.with_strikes_raised(amount)) for held, payoff in self.legs))
+
+
+@dataclass(frozen=True)
+class Portfolio(Combination):
+    """Pairs of quantity and payoff; usually built with `+`, `-` and `*`."""
+
+    name = "portfolio"
+    legs: tuple[tuple[float, Payoff], ...]
+
+    def __post_init__(self) -> None:
+        checks.settle(self, legs=lambda field, legs: checks.each(field, legs, _leg))
+
+
+def _leg(field: str, leg: Any) -> tuple[float, Payoff]:
+    quantity, payoff = leg if isinstance(leg, tuple | list) and len(leg) == 2 else (1, leg)
+    return checks.number(f"{field}.quantity", quantity), as_payoff(field, payoff)
+
+
+def _legs(payoff: Payoff) -> tuple[tuple[float, Payoff], ...]:
+    return payoff.legs if isinstance(payoff, Combination) else ((1.0, payoff),)
+
+
+def as_payoff(field: str, value: Any) -> Payoff:
+    if isinstance(value, Payoff):
+        return value
+    if isinstance(value, Claim):
+        raise InputError(
+            field, f"{value.name} in a portfolio is not supported; price it alone and add the prices"
+        )
+    if not callable(value) or isinstance(value, type):
+        raise InputError(field, f"got {checks.shown(value)}; give a payoff, such as pde.Put(strike=40)")
+    return Function(value)
