@@ -1,0 +1,1 @@
+"""Options and markets: frozen, checked data."""
