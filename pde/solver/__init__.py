@@ -1,0 +1,1 @@
+"""From an option and a market to a solved grid."""

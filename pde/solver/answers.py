@@ -1,0 +1,221 @@
+"""The numbers behind a solution, each worked out on first use."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from payoffs import checks
+from payoffs.base import Array
+from payoffs.checks import InputError
+from pde.errors import AccuracyWarning, warn
+from pde.model.deal import Deal
+from pde.solver import readings, sensitivities
+from pde.solver.certainty import Path
+from pde.solver.contracts import Contract, contract_for
+from pde.solver.ladder import climb, within_limits
+from pde.solver.problem import Problem
+from pde.solver.readings import DELTA, GAMMA, PRICE, THETA
+from pde.solver.settings import FINEST_TOLERANCE, MOST_STORED, USUALLY_STORED, Settings, check_size
+from pde.solver.surface import Surface
+from pde.solver.timeline import cut
+
+REACH = 5.0
+"""Deviations that a single solve's grid covers at least, so that it is useful away from the spot."""
+QUICK_WORK = 60_000
+SURFACE_WORK = 3_000_000
+
+
+class Answers(ABC):
+    price: float
+    delta: float
+    gamma: float
+    theta: float
+    error: float
+    vega: float
+    vanna: float
+    rho: float
+    volga: float
+    surface: Surface
+    space_steps: int
+    time_steps: int
+
+    def __init__(self, deal: Deal, contract: Contract) -> None:
+        self.deal, self.contract = deal, contract
+
+    @abstractmethod
+    def _price_of(self, deal: Deal) -> float:
+        """The price of a slightly different deal, by the very same method."""
+
+    @cached_property
+    def dual_delta(self) -> float:
+        option = self.deal.option
+        deviation = math.sqrt(self.deal.dynamics.variance.integral(self.deal.horizon))
+        amount = float(sensitivities.strike_shift(self.deal.spot, deviation))
+        if (raised := option.payoff.with_strikes_raised(amount)) is option.payoff:
+            return 0.0
+        moved = Deal(dataclasses.replace(option, payoff=raised), self.deal.dynamics)
+        return (self._price_of(moved) - self.price) / amount
+
+
+def answer(deal: Deal, settings: Settings) -> Answers:
+    contract = contract_for(deal.option.payoff, deal)
+    with checks.inside("solver"):
+        tolerance = settings.tolerance_at(deal.spot)
+    if contract.is_certain(cut(deal.dynamics, np.array([deal.horizon]), contract.dates)):
+        return Exact(deal, contract)
+    return Marched(deal, contract, settings, tolerance)
+
+
+class Marched(Answers):
+    def __init__(self, deal: Deal, contract: Contract, settings: Settings, tolerance: float) -> None:
+        super().__init__(deal, contract)
+        self.settings, self.tolerance = settings, tolerance
+        self.problem = problem = self._pose(deal, contract)
+        if settings.fixes_grid:
+            self.grids = [problem.given_grid()]
+            self.readings = problem.read(self.grids[0])
+        else:
+            first = 1 if problem.level(3).work <= QUICK_WORK else 0
+            if not within_limits(problem, first + 2):
+                check_size(*problem.level(first + 2).size)
+            self.outcome = climb(problem, np.array([tolerance]), first, for_greeks=True)
+            level = int(self.outcome.level[0])
+            self.grids, self.readings = (
+                [problem.level(level - 1), problem.level(level)],
+                self.outcome.readings,
+            )
+        self.space_steps, self.time_steps = self.grids[-1].size
+        self.price, self.delta, self.gamma, self.theta = self.readings[
+            [PRICE, DELTA, GAMMA, THETA], 0
+        ].tolist()
+        if not math.isfinite(self.price) and not settings.allow_unstable:
+            raise InputError("solver", "these settings give no finite price; go back toward the defaults")
+
+    def _pose(self, deal: Deal, contract: Contract) -> Problem:
+        # A given grid may be far finer than the tolerance, and its ends must not spoil that.
+        tolerance = np.array([self.tolerance / (100 if self.settings.fixes_grid else 1)])
+        return Problem.pose(
+            contract, deal.dynamics, np.array([deal.horizon]), self.settings, tolerance, REACH
+        )
+
+    def _price_of(self, deal: Deal) -> float:
+        contract = contract_for(deal.option.payoff, deal)
+        problem = self._pose(deal, contract)
+        if not problem.plan.anchors:
+            problem = dataclasses.replace(self.problem, contract=contract)
+        return float(problem.read_best(self.grids)[PRICE, 0])
+
+    def warn_if_short(self) -> None:
+        asked = not self.settings.fixes_grid or self.settings.tolerance is not None
+        if asked and not self.error <= self.tolerance:
+            cause = "within the grid limits" if self.settings.is_standard else "with these solver settings"
+            warn(
+                f"tolerance {self.tolerance:.3g} was not met {cause}: the error may be {self.error:.3g}",
+                AccuracyWarning,
+            )
+
+    @cached_property
+    def error(self) -> float:  # type: ignore[override]
+        """Any method but the calibrated one is measured against it, which also exposes bad boundaries."""
+        if self.settings.is_standard:
+            return float(self.outcome.error[0])
+        if not math.isfinite(self.price):
+            return math.inf
+        tolerance = self.tolerance / 4
+        for _ in range(2):
+            reference = Marched(
+                self.deal, self.contract, Settings(), max(tolerance, FINEST_TOLERANCE * self.deal.spot)
+            )
+            distance = abs(self.price - reference.price)
+            if reference.error <= distance / 2 or reference.grids[-1].work > 20 * QUICK_WORK:
+                break
+            tolerance = reference.error / 20
+        return distance + reference.error
+
+    @cached_property
+    def _first_order(self) -> dict[str, Array]:
+        return sensitivities.first_order(self.problem, self.grids, self.readings)
+
+    vega = property(lambda self: float(self._first_order["vega"][0]))  # type: ignore[assignment]
+    vanna = property(lambda self: float(self._first_order["vanna"][0]))  # type: ignore[assignment]
+    rho = property(lambda self: float(self._first_order["rho"][0]))  # type: ignore[assignment]
+
+    @cached_property
+    def volga(self) -> float:  # type: ignore[override]
+        return float(sensitivities.volga(self.problem, self.grids, self.readings)[0])
+
+    @cached_property
+    def surface(self) -> Surface:  # type: ignore[override]
+        """A stored grid is not extrapolated, so it is refined until it nearly meets the tolerance itself."""
+        resolution = self.grids[-1]
+        if not self.settings.fixes_grid:
+            level, error = int(self.outcome.level[0]), self.outcome.grid_error[0]
+            while error > self.tolerance / 2 and within_limits(self.problem, level + 1, SURFACE_WORK):
+                level, error = level + 1, error / 4
+            resolution = self.problem.level(level)
+        nodes, steps = (count + 1 for count in resolution.size)
+        slices = min(self.settings.time_slices or max(USUALLY_STORED // nodes, 2), steps)
+        if slices * nodes > MOST_STORED:
+            raise InputError(
+                "time_slices", f"{slices:,} rows are too many to hold; give {MOST_STORED // nodes:,} or fewer"
+            )
+        with np.errstate(all="ignore"):
+            return self.contract.surface(self.problem, resolution, slices)
+
+
+class Exact(Answers):
+    """With no time or volatility left, or after a knock-out, the price is a limit and needs no grid."""
+
+    space_steps = time_steps = 0
+    vanna = volga = 0.0
+
+    def __init__(self, deal: Deal, contract: Contract) -> None:
+        super().__init__(deal, contract)
+        path, step = self._path(deal), 1e-6 * deal.spot
+        self.price = contract.certain(path)
+        below, above = (contract.certain(self._path(deal, deal.spot + move)) for move in (-step, step))
+        self.delta = (above - below) / (2 * step)
+        bend = above - 2 * self.price + below
+        on_a_kink = abs(bend) > 1e-10 * (deal.spot + abs(self.price))
+        self.gamma = bend / step**2 if on_a_kink else self._smooth_gamma()
+        timeline = path.timeline
+        # Only a kink gains from the first trace of volatility.
+        self.vega = on_a_kink * bend / step * deal.spot * math.sqrt(deal.horizon / (2 * math.pi))
+        held = float(readings.theta(timeline, np.array(self.price), np.array(self.delta), np.zeros(1))[0])
+        self.theta = contract.certain_theta(path, held) if deal.horizon else 0.0
+        self.error = 1e-12 * abs(self.price) + min(float(timeline.deviation[0]), 1e-9) * deal.spot
+
+    def _path(self, deal: Deal, spot: float | None = None) -> Path:
+        dynamics = (
+            deal.dynamics if spot is None else dataclasses.replace(deal.dynamics, spot=np.array([spot]))
+        )
+        return Path(cut(dynamics, np.array([deal.horizon]), self.contract.dates))
+
+    def _smooth_gamma(self) -> float:
+        step = 1e-4 * self.deal.spot
+        prices = [
+            self.contract.certain(self._path(self.deal, self.deal.spot + k * step)) for k in (-2, -1, 0, 1, 2)
+        ]
+        gamma = float(min(np.diff(prices, 2), key=abs))
+        return gamma / step**2 if abs(gamma) > 1e-13 * (self.deal.spot + abs(self.price)) else 0.0
+
+    def _price_of(self, deal: Deal) -> float:
+        return contract_for(deal.option.payoff, deal).certain(self._path(deal))
+
+    @cached_property
+    def rho(self) -> float:  # type: ignore[override]
+        lower, higher = (
+            self._price_of(Deal(self.deal.option, self.deal.dynamics.shifted(rate=r))) for r in (-1e-7, 1e-7)
+        )
+        return (higher - lower) / 2e-7
+
+    @cached_property
+    def surface(self) -> Surface:  # type: ignore[override]
+        """Today's row alone."""
+        escrow = float(self._path(self.deal).timeline.escrow[0, 0])
+        spots = escrow + (self.deal.spot - escrow) * np.exp(np.linspace(-0.7, 0.7, 281))
+        values = [self.contract.certain(self._path(self.deal, spot)) for spot in spots]
+        return Surface(np.zeros(1), spots[None], np.array([values]))

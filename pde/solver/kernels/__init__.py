@@ -1,0 +1,1 @@
+"""The compiled loops. They see plain arrays and know no finance."""
