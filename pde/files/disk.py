@@ -1,0 +1,133 @@
+"""Reading text in any common encoding, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from payoffs import checks
+from payoffs.checks import InputError
+from pde.errors import warn
+
+PathLike = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_BLOCK = 1 << 20
+
+
+def existing(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("file", f"got {checks.shown(path)}; give a path")
+    found = Path(path).expanduser()
+    if os.path.isdir(found):
+        raise InputError(str(path), "this is a folder; name a file")
+    if not os.path.isfile(found):
+        import difflib
+
+        siblings = (
+            os.listdir(found.parent) if os.access(found.parent, os.R_OK) and found.parent.is_dir() else []
+        )
+        close = difflib.get_close_matches(found.name, siblings, n=1, cutoff=0.8)
+        raise InputError(
+            str(path), "no such file; " + (f"did you mean {close[0]!r}?" if close else "check the path")
+        )
+    if not os.access(found, os.R_OK):
+        raise InputError(str(path), "it cannot be read; check its permissions")
+    return found
+
+
+def open_text(path: Path, encoding: str | None = None) -> IO[str]:
+    """Any line ending is accepted. The whole file is checked first, so no read fails part-way."""
+    try:
+        name = codecs.lookup(encoding).name if encoding else _encoding_of(path)
+        offence = _first_offence(path, name)
+    except (LookupError, TypeError):
+        raise InputError("encoding", f"unknown name {encoding!r}; give one such as utf-8 or cp1252") from None
+    if offence is not None:
+        raise InputError(str(path), f"it is not {name} text (see byte {offence:,}); save it again as UTF-8")
+    return open(path, encoding="utf-8-sig" if name == "utf-8" else name)
+
+
+def _encoding_of(path: Path) -> str:
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if head.count(0) > len(head) / 4:  # every other byte of Latin text in UTF-16
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if (offence := _first_offence(path, "utf-8")) is None:
+        return "utf-8"
+    if 0 in head:
+        raise InputError(str(path), "it is not a text file; save it as UTF-8 text")
+    if _first_offence(path, "cp1252") is None:
+        warn(f"{path}: not UTF-8, so it is read as Windows-1252")
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    with open(path, "rb") as file:
+        file.seek(max(offence - 4096, 0))
+        guess = from_bytes(file.read(65536)).best()
+    if guess is None:
+        return "utf-8"
+    warn(f"{path}: neither UTF-8 nor Windows-1252, so it is read as {guess.encoding}, the likeliest")
+    return guess.encoding
+
+
+def _first_offence(path: Path, encoding: str) -> int | None:
+    decoder, done = codecs.getincrementaldecoder(encoding)(), 0
+    with open(path, "rb") as file:
+        while True:
+            block = file.read(_BLOCK)
+            try:
+                decoder.decode(block, final=not block)
+            except UnicodeError as error:
+                return done + int(getattr(error, "start", 0))
+            if not block:
+                return None
+            done += len(block)
+
+
+def writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
+    """Refuse, before any work is done, a path that could not be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("file", f"got {checks.shown(path)}; give a path")
+    target = Path(path).expanduser()
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(str(path), f"unknown format; end the name with one of: {', '.join(suffixes)}")
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(str(path), "this is a folder or a device; name a file")
+    if not os.path.isdir(target.parent):
+        raise InputError(str(path), f"there is no folder {target.parent}; create it first")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(str(path), "its folder cannot be written to; choose another")
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only if the block succeeds."""
+    target = Path(os.path.realpath(writable(path)))
+    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}")
+    try:
+        yield draft
+        with open(draft, "r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(
+            str(path), f"it could not be written ({error.strerror or error}); nothing was changed"
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)

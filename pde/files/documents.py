@@ -1,0 +1,179 @@
+"""YAML as plain data, with the line of every key. No tag builds an object."""
+
+import io
+import re
+from typing import Any
+
+from ruamel.yaml import YAML, events, nodes
+from ruamel.yaml.error import YAMLError
+
+from payoffs import checks
+from payoffs.checks import InputError
+
+MOST_BYTES = 512_000
+MOST_DEPTH = 20
+MOST_VALUES = 50_000
+_CORE = "tag:yaml.org,2002:"
+# What word processors and web pages put in place of plain characters.
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f\u2009−–", '"""\'\'   --', "\ufeff\u200b\x1a")
+
+Lines = dict[tuple[str, ...], int]
+
+
+def parse(text: str, source: str) -> tuple[Any, Lines]:
+    text = re.sub(r"(?m)^[ \t]+|(?<=\S)[ \t]+", lambda gap: gap[0].expandtabs(8), text.translate(_TYPOGRAPHY))
+    reader = _Reader(source)
+    try:
+        _check_limits(text, source)
+        documents = [node for node in reader.yaml.compose_all(text) if node.tag != _CORE + "null"]
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        context = getattr(error, "context_mark", None)
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read")
+        start = (
+            f", which starts on line {context.line + 1}"
+            if context and mark and context.line != mark.line
+            else ""
+        )
+        raise InputError(
+            "",
+            f"broken YAML{start}: {problem}; check the indentation, brackets and quotes",
+            f"{source}:{mark.line + 1}" if mark else source,
+        ) from None
+    except AssertionError:  # how the library rejects a version directive that it does not know
+        raise InputError("", "broken YAML: remove the %YAML line", source) from None
+    if len(documents) > 1:
+        raise reader.refusal(documents[1], (), "a second document starts here; keep one run in each file")
+    return reader.read(documents[0], ()) if documents else None, reader.lines
+
+
+def _check_limits(text: str, source: str) -> None:
+    """Count the values as if every alias were written out, without doing so."""
+    total, sizes, open_ones = 0, {}, []
+    for event in YAML(typ="safe", pure=True).parse(text):
+        place = f"{source}:{event.start_mark.line + 1}"
+        if isinstance(event, events.CollectionStartEvent):
+            open_ones.append((event.anchor, total))
+            sizes[event.anchor] = MOST_VALUES  # an alias inside its own anchor never ends
+            total += 1
+        elif isinstance(event, events.CollectionEndEvent):
+            anchor, start = open_ones.pop()
+            sizes[anchor] = total - start
+        elif isinstance(event, events.AliasEvent):
+            total += sizes.get(event.anchor, 1)
+        elif isinstance(event, events.ScalarEvent):
+            total += 1
+        if len(open_ones) > MOST_DEPTH:
+            raise InputError("", f"nesting is past the limit of {MOST_DEPTH} levels; flatten it", place)
+        if total > MOST_VALUES:
+            raise InputError(
+                "", f"with aliases expanded it is past the limit of {MOST_VALUES:,} values; shorten it", place
+            )
+
+
+class _Reader:
+    def __init__(self, source: str) -> None:
+        self.source, self.yaml = source, YAML(typ="safe", pure=True)
+        self.lines: Lines = {}
+
+    def refusal(self, node: Any, path: tuple[str, ...], problem: str) -> InputError:
+        return InputError(".".join(path), problem, f"{self.source}:{node.start_mark.line + 1}")
+
+    def read(self, node: Any, path: tuple[str, ...]) -> Any:
+        self.lines.setdefault(tuple(map(checks.plain, path)), node.start_mark.line + 1)
+        kind = str(node.tag).removeprefix(_CORE)
+        if len(path) > MOST_DEPTH:
+            raise self.refusal(
+                node, path[:2], f"nesting is past the limit of {MOST_DEPTH} levels; flatten it"
+            )
+        if kind == "map" and isinstance(node, nodes.MappingNode):
+            return self._mapping(node, path)
+        if kind == "seq" and isinstance(node, nodes.SequenceNode):
+            return [
+                self.read(item, (*path, str(index))) for index, item in enumerate(self._items(node, path))
+            ]
+        if kind not in ("str", "timestamp", "int", "float", "bool", "null") or not isinstance(
+            node, nodes.ScalarNode
+        ):
+            raise self.refusal(
+                node, path, f"the tag {node.tag} is not allowed, as a run file holds only data; remove it"
+            )
+        if kind in ("str", "timestamp"):
+            return node.value
+        try:
+            return self.yaml.constructor.construct_object(node)
+        except (ValueError, KeyError, IndexError):
+            return node.value
+
+    def _mapping(self, node: Any, path: tuple[str, ...]) -> dict[str, Any]:
+        pairs: list[Any] = []
+        for key, value in node.value:
+            if node.flow_style and pairs and value.tag == _CORE + "null" and _split_number(pairs[-1][1], key):
+                pairs[-1] = pairs[-1][0], _rejoined(pairs[-1][1], key)
+            else:
+                pairs.append((key, value))
+        found: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        for key, value in pairs:
+            if key.tag == _CORE + "merge":
+                for parent in reversed(value.value) if isinstance(value, nodes.SequenceNode) else [value]:
+                    if not isinstance(parent, nodes.MappingNode):
+                        raise self.refusal(key, path, "`<<` takes keys and values; point it at a mapping")
+                    inherited |= self._mapping(parent, path)
+                continue
+            if not isinstance(key, nodes.ScalarNode):
+                raise self.refusal(key, path, "a key must be a plain name")
+            if key.value in found:
+                first = self.lines[tuple(map(checks.plain, (*path, key.value)))]
+                raise self.refusal(
+                    key, (*path, key.value), f"duplicate key, first given on line {first}; remove one"
+                )
+            self.lines[tuple(map(checks.plain, (*path, key.value)))] = key.start_mark.line + 1
+            found[key.value] = self.read(value, (*path, key.value))
+        return inherited | found
+
+    def _items(self, node: Any, path: tuple[str, ...]) -> list[Any]:
+        """In `[0,25, 0,5]` the commas with no space after them are decimal commas."""
+        items = list(node.value)
+        split = [i for i in range(1, len(items)) if node.flow_style and _split_number(items[i - 1], items[i])]
+        spaced = any(not _adjoin(left, right) for left, right in zip(items, items[1:], strict=False))
+        if not split or not spaced:
+            return items
+        if len(split) == 1 or any(i + 1 in split for i in split):
+            text = f"{items[split[0] - 1].value},{items[split[0]].value}"
+            raise self.refusal(
+                node,
+                path,
+                f"{text} may be one number or two; use a decimal point, or a space after the comma",
+            )
+        for i in reversed(split):
+            items[i - 1 : i + 1] = [_rejoined(items[i - 1], items[i])]
+        return items
+
+
+def _adjoin(left: Any, right: Any) -> bool:
+    return bool(right.start_mark.index == left.end_mark.index + 1)
+
+
+def _split_number(left: Any, right: Any) -> bool:
+    """Whether YAML took the comma inside one number for a separator."""
+    plain = all(isinstance(node, nodes.ScalarNode) and not node.style for node in (left, right))
+    return (
+        plain
+        and _adjoin(left, right)
+        and bool(
+            re.fullmatch(r"[+-]?\d+(,\d{3})*,\d+(\.\d+)?([eE]-?\d+)? ?%?", f"{left.value},{right.value}")
+        )
+        and "." not in right.value[:3]
+    )
+
+
+def _rejoined(left: Any, right: Any) -> Any:
+    return nodes.ScalarNode(_CORE + "str", f"{left.value},{right.value}", left.start_mark, right.end_mark)
+
+
+def dump(data: Any) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.dump(data, text)
+    return text.getvalue()

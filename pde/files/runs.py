@@ -1,0 +1,183 @@
+"""Run files: a market, an option, solver settings and where to write the results."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from payoffs import checks
+from payoffs.checks import InputError
+from pde.files import disk, documents
+from pde.model import parts
+from pde.model.market import Market
+from pde.model.option import Option
+from pde.solver.settings import Settings
+from pde.solver.solution import Solution, solve_with
+
+SECTIONS = ("market", "option", "solver", "output", "refine", "sweep")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def _path(name: str, given: Any) -> Path:
+    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
+        raise InputError(name, f"got {checks.shown(given)}; give a file's name")
+    return Path(given).expanduser()
+
+
+@dataclass(frozen=True)
+class Output:
+    file: Any = None
+    plot: Any = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        checks.settle(self, file=checks.optional(_path), plot=checks.optional(_path), overwrite=checks.flag)
+
+
+@dataclass(frozen=True)
+class Run:
+    sections: dict[str, Any]
+    folder: Path = Path()
+    source: str = ""
+    lines: documents.Lines = field(default_factory=dict)
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Give the file and line of whichever field is refused in this block."""
+        try:
+            yield
+        except InputError as error:
+            solver_key = error.field.partition(".")[0] in (
+                entry.name for entry in dataclasses.fields(Settings)
+            )
+            name = f"solver.{error.field}" if solver_key else error.field
+            path = tuple(map(checks.plain, name.split(".")))
+            lines = [self.lines[path[:end]] for end in range(len(path), 0, -1) if path[:end] in self.lines]
+            place = f"{self.source}:{lines[0]}" if lines and lines[0] else ""
+            raise InputError(name, error.problem, error.place or place) from None
+
+    def section(self, name: str, factory: Any, required: bool = False) -> Any:
+        given = self.sections.get(name)
+        with self.located():
+            if given is None and required:
+                raise InputError(name, "missing; `pde example` prints a whole run file", self.source)
+            return parts.construct(name, factory, {} if given is None else given)
+
+    def market(self) -> Market:
+        return self._with_history_found().section("market", Market, required=True)  # type: ignore[no-any-return]
+
+    def _with_history_found(self) -> "Run":
+        found: Any = self.sections
+        for key in ("market", "volatility", "history"):
+            found = parts.split(found, key)[0] if isinstance(found, Mapping) else None
+        if not isinstance(found, str):
+            return self
+        return dataclasses.replace(
+            self.changed({"market.volatility.history": self.folder / Path(found).expanduser()}),
+            lines=self.lines,
+        )
+
+    def option(self) -> Option:
+        return self.section("option", Option, required=True)  # type: ignore[no-any-return]
+
+    def settings(self) -> Settings:
+        return self.section("solver", Settings)  # type: ignore[no-any-return]
+
+    def output(self) -> Output:
+        output = self.section("output", Output)
+        return Output(*(name and self.folder / name for name in (output.file, output.plot)), output.overwrite)
+
+    def changed(self, values: Mapping[str, Any]) -> "Run":
+        """With each dotted key, such as `market.spot`, set to its value."""
+        sections, lines = self.sections, self.lines
+        for key, value in values.items():
+            path = str(key).split(".")
+            sections = parts.keyed(_with_value(sections, path, value, key), SECTIONS)
+            plain = tuple(map(checks.plain, path))
+            lines = {at: line for at, line in lines.items() if at[: len(plain)] != plain} | {plain: 0}
+        return dataclasses.replace(self, sections=sections, lines=lines)
+
+    def solve(self) -> Solution:
+        with self.located():
+            return solve_with(self.option(), self.market(), self.settings())
+
+    def solve_and_write(self, output: Output) -> Solution:
+        if output.plot:
+            disk.writable(output.plot, PICTURE_SUFFIXES)
+        if output.file:
+            from pde.files.hdf5 import check_replaceable
+
+            check_replaceable(output.file, output.overwrite)
+        solution = self.solve()
+        with self.located():
+            if output.file:
+                solution.save(output.file, output.overwrite)
+            if output.plot:
+                solution.plot(output.plot)
+        return solution
+
+
+def _with_value(holder: Any, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    if isinstance(holder, list | tuple):
+        if not path[0].isdecimal() or int(path[0]) >= len(holder):
+            raise InputError(key, f"{path[0]!r} is not a place in this list; give 0 to {len(holder) - 1}")
+        return [
+            _with_value(item, path[1:], value, key) if i == int(path[0]) else item
+            for i, item in enumerate(holder)
+        ]
+    if not isinstance(holder, Mapping):
+        holder = parts.describe(holder)
+    if not isinstance(holder, Mapping):
+        # A bare name is short for {type: name}, and a bare number for {value: number}.
+        bare = "type" if isinstance(holder, str) and holder[:1].isalpha() else "value"
+        holder = (
+            {}
+            if holder is None or checks.plain(path[0]) in ("history", "times", "values")
+            else {bare: holder}
+        )
+    old, rest = parts.split(holder, path[0])
+    return rest | {path[0]: _with_value(old, path[1:], value, key)}
+
+
+def read_run(source: Any) -> Run:
+    """From a YAML file, a stored solution, or the same content as a mapping."""
+    if isinstance(source, Run):
+        return source
+    if isinstance(source, Mapping):
+        return Run(parts.keyed(source, SECTIONS))
+    path = disk.existing(source)
+    data, lines = documents.parse(_text_of(path), str(path))
+    if not isinstance(data, Mapping):
+        fault = "it is empty" if data is None else "it holds no keys"
+        raise InputError(
+            "", f"{fault}; a run file needs `market:` and `option:`, as `pde example` shows", str(path)
+        )
+    with Run({}, source=str(path), lines=lines).located():
+        return Run(parts.keyed(data, SECTIONS), path.parent, str(path), lines)
+
+
+def _text_of(path: Path) -> str:
+    with open(path, "rb") as file:
+        stored = file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    if stored:
+        from pde.files.hdf5 import reading
+
+        with reading(path) as stored_file:
+            return str(stored_file.attrs["run"])
+    if path.stat().st_size > documents.MOST_BYTES:
+        raise InputError(
+            str(path), f"it is past the limit of {documents.MOST_BYTES:,} bytes for a run file; shorten it"
+        )
+    with disk.open_text(path) as text:
+        return text.read()
+
+
+def run(source: disk.PathLike | Mapping[str, Any]) -> Solution:
+    """Solve a run file, or the same content as a mapping, and write the outputs that it names."""
+    described = read_run(source)
+    return described.solve_and_write(described.output())
