@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from grids.compiling import inlined, kernel
 
 Array = NDArray[Any]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@inlined
 def cell_of(nodes: Array, lane: int, target: float) -> int:
     """The index of the cell that holds `target`, or of the nearer end cell."""
     low, high = 0, nodes.shape[0] - 1
@@ -22,7 +23,7 @@ def cell_of(nodes: Array, lane: int, target: float) -> int:
     return low
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     """Cubic inside the nodes and straight beyond them."""
     result = np.empty(targets.shape)
@@ -48,7 +49,7 @@ def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def differentiate(nodes: Array, values: Array, targets: Array, apart: Array) -> Array:
     """Value, slope, curvature and nearest node at one target per column, from up to five nodes.
 

@@ -65,13 +65,10 @@ class Concentrated(Grid):
                 lambda x: np.arcsinh(x / width), lambda y: width * np.sinh(y), extent, steps, refinement
             )
         below, above = np.arcsinh(-extent.lower / core), np.arcsinh(extent.upper / core)
-        position = (np.arange(steps * refinement + 1)[:, None] / refinement - steps // 2) / (
-            steps - steps // 2
-        )
-        # A Möbius map reaches unequal ends smoothly, with the spot on the middle node.
-        stretched = (2 * below * above * position) / ((above + below) - (above - below) * position)
-        growth = np.expm1(stretched, out=stretched)
-        return (growth + growth / (1 + growth)) * (core / 2)  # sinh, at half the cost
+        positions = (np.arange(steps * refinement + 1) / refinement - steps // 2) / (steps - steps // 2)
+        from grids.stretching import sinh_nodes
+
+        return np.asarray(sinh_nodes(positions, below, above, core))
 
 
 @dataclass(frozen=True)

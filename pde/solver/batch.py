@@ -31,6 +31,9 @@ PRICES = ("price", "error")
 LARGEST_SHARE, SMALLEST_SHARE = 10_000, 128
 REACH = 4.0
 _SETTINGS = Settings()
+# Freeing one large block, never touched, makes glibc keep freed memory for reuse. Otherwise every
+# temporary array is paged in afresh, which takes a fifth of a book's time.
+np.empty(3_000_000)
 
 Columns = dict[str, Array]
 

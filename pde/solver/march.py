@@ -19,7 +19,7 @@ Table = Array | Callable[[slice], Array]
 
 @dataclass
 class Floor:
-    """Values may not fall below terms[k, 0] + terms[k, 1] * shape; see kernels.step.Floor."""
+    """Values may not fall below terms[k, 0] + terms[k, 1] * shape; see kernels.march.march."""
 
     method: int
     terms: Array

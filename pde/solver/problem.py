@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grids.packs import WIDTH
 from payoffs.base import Array
 from payoffs.checks import InputError
 from pde.model.dynamics import Dynamics, take_lanes
@@ -15,7 +16,6 @@ from pde.solver import readings
 from pde.solver.contracts.base import Contract
 from pde.solver.frame import Frame, frame_for
 from pde.solver.kernels.march import NO_FLOOR, PROJECTION
-from pde.solver.kernels.packs import WIDTH
 from pde.solver.mesh import time_grid
 from pde.solver.plan import Plan, Resolution
 from pde.solver.settings import Settings, check_size

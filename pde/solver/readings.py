@@ -11,10 +11,9 @@ WATCHED = slice(PRICE, ABOVE + 1)
 """The price, and the values at a node of the coarsest grid on either side of it."""
 
 
-def neighbours(values: Array, nearest: Array, refinement: int) -> Array:
+def neighbours(values: Array, nearest: int, refinement: int) -> tuple[Array, Array]:
     """The values one coarse cell either side of the coarse node `nearest`."""
-    rows = np.clip((nearest + np.array([[-1], [1]])) * refinement, 0, len(values) - 1)
-    return values[rows, np.arange(values.shape[1])]
+    return values[max(nearest - 1, 0) * refinement], values[min((nearest + 1) * refinement, len(values) - 1)]
 
 
 def theta(timeline: Timeline, price: Array, delta: Array, gamma: Array) -> Array:

@@ -150,7 +150,7 @@ class Asian(Contract):
         read[PRICE] = forecast.numeraire * u
         read[DELTA], read[GAMMA] = slopes(locked - forecast.fixed_today / forecast.final)
         read[THETA] = readings.theta(problem.timeline, read[PRICE], *slopes(locked))
-        nearest = np.abs(z[:: resolution.refinement] - start).argmin(axis=0)
+        nearest = int(np.abs(z[:: resolution.refinement, 0] - start[0]).argmin())
         read[BELOW : ABOVE + 1] = forecast.numeraire * readings.neighbours(
             values, nearest, resolution.refinement
         )

@@ -6,41 +6,52 @@ from grids.interpolation import differentiate
 from payoffs.base import Array
 from pde.solver import readings
 from pde.solver.contracts.terms import Terms
+from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.mesh import Mesh
 from pde.solver.readings import ABOVE, BELOW, DELTA, GAMMA, LEAST, PRICE, ROWS, STOPPED, THETA
 
+_WINDOW = 5
 
-def _read(mesh: Mesh, values: Array, terms: Terms, apart: Array) -> tuple[Array, Array]:
+
+def _near_the_spot(mesh: Mesh) -> slice:
+    """Every lane has the spot on the same node, give or take one."""
+    middle = mesh.node_at(mesh.timeline.risky_spot[0])
+    return slice(max(middle - _WINDOW, 0), middle + _WINDOW + 1)
+
+
+def _read(mesh: Mesh, values: Array, terms: Terms, near: slice, apart: Array) -> tuple[Array, Array]:
     timeline = mesh.timeline
-    price, delta, gamma, nearest = differentiate(mesh.stock, values, timeline.risky_spot, apart)
+    price, delta, gamma, nearest = differentiate(mesh.stock[near], values[near], timeline.risky_spot, apart)
     node = nearest.astype(int)
     read = np.empty((ROWS, len(price)))
-    read[PRICE], read[DELTA], read[GAMMA] = np.where(np.abs(price) < 1e-200, 0.0, price), delta, gamma
+    read[PRICE], read[DELTA], read[GAMMA] = np.where(np.abs(price) < 1e-150, 0.0, price), delta, gamma
     read[THETA] = readings.theta(timeline, price, delta, gamma)
-    read[BELOW : ABOVE + 1] = readings.neighbours(values, node // mesh.refinement, mesh.refinement)
+    read[BELOW : ABOVE + 1] = readings.neighbours(values, (near.start + node[0]) // mesh.refinement, mesh.refinement)
     read[LEAST], read[STOPPED] = -np.inf if terms.signed else 0.0, 0.0
     return read, node
 
 
 def held(mesh: Mesh, values: Array, terms: Terms, apart: Array | None = None) -> Array:
-    return _read(mesh, values, terms, np.zeros(values.shape, dtype=bool) if apart is None else apart)[0]
+    near = _near_the_spot(mesh)
+    return _read(mesh, values, terms, near, np.zeros(values[near].shape, dtype=bool) if apart is None else apart[near])[0]
 
 
 def with_exercise(mesh: Mesh, values: Array, terms: Terms) -> Array:
     """Slopes come from the side of the exercise boundary that the spot is on."""
-    spot, hinge = mesh.timeline.spot, terms.hinge
+    spot, hinge, near = mesh.timeline.spot, terms.hinge, _near_the_spot(mesh)
     if hinge:
-        paid = (mesh.stock + (mesh.timeline.escrow[0] - hinge.strike)) * hinge.sign
+        paid = (mesh.stock[near] + (mesh.timeline.escrow[0] - hinge.strike)) * hinge.sign
         now, slope, bend = hinge.sign * (spot - hinge.strike), hinge.sign, 0.0
     else:
-        paid = terms.exercised(mesh.spots_after(0))
+        paid = terms.exercised(mesh.stock[near] + mesh.timeline.escrow[0])
         now, slope, bend = _payoff_slopes(terms, spot)
-    on_floor = values <= paid + 1e-13 * spot
-    read, node = _read(mesh, values, terms, on_floor & (mesh.plan.method[0] > 0))
+    on_floor = values[near] <= paid + 1e-13 * spot
+    read, node = _read(mesh, values, terms, near, on_floor & (mesh.plan.method[0] != NO_FLOOR))
     stopped = on_floor[node, np.arange(len(node))] & (now != 0)
     read[LEAST] = np.maximum(read[LEAST], now)
-    for row, value in ((PRICE, now), (DELTA, slope), (GAMMA, bend), (THETA, 0.0), (STOPPED, 1.0)):
-        np.copyto(read[row], value, where=stopped)
+    if stopped.any():
+        for row, value in ((PRICE, now), (DELTA, slope), (GAMMA, bend), (THETA, 0.0), (STOPPED, 1.0)):
+            np.copyto(read[row], value, where=stopped)
     return read
 
 

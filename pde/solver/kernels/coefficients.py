@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pde.compiling import inlined, kernel
-from pde.solver.kernels.packs import WIDTH, exp, expm1, fetch, put, size, splat, where
+from grids.compiling import inlined, kernel
+from grids.packs import WIDTH, exp, expm1, fetch, put, size, splat, where
 
 
 @kernel
@@ -31,21 +31,21 @@ def fitted_stencil(x: Any, exponentials: Any, diffusion: Any, growth: Any) -> An
     With growth equal to diffusion this is the heat equation's usual stencil, times 1 + O(h**2).
     """
     nodes, lanes = x.shape
-    bands = np.empty((1, 3, nodes, lanes))
-    for first in range(0, lanes, WIDTH):
-        a = fetch(diffusion, 0, first)
-        drift = fetch(growth, 0, first) - a
-        inverse_below = excess_below = splat(0.0)
-        for i in range(nodes - 1):
+    bands, last_cell = np.empty((1, 3, nodes, lanes)), np.ones((2, lanes))
+    for i in range(nodes - 1):
+        for first in range(0, lanes, WIDTH):
+            a = fetch(diffusion, 0, first)
+            drift = fetch(growth, 0, first) - a
             h = fetch(x, i + 1, first) - fetch(x, i, first)
             inverse, ratio = 1.0 / h, fetch(exponentials, i + 1, first) / fetch(exponentials, i, first)
             excess = _excess(h, inverse, ratio)
-            flux = (a - drift * excess) / (excess + excess_below)
-            below, above = flux * inverse_below, (flux + drift) * inverse
+            flux = (a - drift * excess) / (excess + fetch(last_cell, 1, first))
+            below, above = flux * fetch(last_cell, 0, first), (flux + drift) * inverse
             put(bands, i, first, below)
             put(bands, nodes + i, first, 0.0 - below - above)
             put(bands, 2 * nodes + i, first, above)
-            inverse_below, excess_below = inverse, 0.0 - _excess(0.0 - h, 0.0 - inverse, 1.0 / ratio)
+            put(last_cell, 0, first, inverse)
+            put(last_cell, 1, first, 0.0 - _excess(0.0 - h, 0.0 - inverse, 1.0 / ratio))
     bands[0, :, 0] = 0.0
     bands[0, :, -1] = 0.0
     return bands
@@ -73,10 +73,9 @@ def fitted_steps(fractions: Any, weights: Any, length: Any, growth: Any) -> tupl
 def exponential_path(fractions: Any, start: Any, change: Any) -> Any:
     """exp(start + change * fraction), a row for each fraction."""
     path = np.empty((len(fractions), len(start)))
-    for first in range(0, len(start), WIDTH):
-        base, slope = fetch(start, 0, first), fetch(change, 0, first)
-        for k in range(len(fractions)):
-            put(path, k, first, exp(base + slope * fractions[k]))
+    for k in range(len(fractions)):
+        for first in range(0, len(start), WIDTH):
+            put(path, k, first, exp(fetch(start, 0, first) + fetch(change, 0, first) * fractions[k]))
     return path
 
 

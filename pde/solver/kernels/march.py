@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pde.compiling import inlined, kernel
+from grids.compiling import inlined, kernel
+from grids.packs import WIDTH, at_least, fetch, load, put, size, splat, store, where
 from pde.solver.kernels import step as one
-from pde.solver.kernels.packs import WIDTH, at_least, fetch, load, put, size, splat, store, where
 from pde.solver.kernels.step import ABOVE, BELOW, CENTRE, FIELDS, PINNED, SHAPE, SPARE, VALUES_A, VALUES_B
 
 NO_FLOOR, PROJECTION, PSOR, BRENNAN_SCHWARTZ, SMOOTH_PASTING, POLICY_ITERATION = range(6)
@@ -53,13 +53,15 @@ def march(
     weights        (steps, 4): now, before, implicit, explicit; `scale` (steps, lanes) times the last two
     edge_values    (steps, 2, lanes) and edge_coupling (near and far, 2, lanes): the two ends' conditions
     flipped        (lanes,): positive where a one-sided floor touches the top
-    floor_terms    (steps, 4, lanes) and floor_shape (1 or steps, nodes, lanes): see step.Floor
+    floor_terms    (steps, 4, lanes) and floor_shape (1 or steps, nodes, lanes): the floor is
+                   terms[0] + terms[1] * shape, and staying on it loses terms[2] + terms[3] * shape a year
     trace          (steps, probes, lanes): receives the values at the nodes `probes`
     history        (rows, nodes, 1): receives the first lane after each step that is `kept`
     """
     layers, nodes, lanes = state.shape
     memory = np.empty(nodes * FIELDS * WIDTH + 8)
     work = memory[-(memory.ctypes.data // 8) % 8 :]  # aligned to a cache line
+    terms, fronts = np.empty((4, WIDTH)), np.empty(WIDTH, dtype=np.int64)
     for first in range(0, lanes, WIDTH):
         flip = fetch(flipped, 0, first) > 0.0
         current, previous, rows_kept = VALUES_A, VALUES_B, 0
@@ -68,7 +70,8 @@ def march(
             store(work, i * FIELDS + previous, _read(state, (layers - 1) * nodes, i, nodes, first, flip))
             if method == POLICY_ITERATION:
                 store(work, i * FIELDS + PINNED, splat(0.0))
-        floor = one.Floor(splat(-np.inf), splat(0.0), splat(0.0), splat(0.0))
+        floor = one.Floor(splat(-np.inf), splat(0.0))
+        fronts[:] = 0
         for k in range(len(weights)):
             if k < len(operator):
                 for i in range(nodes):
@@ -88,24 +91,20 @@ def march(
                 for i in range(nodes):
                     store(work, i * FIELDS + SHAPE, _read(floor_shape, k * nodes, i, nodes, first, flip))
             if method != NO_FLOOR:
-                floor = one.Floor(
-                    fetch(floor_terms, 4 * k, first),
-                    fetch(floor_terms, 4 * k + 1, first),
-                    fetch(floor_terms, 4 * k + 2, first),
-                    fetch(floor_terms, 4 * k + 3, first),
-                )
+                for term in range(4):
+                    store(terms, term, fetch(floor_terms, 4 * k + term, first))
+                floor = one.Floor(load(terms, 0), load(terms, 1))
             length = fetch(scale, k, first)
-            now, before, implicit, explicit = weights[k, 0], weights[k, 1], weights[k, 2], weights[k, 3]
-            step = one.Step(
-                nodes, current, previous, now, before, implicit * length, explicit * length, explicit != 0
-            )
+            step = one.Step(nodes, np.int64(current), np.int64(previous), weights[k, 0], weights[k, 1], weights[k, 2] * length)
+            if weights[k, 3] != 0:
+                step = one.apply_explicit(work, step, weights[k, 3] * length)
             bottom = _edge(edge_values, edge_coupling, k, 0, first, flip, one.floor_at(work, floor, 0))
             top = _edge(
                 edge_values, edge_coupling, k, 1, first, flip, one.floor_at(work, floor, (nodes - 1) * FIELDS)
             )
 
             if method == PSOR:
-                one.relax(work, step, bottom, top, floor)
+                one.relax(work, step, bottom, top, floor, current)
                 one.project(work, step, floor, SPARE)
             elif method in (POLICY_ITERATION, PROJECTION):
                 for _ in range(nodes):
@@ -117,9 +116,8 @@ def march(
             else:
                 one.eliminate(work, step, top, floor, previous, False)
                 if method == SMOOTH_PASTING:
-                    one.substitute_pasting(work, step, bottom, top, floor, previous)
-                else:
-                    one.substitute(work, step, bottom, top, floor, previous, method == BRENNAN_SCHWARTZ)
+                    one.paste(work, nodes, terms, previous, fronts, min(lanes - first, WIDTH))
+                one.substitute(work, step, bottom, top, floor, previous, method != NO_FLOOR)
             current, previous = previous, current
 
             for probe in range(len(probes)):

@@ -4,22 +4,26 @@ A step finds `new` from (1 - implicit·L) new = (now + explicit·L) current + be
 The work array holds FIELDS rows per node, and node 0 is the side that a one-sided floor touches.
 """
 
+import math
 from collections import namedtuple
 from typing import Any
 
-from pde.compiling import inlined
-from pde.solver.kernels.packs import any_lane, at_least, load, size, splat, sqrt, store, where
+import numpy as np
+
+from grids.compiling import inlined
+from grids.packs import WIDTH, any_lane, at_least, load, size, splat, sqrt, store, where
 
 FIELDS = 10
 BELOW, CENTRE, ABOVE, RATIO, SHAPE, VALUES_A, VALUES_B, SPARE, PINNED, KNOWN = range(FIELDS)
-_NORMAL = 1e-250  # added to every equation, so that far tails never decay into slow subnormal numbers
+_NORMAL = 1e-220  # added to every equation, so that far tails never decay into slow subnormal numbers
+_SHORTEST = 2.0**-130  # stands for the zero implicit weight of an explicit step
 MOST_RELAXATIONS = 200_000
 
-Step = namedtuple("Step", "nodes current previous now before implicit explicit has_explicit")
+Step = namedtuple("Step", "nodes current previous now before implicit")
 Edge = namedtuple("Edge", "value near far")
 """An end node equals value + near * its neighbour + far * the next."""
-Floor = namedtuple("Floor", "level slope loss_level loss_slope")
-"""The floor is level + slope * SHAPE; holding on there loses loss_level + loss_slope * SHAPE a year."""
+Floor = namedtuple("Floor", "level slope")
+"""The floor is level + slope * SHAPE."""
 
 
 @inlined
@@ -37,32 +41,38 @@ def _operator(work: Any, row: int, field: int) -> Any:
 
 
 @inlined
+def apply_explicit(work: Any, step: Any, explicit: Any) -> Any:
+    """The same step, with all that is known gathered into KNOWN."""
+    for row in range(FIELDS, (step.nodes - 1) * FIELDS, FIELDS):
+        store(work, row + KNOWN, _known_side(work, step, row) + explicit * _operator(work, row, step.current))
+    return Step(step.nodes, np.int64(KNOWN), step.previous, 1.0, 0.0, step.implicit)
+
+
+@inlined
 def _known_side(work: Any, step: Any, row: int) -> Any:
-    known = (
-        _NORMAL + step.now * load(work, row + step.current) + step.before * load(work, row + step.previous)
-    )
-    if step.has_explicit:
-        return known + step.explicit * _operator(work, row, step.current)
-    return known
+    return step.now * load(work, row + step.current) + step.before * load(work, row + step.previous)
 
 
 @inlined
 def eliminate(work: Any, step: Any, top: Any, floor: Any, into: int, pinning: bool) -> None:
     """From the top down, reduce each equation to: new = work[into] + RATIO * the node below."""
-    ratio, reduced = top.near, top.value
     last = (step.nodes - 2) * FIELDS
+    true_below = load(work, last + BELOW)
+    store(work, last + BELOW, true_below + load(work, last + ABOVE) * top.far)
+    # Dividing the equations by the step takes three products out of the package's hottest loop.
+    inverse = 1.0 / at_least(step.implicit, _SHORTEST)
+    now, before, ratio, reduced = step.now * inverse, step.before * inverse, top.near, top.value
     for row in range(last, 0, -FIELDS):
-        below, above = step.implicit * load(work, row + BELOW), step.implicit * load(work, row + ABOVE)
-        if row == last:
-            below = below + above * top.far
-        pivot = 1.0 / ((1.0 - step.implicit * load(work, row + CENTRE)) - above * ratio)
-        ratio = below * pivot
-        reduced = (_known_side(work, step, row) + above * reduced) * pivot
+        above = load(work, row + ABOVE)
+        known = _NORMAL + now * load(work, row + step.current) + before * load(work, row + step.previous)
+        pivot = 1.0 / ((inverse - load(work, row + CENTRE)) - above * ratio)
+        ratio, reduced = load(work, row + BELOW) * pivot, (known + above * reduced) * pivot
         if pinning:
             pinned = load(work, row + PINNED) > 0.0
             ratio, reduced = where(pinned, 0.0, ratio), where(pinned, floor_at(work, floor, row), reduced)
         store(work, row + RATIO, ratio)
         store(work, row + into, reduced)
+    store(work, last + BELOW, true_below)
 
 
 @inlined
@@ -97,32 +107,49 @@ def substitute(work: Any, step: Any, bottom: Any, top: Any, floor: Any, field: i
 
 
 @inlined
-def substitute_pasting(work: Any, step: Any, bottom: Any, top: Any, floor: Any, field: int) -> None:
-    """Brennan and Schwartz's sweep, with the free boundary placed between two nodes.
+def _standing(work: Any, terms: Any, field: int, node: int, lane: int) -> tuple[float, float, float, float]:
+    """A node's floor, ratio, loss, and gap above the floor if the node below is on it (scaled as the loss)."""
+    at = node * FIELDS * WIDTH + lane
+    shape, ratio = work[at + SHAPE * WIDTH], work[at + RATIO * WIDTH]
+    floor = terms[0, lane] + terms[1, lane] * shape
+    floor_below = terms[0, lane] + terms[1, lane] * work[at + (SHAPE - FIELDS) * WIDTH]
+    gap = (floor - work[at + field * WIDTH] - ratio * floor_below) * work[at + CENTRE * WIDTH]
+    return floor, ratio, terms[2, lane] + terms[3, lane] * shape, gap
 
-    Next to the boundary, value - floor is a parabola that rises by `rise` over one cell. The first
-    free node, a fraction d of a cell past the boundary, is rise * d**2 above the floor, where
-    d**2 - ratio * (1 - d)**2 = gap / rise continues the parabola to the node below.
+
+@inlined
+def _is_free(work: Any, terms: Any, field: int, node: int, lane: int) -> bool:
+    _, ratio, loss, gap = _standing(work, terms, field, node, lane)
+    return bool((gap + ratio * loss > 0) | (loss <= 0))
+
+
+@inlined
+def paste(work: Any, nodes: int, terms: Any, field: int, fronts: Any, lanes: int) -> None:
+    """Place each lane's free boundary between two nodes, by fixing the value of the first free node.
+
+    Next to the boundary, value - floor is a parabola that rises by loss / |CENTRE| over one cell. A node
+    a fraction d of a cell past the boundary has d**2 - ratio * (1 - d)**2 = gap / loss, which continues
+    the parabola to the node below. `fronts` remembers the node, or holds 0 before the first step.
     """
-    floor_below = floor_at(work, floor, 0)
-    value = at_least(_bottom_value(work, bottom, field), floor_below)
-    store(work, field, value)
-    last = (step.nodes - 1) * FIELDS
-    for row in range(FIELDS, last, FIELDS):
-        reduced, ratio, shape = load(work, row + field), load(work, row + RATIO), load(work, row + SHAPE)
-        floor_here = floor.level + floor.slope * shape
-        value = at_least(reduced + ratio * value, floor_here)
-        loss = floor.loss_level + floor.loss_slope * shape
-        scaled_gap = (floor_here - reduced - ratio * floor_below) * load(work, row + CENTRE)
-        excess = scaled_gap + ratio * loss
-        at_boundary = at_least(scaled_gap - loss, 0.0 - excess) < 0.0
-        if any_lane(at_boundary):
-            d = excess / (ratio * loss + sqrt(loss * (ratio * ratio * loss + (1.0 - ratio) * excess)))
-            pasted = floor_here - loss / load(work, row + CENTRE) * d * d
-            value = where(at_boundary, at_least(value, pasted), value)
-        store(work, row + field, value)
-        floor_below = floor_here
-    _close(work, top, floor, last, -FIELDS, field)
+    for lane in range(lanes):
+        front = fronts[lane]
+        if front == 0:
+            front, free = 1, nodes - 2
+            while front < free:
+                middle = (front + free) // 2
+                front, free = (front, middle) if _is_free(work, terms, field, middle, lane) else (middle + 1, free)
+        while front > 1 and _is_free(work, terms, field, front - 1, lane):
+            front -= 1
+        while front < nodes - 2 and not _is_free(work, terms, field, front, lane):
+            front += 1
+        fronts[lane] = front
+        floor, ratio, loss, gap = _standing(work, terms, field, front, lane)
+        excess = gap + ratio * loss
+        if front > 1 and gap < loss and excess > 0 and 0 < ratio < 1:
+            d = excess / (ratio * loss + math.sqrt(loss * (ratio * ratio * loss + (1 - ratio) * excess)))
+            at = front * FIELDS * WIDTH + lane
+            work[at + field * WIDTH] = floor - loss * d * d / work[at + CENTRE * WIDTH]
+            work[at + RATIO * WIDTH] = 0.0
 
 
 @inlined
@@ -148,14 +175,13 @@ def improve_policy(work: Any, step: Any, floor: Any) -> bool:
 
 
 @inlined
-def relax(work: Any, step: Any, bottom: Any, top: Any, floor: Any) -> None:
+def relax(work: Any, step: Any, bottom: Any, top: Any, floor: Any, guess: int) -> None:
     """Projected successive over-relaxation, into SPARE."""
     last = (step.nodes - 1) * FIELDS
     stiffest = splat(0.0)
     for row in range(0, last + 1, FIELDS):
-        store(work, row + SPARE, load(work, row + step.current))
+        store(work, row + SPARE, load(work, row + guess))
         if 0 < row < last:
-            store(work, row + KNOWN, _known_side(work, step, row))
             stiffest = at_least(stiffest, 0.0 - step.implicit * load(work, row + CENTRE))
     radius = stiffest / (1.0 + stiffest)  # Jacobi's spectral radius, which gives Young's best factor
     factor = 2.0 / (1.0 + sqrt(1.0 - radius * radius))
@@ -166,7 +192,7 @@ def relax(work: Any, step: Any, bottom: Any, top: Any, floor: Any) -> None:
         unsettled = splat(0.0)
         for row in range(FIELDS, last, FIELDS):
             old = load(work, row + SPARE)
-            residual = load(work, row + KNOWN) + step.implicit * _operator(work, row, SPARE) - old
+            residual = _known_side(work, step, row) + step.implicit * _operator(work, row, SPARE) - old
             move = factor * residual / (1.0 - step.implicit * load(work, row + CENTRE))
             new = at_least(old + move, floor_at(work, floor, row))
             unsettled = at_least(unsettled, size(new - old) - 1e-12 * (size(new) + scale) - 1e-100)

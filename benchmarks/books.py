@@ -1,0 +1,42 @@
+"""Seeded random books of options."""
+
+import numpy as np
+
+
+def usual(size, seed):
+    """American options on a spot of 100, as a listed book might hold, with whole days to expiry."""
+    random = np.random.default_rng(seed)
+    return {
+        "kind": np.where(random.random(size) < 0.64, "put", "call"),
+        "spot": np.full(size, 100.0),
+        "strike": random.uniform(70, 130, size).round(1),
+        "expiry": random.integers(7, 1096, size) / 365,
+        "rate": random.uniform(0.001, 0.1, size).round(4),
+        "dividend_yield": random.uniform(0, 0.06, size).round(4),
+        "volatility": random.uniform(0.1, 0.6, size).round(3),
+        "exercise": np.full(size, "american"),
+    }
+
+
+def harsh(size, seed):
+    """Volatility from 1% to 200%, a day to thirty years, and rates and yields of either sign."""
+    random = np.random.default_rng(seed)
+    volatility = np.exp(random.uniform(np.log(0.01), np.log(2), size))
+    expiry = np.exp(random.uniform(0, np.log(30 * 365), size)).round() / 365
+    # Half the strikes lie within reach of the spot, however small the deviation.
+    spread = np.where(random.random(size) < 0.5, np.minimum(2 * volatility * np.sqrt(expiry), 0.7), 0.7)
+    return usual(size, seed) | {
+        "strike": 100 * np.exp(spread * random.uniform(-1, 1, size)),
+        "expiry": expiry,
+        "rate": random.uniform(-0.03, 0.15, size),
+        "dividend_yield": np.where(random.random(size) < 0.2, 0.0, random.uniform(-0.04, 0.12, size)),
+        "volatility": volatility,
+    }
+
+
+def rows(book):
+    return [dict(zip(book, values, strict=True)) for values in zip(*(c.tolist() for c in book.values()), strict=True)]
+
+
+def part(book, index):
+    return {name: column[index] for name, column in book.items()}
