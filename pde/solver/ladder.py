@@ -6,16 +6,13 @@ import numpy as np
 
 from payoffs.base import Array
 from pde.solver import readings
-from pde.solver.kernels.march import POLICY_ITERATION
+from pde.solver.estimate import estimate
 from pde.solver.problem import Problem
 from pde.solver.readings import GAMMA, PRICE, ROWS, WATCHED
 from pde.solver.settings import MOST_SPACE_STEPS, MOST_TIME_STEPS
 
 MOST_WORK = 250_000_000
 """Space steps times time steps of the finest grid that error control will try."""
-TIGHT = (0.5, 0.02)
-CAUTIOUS = (1.5, 0.1)
-"""Weights on the change in the extrapolated values, and on the change in the raw ones."""
 GAMMA_ACCURACY = 2e-3
 EXTRA_LEVELS_FOR_GAMMA = 1
 
@@ -28,25 +25,6 @@ class Outcome(NamedTuple):
     level: Array
     grid_error: Array
     """The price's error on the finest grid, before extrapolation."""
-
-
-def changes(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
-    """How far the last refinement moved the extrapolated and the raw values.
-
-    Two grids can agree at one node by luck, so the largest change at three nodes counts.
-    """
-    last, earlier = fine[WATCHED] - middle[WATCHED], middle[WATCHED] - coarse[WATCHED]
-    return np.abs(4 * last - earlier).max(axis=0) / 3, np.abs(last).max(axis=0)
-
-
-def estimate(problem: Problem, grids: list[Array], nodes: int) -> Array:
-    tight = (
-        problem.plan.regular and problem.settings.is_standard and problem.plan.method[0] != POLICY_ITERATION
-    )
-    extrapolated, raw = changes(*grids)
-    weights = TIGHT if tight else CAUTIOUS
-    rounding = 1e-16 * (nodes**2 + 1000) * (np.abs(grids[-1][PRICE]) + problem.timeline.spot / 100)
-    return weights[0] * extrapolated + weights[1] * raw + problem.plan.truncation + rounding
 
 
 def _gamma_has_settled(grids: list[Array], problem: Problem) -> Array:

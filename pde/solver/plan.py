@@ -8,7 +8,7 @@ import numpy as np
 from payoffs.base import Array
 from pde.solver.timeline import Timeline
 
-BASE_SPACE_STEPS, BASE_TIME_STEPS = 20, 10
+BASE_SPACE_STEPS, BASE_TIME_STEPS = 16, 8
 TRUNCATION_SHARE = 0.05
 """The part of the tolerance spent on ending the grid somewhere."""
 
@@ -21,6 +21,8 @@ class Plan:
     core: Array
     truncation: Array
     """A bound on the error from ending the grid at `lower` and `upper`."""
+    ripple: Array
+    """Two rows: how large an irregular error the exercise boundary and the payoff's kink can leave."""
     moving: Array
     space_steps: Array
     time_steps: Array

@@ -7,6 +7,7 @@ import numpy as np
 from payoffs.base import Array
 from payoffs.checks import InputError
 from pde.solver.contracts.terms import Terms
+from pde.solver.estimate import ripple
 from pde.solver.frame import frame_for, reach
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.plan import BASE_SPACE_STEPS, Plan, deviations_needed, time_steps_by_span
@@ -53,55 +54,60 @@ def lay_out(
     tolerance: Array,
     least_reach: float,
 ) -> Plan:
-    deviation, spot = timeline.deviation, timeline.spot
-    carry = (timeline.rate - timeline.dividend_yield) * timeline.length
-    half_variance = timeline.variance * timeline.length / 2
-    drift = np.abs(carry - half_variance).sum(axis=0) / deviation
-    floored = bool(method[0] != NO_FLOOR)
+    deviation, floored = timeline.deviation, bool(method[0] != NO_FLOOR)
     walls = [wall for wall in (needs.lower_wall, needs.upper_wall) if wall is not None]
-    anchors = tuple(np.log(np.unique([*walls, *needs.anchors]) / spot[0]).tolist())
+    anchors = tuple(np.log(np.array(sorted({*walls, *needs.anchors})) / timeline.spot[0]).tolist())
     regular = bool(terms.hinge) and timeline.spans == 1 and needs == Needs()
-
-    # Drift away from an exercise region or a wall leaves a thin layer that stays next to it.
-    if terms.hinge and not anchors:
-        away = np.maximum(-terms.hinge.sign * carry - half_variance, 0.0).sum(axis=0) / deviation * floored
-    else:
-        edges = np.abs([*anchors, *(np.log(np.array(terms.all_kinks) / spot[0]) if floored else ()), np.inf])
-        away = drift * (edges.min() * drift < 8 * deviation)
+    drift, away = _drifts(timeline, terms, anchors, floored)
     layered = away > STRONG_DRIFT
-    must_rest = bool(anchors) or needs.at_rest
-    moving = _moves(settings.transform, must_rest, layered | (floored & (deviation > WIDE_DEVIATION)))
+    prefers_rest = layered | (floored & (deviation > WIDE_DEVIATION))
+    moving = _moves(settings.transform, bool(anchors) or needs.at_rest, prefers_rest)
+    away = np.where(layered & ~moving, away, 0.0)
 
-    core = CORE * np.minimum(
-        deviation * np.where(moving, 1.0, np.maximum(drift / 2, 1.0)), 2.0 + deviation / 4
-    )
-    core = np.where(layered & ~moving, np.minimum(core, deviation / np.maximum(away, 1.0)), core)
+    core = CORE * np.minimum(deviation * np.maximum(drift * ~moving / 2, 1.0), 2.0 + deviation / 4)
+    core = np.where(away > 0, np.minimum(core, deviation / np.maximum(away, 1.0)), core)
     if borders := [border for border in map(timeline.border, needs.events) if 0 < border < timeline.spans]:
         core = np.clip(6 * np.sqrt(timeline.total_variance[min(borders)]), core / 200, core)
 
-    # A frame at rest must carry every kink along with the drift; a call's or put's runs into exercise.
-    carried = ~moving & ~(regular & layered) | (floored and not terms.hinge)
-    effort = np.where(carried, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), 1.0)
-    density = np.ceil(np.sqrt(len(borders) + 1) / 2.5) * (4 if terms.searched else 1)
-    space_steps = BASE_SPACE_STEPS * effort * density + 4 * len(anchors)
+    # A frame at rest must carry every kink along with the drift; a call's or put's just runs into exercise.
+    carries = ~moving & ~(regular & layered) | (floored and not terms.hinge)
+    effort = np.where(carries, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), 1.0)
+    density = np.ceil(np.sqrt(len(set(borders)) + 1) / 2.5) * (4 if terms.searched else 1)
+    space_steps = (BASE_SPACE_STEPS * effort * density).astype(int) + 4 * len(anchors)
 
-    stake = np.maximum(
-        spot * (np.minimum(deviation, 1.0) + np.minimum(np.abs(carry).sum(axis=0), 1.0)) / 2, terms.stake
-    )
-    stake = (stake + needs.stake) * np.exp(
-        np.maximum(timeline.log_discount[-1] + np.maximum(carry.sum(axis=0), 0), 0)
-    )
-    deviations, truncation = deviations_needed(stake, tolerance, least_reach)
+    deviations, truncation = deviations_needed(_stake(timeline, terms, needs), tolerance, least_reach)
     lower, upper = reach(timeline, frame_for(timeline, moving), deviations, terms.powers, tolerance / 100)
     if anchors:
         lower, upper = np.minimum(lower, anchors[0] - deviation), np.maximum(upper, anchors[-1] + deviation)
-        lower = lower if needs.lower_wall is None else np.log(needs.lower_wall / spot[0]) + 0 * lower
-        upper = upper if needs.upper_wall is None else np.log(needs.upper_wall / spot[0]) + 0 * upper
-        anchors = tuple(anchor for anchor in anchors if lower[0] <= anchor <= upper[0])
+        lower = lower if needs.lower_wall is None else np.full(1, anchors[0])
+        upper = upper if needs.upper_wall is None else np.full(1, anchors[-1])
+    irregular = np.zeros((2, len(deviation)))
+    if terms.hinge:
+        irregular = ripple(timeline, terms.hinge.sign, terms.hinge.strike, floored, drift * moving, away)
     time_steps = time_steps_by_span(timeline, effort)
-    return Plan(
-        lower, upper, core, truncation, moving, space_steps.astype(int), time_steps, method, anchors, regular
-    )
+    return Plan(lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular)
+
+
+def _drifts(timeline: Timeline, terms: Terms, anchors: tuple[float, ...], floored: bool) -> tuple[Array, Array]:
+    """The drift in deviations, and how much of it leads away from an exercise region or a wall.
+
+    Such a drift leaves a thin layer that keeps still next to the region or wall.
+    """
+    by_span = (timeline.rate - timeline.dividend_yield - timeline.variance / 2) * timeline.length / timeline.deviation
+    drift = np.abs(by_span).sum(axis=0)
+    if terms.hinge and not anchors:
+        return drift, np.maximum(-terms.hinge.sign * by_span, 0.0).sum(axis=0) * floored
+    kinks = np.log(np.array(terms.all_kinks) / timeline.spot[0]) if floored else ()
+    nearest = np.abs([*anchors, *kinks, 1e9]).min()
+    return drift, drift * (nearest * drift < 8 * timeline.deviation)
+
+
+def _stake(timeline: Timeline, terms: Terms, needs: Needs) -> Array:
+    """How wrong a straight line can be at an end of the grid, in today's money."""
+    carry = (timeline.rate - timeline.dividend_yield) * timeline.length
+    move = np.minimum(timeline.deviation, 1.0) + np.minimum(np.abs(carry).sum(axis=0), 1.0)
+    growth = np.maximum(timeline.log_discount[-1] + np.maximum(carry.sum(axis=0), 0), 0)
+    return (np.maximum(timeline.spot * move / 2, terms.stake) + needs.stake) * np.exp(growth)
 
 
 def _moves(transform: str, must_rest: bool, prefers_rest: Array) -> Array:

@@ -107,13 +107,18 @@ def substitute(work: Any, step: Any, bottom: Any, top: Any, floor: Any, field: i
 
 
 @inlined
+def _place(node: int, field: int, lane: int) -> Any:
+    """Unsigned, which spares every access a test for counting from the end."""
+    return np.uint64((node * FIELDS + field) * WIDTH + lane)
+
+
+@inlined
 def _standing(work: Any, terms: Any, field: int, node: int, lane: int) -> tuple[float, float, float, float]:
     """A node's floor, ratio, loss, and gap above the floor if the node below is on it (scaled as the loss)."""
-    at = node * FIELDS * WIDTH + lane
-    shape, ratio = work[at + SHAPE * WIDTH], work[at + RATIO * WIDTH]
+    shape, ratio = work[_place(node, SHAPE, lane)], work[_place(node, RATIO, lane)]
     floor = terms[0, lane] + terms[1, lane] * shape
-    floor_below = terms[0, lane] + terms[1, lane] * work[at + (SHAPE - FIELDS) * WIDTH]
-    gap = (floor - work[at + field * WIDTH] - ratio * floor_below) * work[at + CENTRE * WIDTH]
+    floor_below = terms[0, lane] + terms[1, lane] * work[_place(node - 1, SHAPE, lane)]
+    gap = (floor - work[_place(node, field, lane)] - ratio * floor_below) * work[_place(node, CENTRE, lane)]
     return floor, ratio, terms[2, lane] + terms[3, lane] * shape, gap
 
 
@@ -121,6 +126,18 @@ def _standing(work: Any, terms: Any, field: int, node: int, lane: int) -> tuple[
 def _is_free(work: Any, terms: Any, field: int, node: int, lane: int) -> bool:
     _, ratio, loss, gap = _standing(work, terms, field, node, lane)
     return bool((gap + ratio * loss > 0) | (loss <= 0))
+
+
+@inlined
+def _bisect(work: Any, terms: Any, field: int, nodes: int, lane: int) -> int:
+    low, high = 1, nodes - 2
+    while low < high:
+        middle = (low + high) // 2
+        if _is_free(work, terms, field, middle, lane):
+            high = middle
+        else:
+            low = middle + 1
+    return low
 
 
 @inlined
@@ -132,12 +149,11 @@ def paste(work: Any, nodes: int, terms: Any, field: int, fronts: Any, lanes: int
     the parabola to the node below. `fronts` remembers the node, or holds 0 before the first step.
     """
     for lane in range(lanes):
-        front = fronts[lane]
-        if front == 0:
-            front, free = 1, nodes - 2
-            while front < free:
-                middle = (front + free) // 2
-                front, free = (front, middle) if _is_free(work, terms, field, middle, lane) else (middle + 1, free)
+        # The front mostly moves down one node or none; taking that without a branch saves a misprediction.
+        if fronts[lane] > 1:
+            fronts[lane] -= int(_is_free(work, terms, field, fronts[lane] - 1, lane))
+    for lane in range(lanes):
+        front = fronts[lane] if fronts[lane] else _bisect(work, terms, field, nodes, lane)
         while front > 1 and _is_free(work, terms, field, front - 1, lane):
             front -= 1
         while front < nodes - 2 and not _is_free(work, terms, field, front, lane):
@@ -147,9 +163,8 @@ def paste(work: Any, nodes: int, terms: Any, field: int, fronts: Any, lanes: int
         excess = gap + ratio * loss
         if front > 1 and gap < loss and excess > 0 and 0 < ratio < 1:
             d = excess / (ratio * loss + math.sqrt(loss * (ratio * ratio * loss + (1 - ratio) * excess)))
-            at = front * FIELDS * WIDTH + lane
-            work[at + field * WIDTH] = floor - loss * d * d / work[at + CENTRE * WIDTH]
-            work[at + RATIO * WIDTH] = 0.0
+            work[_place(front, field, lane)] = floor - loss * d * d / work[_place(front, CENTRE, lane)]
+            work[_place(front, RATIO, lane)] = 0.0
 
 
 @inlined
