@@ -35,7 +35,10 @@ def harsh(size, seed):
 
 
 def rows(book):
-    return [dict(zip(book, values, strict=True)) for values in zip(*(c.tolist() for c in book.values()), strict=True)]
+    return [
+        dict(zip(book, values, strict=True))
+        for values in zip(*(c.tolist() for c in book.values()), strict=True)
+    ]
 
 
 def part(book, index):

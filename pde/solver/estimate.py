@@ -12,23 +12,27 @@ from pde.solver.timeline import Timeline
 if TYPE_CHECKING:
     from pde.solver.problem import Problem
 
-TIGHT = (0.35, 0.03)
+TIGHT = (0.3, 0.02)
 CAUTIOUS = (1.5, 0.1)
 """Weights on the last change in the extrapolated values, and on the last change in the raw ones."""
 RIPPLE_ORDERS = np.array([[2.5], [3.0]])
 
 
-def ripple(timeline: Timeline, sign: Array, strike: Array, floored: bool, travel: Array, away: Array) -> Array:
+def ripple(
+    timeline: Timeline, sign: Array, strike: Array, floored: bool, travel: Array, away: Array
+) -> Array:
     """The size of the irregular error that a call's or put's exercise boundary and kink can leave.
 
     Extrapolation cannot remove it, and grids that agree by luck do not show it, so it is bounded from the
     contract itself. `travel` is the frame's drift and `away` the drift that pins the boundary, in deviations.
     """
     deviation, put = timeline.deviation, sign < 0
-    rate, dividend_yield = ((r * timeline.length).sum(axis=0) for r in (timeline.rate, timeline.dividend_yield))
+    rate, dividend_yield = (
+        (r * timeline.length).sum(axis=0) for r in (timeline.rate, timeline.dividend_yield)
+    )
     moneyness = np.log(strike / timeline.spot)
     to_kink = np.maximum(np.abs(moneyness) - np.abs(rate - dividend_yield), 0.0) / deviation
-    kink = 2 * timeline.spot * np.minimum(deviation, 1.0) * np.exp(-(to_kink**2) / 2)
+    kink = 2.6 * timeline.spot * np.minimum(deviation, 1.0) * np.exp(-(to_kink**2) / 2)
     if not floored:
         return np.array([0 * kink, kink])
     # A call is the put with spot and strike, and rate and yield, exchanged.
@@ -37,7 +41,7 @@ def ripple(timeline: Timeline, sign: Array, strike: Array, floored: bool, travel
     to_boundary = sign * moneyness - start + np.minimum(earned - forgone - deviation**2 / 2, 0.0)
     loss = np.maximum(np.maximum(earned, earned - forgone), 0.0) * np.where(put, strike, timeline.spot)
     loss *= np.exp(-((np.maximum(to_boundary, 0.0) / deviation) ** 2) / 2) / np.maximum(away, 1.0) ** 2
-    return np.array([loss * (0.55 + 8 * np.minimum(deviation, 3.0) + travel), kink])
+    return np.array([loss * (0.45 + 6.6 * np.minimum(deviation, 3.0) + travel), kink])
 
 
 def estimate(problem: "Problem", grids: list[Array], nodes: int) -> Array:
@@ -52,7 +56,9 @@ def estimate(problem: "Problem", grids: list[Array], nodes: int) -> Array:
         raw *= min(8 * plan.space_steps[0] / nodes, 1.0)
     tight = plan.regular and problem.settings.is_standard and plan.method[0] in (NO_FLOOR, SMOOTH_PASTING)
     change = np.where(
-        plan.moving & tight, TIGHT[0] * extrapolated + TIGHT[1] * raw, CAUTIOUS[0] * extrapolated + CAUTIOUS[1] * raw
+        plan.moving & tight,
+        TIGHT[0] * extrapolated + TIGHT[1] * raw,
+        CAUTIOUS[0] * extrapolated + CAUTIOUS[1] * raw,
     )
     rounding = 1e-16 * (nodes**2 + 1000) * (np.abs(fine[PRICE]) + problem.timeline.spot / 100)
     return change + (plan.ripple / nodes**RIPPLE_ORDERS).sum(axis=0) + plan.truncation + rounding

@@ -86,7 +86,15 @@ class Asian(Contract):
         effort = np.ceil(timeline.deviation / 1.5)
         steps = (2 * BASE_SPACE_STEPS * effort).astype(int), time_steps_by_span(timeline, effort)
         return Plan(
-            lower, upper, core, truncation, np.zeros((2, 1)), np.zeros(1, dtype=bool), *steps, np.full(1, NO_FLOOR), (float(start[0]),)
+            lower,
+            upper,
+            core,
+            truncation,
+            np.zeros((2, 1)),
+            np.zeros(1, dtype=bool),
+            *steps,
+            np.full(1, NO_FLOOR),
+            (float(start[0]),),
         )
 
     def _nodes(self, plan: Plan, resolution: Resolution) -> Array:

@@ -85,15 +85,23 @@ def lay_out(
     if terms.hinge:
         irregular = ripple(timeline, terms.hinge.sign, terms.hinge.strike, floored, drift * moving, away)
     time_steps = time_steps_by_span(timeline, effort)
-    return Plan(lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular)
+    return Plan(
+        lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular
+    )
 
 
-def _drifts(timeline: Timeline, terms: Terms, anchors: tuple[float, ...], floored: bool) -> tuple[Array, Array]:
+def _drifts(
+    timeline: Timeline, terms: Terms, anchors: tuple[float, ...], floored: bool
+) -> tuple[Array, Array]:
     """The drift in deviations, and how much of it leads away from an exercise region or a wall.
 
     Such a drift leaves a thin layer that keeps still next to the region or wall.
     """
-    by_span = (timeline.rate - timeline.dividend_yield - timeline.variance / 2) * timeline.length / timeline.deviation
+    by_span = (
+        (timeline.rate - timeline.dividend_yield - timeline.variance / 2)
+        * timeline.length
+        / timeline.deviation
+    )
     drift = np.abs(by_span).sum(axis=0)
     if terms.hinge and not anchors:
         return drift, np.maximum(-terms.hinge.sign * by_span, 0.0).sum(axis=0) * floored

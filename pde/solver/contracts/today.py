@@ -26,14 +26,18 @@ def _read(mesh: Mesh, values: Array, terms: Terms, near: slice, apart: Array) ->
     read = np.empty((ROWS, len(price)))
     read[PRICE], read[DELTA], read[GAMMA] = np.where(np.abs(price) < 1e-150, 0.0, price), delta, gamma
     read[THETA] = readings.theta(timeline, price, delta, gamma)
-    read[BELOW : ABOVE + 1] = readings.neighbours(values, (near.start + node[0]) // mesh.refinement, mesh.refinement)
+    read[BELOW : ABOVE + 1] = readings.neighbours(
+        values, (near.start + node[0]) // mesh.refinement, mesh.refinement
+    )
     read[LEAST], read[STOPPED] = -np.inf if terms.signed else 0.0, 0.0
     return read, node
 
 
 def held(mesh: Mesh, values: Array, terms: Terms, apart: Array | None = None) -> Array:
     near = _near_the_spot(mesh)
-    return _read(mesh, values, terms, near, np.zeros(values[near].shape, dtype=bool) if apart is None else apart[near])[0]
+    return _read(
+        mesh, values, terms, near, np.zeros(values[near].shape, dtype=bool) if apart is None else apart[near]
+    )[0]
 
 
 def with_exercise(mesh: Mesh, values: Array, terms: Terms) -> Array:

@@ -95,7 +95,14 @@ def march(
                     store(terms, term, fetch(floor_terms, 4 * k + term, first))
                 floor = one.Floor(load(terms, 0), load(terms, 1))
             length = fetch(scale, k, first)
-            step = one.Step(nodes, np.int64(current), np.int64(previous), weights[k, 0], weights[k, 1], weights[k, 2] * length)
+            step = one.Step(
+                nodes,
+                np.int64(current),
+                np.int64(previous),
+                weights[k, 0],
+                weights[k, 1],
+                weights[k, 2] * length,
+            )
             if weights[k, 3] != 0:
                 step = one.apply_explicit(work, step, weights[k, 3] * length)
             bottom = _edge(edge_values, edge_coupling, k, 0, first, flip, one.floor_at(work, floor, 0))

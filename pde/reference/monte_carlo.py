@@ -1,0 +1,178 @@
+"""Seeded Monte Carlo for European exercise, with antithetic paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff, checks
+from payoffs.base import Array
+from pde import progress
+from pde.model.calendar import SAME_TIME
+from pde.model.deal import Deal, strike_deal
+from pde.model.market import Market
+from pde.model.option import Option
+from pde.reference.scope import require
+
+MOST_PATHS = 100_000_000
+BATCH = 25_000
+CONTINUOUS_STEPS = 200
+"""Steps for a continuous average, and for a barrier whose hit needs a time or has two sides."""
+
+
+class Estimate(NamedTuple):
+    price: float
+    standard_error: float
+
+
+def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int = 0) -> Estimate:
+    """Continuous barriers and extremes use the Brownian bridge between steps."""
+    pairs = checks.count("paths", paths, 100, MOST_PATHS) // 2
+    random = np.random.default_rng(checks.count("seed", seed, 0, 2**53))
+    deal = strike_deal(option, market)
+    claim = deal.option.payoff
+    require(option.style == "european", f"it does not cover {option.style} exercise")
+    require(
+        isinstance(claim, Payoff | Asian | Lookback | Chooser | ForwardStart),
+        "it cannot value the holder's choice",
+    )
+    require(
+        not isinstance(claim, Chooser) or not any(drop.cash for drop in deal.drops),
+        "cash dividends hide the best choice",
+    )
+    require(deal.horizon > SAME_TIME, "no time is left")
+    times, done, mean, squares = _times(deal), 0, 0.0, 0.0
+    while done < pairs:
+        batch = min(BATCH, pairs - done)
+        worth = _Paths(deal, times, random, batch).worth().reshape(2, batch).mean(axis=0)
+        shift, done = worth.mean() - mean, done + batch
+        mean += shift * batch / done
+        squares += batch * worth.var() + shift**2 * batch * (done - batch) / done
+        progress.report("Simulating", done / pairs)
+    return Estimate(float(mean), math.sqrt(squares / (pairs - 1) / pairs))
+
+
+def _times(deal: Deal) -> Array:
+    claim, barrier, end = deal.option.payoff, deal.option.barrier, deal.horizon
+    times = [
+        *deal.dynamics.dates,
+        *(getattr(claim, "fixings", None) or ()),
+        *((barrier and barrier.times) or ()),
+    ]
+    times += [getattr(claim, name, None) or 0.0 for name in ("starts_at", "choose_at")]
+    if isinstance(claim, Asian) and not claim.fixings:
+        start: Any = claim.starts_at or 0.0
+        times += np.linspace(max(start, 0.0), end, CONTINUOUS_STEPS + 1).tolist()
+    if barrier and not barrier.times and (barrier.rebate or barrier.lower):
+        times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
+    inner = np.unique([time for time in times if 0 < time < end - SAME_TIME])
+    return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
+
+
+class _Paths:
+    """A batch of paths, walked to expiry while noting all that a payoff can ask of them."""
+
+    def __init__(self, deal: Deal, times: Array, random: np.random.Generator, pairs: int) -> None:
+        self.deal, self.random, self.claim, self.barrier = (
+            deal,
+            random,
+            deal.option.payoff,
+            deal.option.barrier,
+        )
+        dynamics = deal.dynamics
+        self.spot = np.full(2 * pairs, deal.spot)
+        self.alive, self.rebates, self.total = np.ones(2 * pairs), np.zeros(2 * pairs), np.zeros(2 * pairs)
+        self.extreme = np.full(2 * pairs, getattr(self.claim, "extreme", None) or deal.spot)
+        self._observe(0.0)
+        risky = self.spot - self._escrow(0.0)
+        for start, end in zip(times, times[1:], strict=False):
+            rate, paid_out, variance = (
+                float(np.diff(term.integral(np.array([start, end])))[0])
+                for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
+            )
+            shocks, variance = random.standard_normal(pairs), max(variance, 1e-300)
+            moved = risky * np.exp(
+                rate - paid_out - variance / 2 + math.sqrt(variance) * np.concatenate((shocks, -shocks))
+            )
+            self._bridge(start, end, risky, moved, variance)
+            for drop in deal.drops:
+                if abs(drop.time - end) <= SAME_TIME:
+                    moved = np.maximum(drop.kept * moved - (0 if dynamics.escrowed else drop.cash), 1e-300)
+            risky, self.spot = moved, moved + self._escrow(end)
+            self._observe(end)
+
+    def _discount(self, time: float) -> float:
+        return math.exp(-self.deal.dynamics.rate.integral(time))
+
+    def _escrow(self, time: float) -> float:
+        coming = (drop for drop in self.deal.drops if drop.time > time + (SAME_TIME if time else 0))
+        return (
+            self.deal.dynamics.escrowed
+            * sum(d.cash * self._discount(d.time) for d in coming)
+            / self._discount(time)
+        )
+
+    def _survive(self, chance: Array, time: float) -> None:
+        self.rebates += self.alive * (1 - chance) * self._discount(time)
+        self.alive *= chance
+
+    def _bridge(self, start: float, end: float, before: Array, after: Array, variance: float) -> None:
+        claim = self.claim
+        if self.barrier and not self.barrier.times:
+            for level in filter(math.isfinite, self.barrier.corridor):
+                both_sides = np.maximum(np.log(before / level) * np.log(after / level), 0.0)
+                self._survive(-np.expm1(-2 * both_sides / variance), (start + end) / 2)
+        if isinstance(claim, Lookback):
+            side, move = 1 if claim.watches_maximum else -1, np.log(after / before)
+            reach = np.sqrt(move**2 + 2 * variance * self.random.standard_exponential(len(move)))
+            self.extreme = side * np.maximum(
+                side * self.extreme, side * before * np.exp((move + side * reach) / 2)
+            )
+        if isinstance(claim, Asian) and not claim.fixings and start >= (claim.starts_at or 0.0) - SAME_TIME:  # type: ignore[operator]
+            self.total += (before + after) / 2 * (end - start)
+
+    def _observe(self, time: float) -> None:
+        def falls(times: Any) -> int:
+            return int(np.count_nonzero(np.abs(np.array(times, dtype=float) - time) <= SAME_TIME))
+
+        if self.barrier and (not self.barrier.times or falls(self.barrier.times)):
+            self._survive(1.0 - self.barrier.is_hit(self.spot), time)
+        if isinstance(self.claim, Asian):
+            self.total += falls(self.claim.fixings or ()) * self.spot
+        elif falls([getattr(self.claim, name, None) for name in ("starts_at", "choose_at")]):
+            self.noted, self.noted_at = self.spot, time
+
+    def worth(self) -> Array:
+        discount = self._discount(self.deal.horizon)
+        paid = discount * self._paid()
+        if not self.barrier:
+            return paid
+        if self.barrier.knocks_in:
+            return (1 - self.alive) * paid + self.alive * self.barrier.rebate * discount
+        return self.alive * paid + self.rebates * self.barrier.rebate
+
+    def _paid(self) -> Array:
+        claim, end = self.claim, self.deal.horizon
+        if isinstance(claim, Payoff):
+            return claim(self.spot)
+        if isinstance(claim, Chooser):  # the call is the dearer if the forward is above the strike
+            dynamics, ends = self.deal.dynamics, np.array([self.noted_at, end])
+            carry = np.diff(dynamics.rate.integral(ends) - dynamics.dividend_yield.integral(ends))
+            kept = math.prod(drop.kept for drop in self.deal.drops if drop.time > self.noted_at + SAME_TIME)
+            return np.maximum(
+                np.where(self.noted * np.exp(carry) * kept > claim.strike, 1, -1)
+                * (self.spot - claim.strike),
+                0.0,
+            )
+        if isinstance(claim, ForwardStart):
+            gain = self.spot - claim.moneyness * self.noted
+        else:
+            seen = self.extreme if isinstance(claim, Lookback) else self._average()
+            gain = self.spot - seen if claim.strike is None else seen - claim.strike
+        return np.maximum(checks.sign_of(claim.kind) * gain, 0.0)
+
+    def _average(self) -> Array:
+        claim, start = self.claim, self.claim.starts_at or 0.0
+        past = sum(time < -SAME_TIME for time in claim.fixings) if claim.fixings else max(-start, 0.0)
+        whole = len(claim.fixings) if claim.fixings else self.deal.horizon - start
+        return (self.total + past * (claim.average_so_far or 0.0)) / whole if whole > SAME_TIME else self.spot
