@@ -1,10 +1,10 @@
-"""Where a payoff bends or jumps, and by how much."""
+"""Where a payoff bends or jumps, by how much, and where it passes a level."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from payoffs.base import Array
+from payoffs.base import Array, Payoff
 from payoffs.checks import InputError
 
 SCAN_POINTS = 8192
@@ -53,3 +53,16 @@ def measure_kink(payoff: Callable[[Array], Array], level: Array) -> tuple[Array,
     bend = rise_right - rise_left
     real_jump = np.abs(jump) > 0.1 * np.abs(bend) + 1e-11 * (np.abs(left) + np.abs(right))
     return np.where(real_jump, jump, 0.0), bend / (_STEP * level)
+
+
+def crossings(payoff: Payoff, level: float, lowest: float, highest: float) -> list[float]:
+    """The spots at which a payoff passes a level."""
+    spots = np.union1d(np.geomspace(lowest, highest, SCAN_POINTS), payoff.kinks or ())
+    above = payoff(spots) > level
+    cells = np.flatnonzero(np.diff(above))
+    left, right = spots[cells], spots[cells + 1]
+    for _ in range(50 if cells.size else 0):
+        middle = (left + right) / 2
+        same = (payoff(middle) > level) == above[cells]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return [float(spot) for spot in right]

@@ -2,12 +2,12 @@
 
 import codecs
 import contextlib
+import difflib
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 from payoffs import checks
 from payoffs.checks import InputError
@@ -31,8 +31,6 @@ def existing(path: PathLike) -> Path:
     if os.path.isdir(found):
         raise InputError(str(path), "this is a folder; name a file")
     if not os.path.isfile(found):
-        import difflib
-
         siblings = (
             os.listdir(found.parent) if os.access(found.parent, os.R_OK) and found.parent.is_dir() else []
         )
@@ -45,19 +43,19 @@ def existing(path: PathLike) -> Path:
     return found
 
 
-def open_text(path: Path, encoding: str | None = None) -> IO[str]:
-    """Any line ending is accepted. The whole file is checked first, so no read fails part-way."""
+def encoding_of(path: Path, encoding: str | None = None) -> str:
+    """The whole file is checked against it, so that no read fails part-way."""
     try:
-        name = codecs.lookup(encoding).name if encoding else _encoding_of(path)
+        name = codecs.lookup(encoding).name if encoding else _detect(path)
         offence = _first_offence(path, name)
     except (LookupError, TypeError):
         raise InputError("encoding", f"unknown name {encoding!r}; give one such as utf-8 or cp1252") from None
     if offence is not None:
         raise InputError(str(path), f"it is not {name} text (see byte {offence:,}); save it again as UTF-8")
-    return open(path, encoding="utf-8-sig" if name == "utf-8" else name)
+    return "utf-8-sig" if name == "utf-8" else name
 
 
-def _encoding_of(path: Path) -> str:
+def _detect(path: Path) -> str:
     with open(path, "rb") as file:
         head = file.read(4096)
     for mark, name in _MARKS:

@@ -14,7 +14,6 @@ from pde.version import __version__
 
 CREATOR = "option-pde"
 FORMAT_VERSION = 1
-SUFFIXES = (".h5", ".hdf5", ".nc")
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError)
 
 

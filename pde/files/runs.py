@@ -14,7 +14,7 @@ from pde.model import parts
 from pde.model.market import Market
 from pde.model.option import Option
 from pde.solver.settings import Settings
-from pde.solver.solution import Solution, solve_with
+from pde.solver.solution import PLOT_KINDS, Solution, solve_with
 
 SECTIONS = ("market", "option", "solver", "output", "refine", "sweep")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -32,9 +32,11 @@ class Output:
     file: Any = None
     plot: Any = None
     overwrite: bool = False
+    plot_kind: str = "summary"
 
     def __post_init__(self) -> None:
         checks.settle(self, file=checks.optional(_path), plot=checks.optional(_path), overwrite=checks.flag)
+        checks.settle(self, plot_kind=lambda name, kind: checks.choice(name, kind, PLOT_KINDS))
 
 
 @dataclass(frozen=True)
@@ -67,18 +69,22 @@ class Run:
             return parts.construct(name, factory, {} if given is None else given)
 
     def market(self) -> Market:
-        return self._with_history_found().section("market", Market, required=True)  # type: ignore[no-any-return]
+        return self.with_history_measured().section("market", Market, required=True)  # type: ignore[no-any-return]
 
-    def _with_history_found(self) -> "Run":
-        found: Any = self.sections
-        for key in ("market", "volatility", "history"):
-            found = parts.split(found, key)[0] if isinstance(found, Mapping) else None
-        if not isinstance(found, str):
+    def with_history_measured(self) -> "Run":
+        """With a volatility in place of the price history, if any, whose path is relative to the run file."""
+        quote: Any = self.sections
+        for key in ("market", "volatility"):
+            quote = parts.split(quote, key)[0] if isinstance(quote, Mapping) else None
+        history, rest = parts.split(quote, "history") if isinstance(quote, Mapping) else (None, {})
+        if history is None:
             return self
-        return dataclasses.replace(
-            self.changed({"market.volatility.history": self.folder / Path(found).expanduser()}),
-            lines=self.lines,
-        )
+        from pde.files.history import historical_volatility
+
+        with self.located():
+            rest["history"] = self.folder / _path("market.volatility.history", history)
+            measured = parts.construct("market.volatility", historical_volatility, rest)
+        return self.changed({"market.volatility": float(measured)})
 
     def option(self) -> Option:
         return self.section("option", Option, required=True)  # type: ignore[no-any-return]
@@ -88,13 +94,16 @@ class Run:
 
     def output(self) -> Output:
         output = self.section("output", Output)
-        return Output(*(name and self.folder / name for name in (output.file, output.plot)), output.overwrite)
+        file, plot = (name and self.folder / name for name in (output.file, output.plot))
+        return dataclasses.replace(output, file=file, plot=plot)  # type: ignore[no-any-return]
 
     def changed(self, values: Mapping[str, Any]) -> "Run":
         """With each dotted key, such as `market.spot`, set to its value."""
         sections, lines = self.sections, self.lines
         for key, value in values.items():
             path = str(key).split(".")
+            if checks.plain(path[0]) == "sweep":  # its own keys are dotted
+                path = str(key).split(".", 1)
             sections = parts.keyed(_with_value(sections, path, value, key), SECTIONS)
             plain = tuple(map(checks.plain, path))
             lines = {at: line for at, line in lines.items() if at[: len(plain)] != plain} | {plain: 0}
@@ -113,10 +122,10 @@ class Run:
             check_replaceable(output.file, output.overwrite)
         solution = self.solve()
         with self.located():
+            if output.plot:
+                solution.plot(output.plot, output.plot_kind)
             if output.file:
                 solution.save(output.file, output.overwrite)
-            if output.plot:
-                solution.plot(output.plot)
         return solution
 
 
@@ -173,8 +182,7 @@ def _text_of(path: Path) -> str:
         raise InputError(
             str(path), f"it is past the limit of {documents.MOST_BYTES:,} bytes for a run file; shorten it"
         )
-    with disk.open_text(path) as text:
-        return text.read()
+    return path.read_text(encoding=disk.encoding_of(path))
 
 
 def run(source: disk.PathLike | Mapping[str, Any]) -> Solution:

@@ -69,11 +69,28 @@ def answer(deal: Deal, settings: Settings) -> Answers:
     return Marched(deal, contract, settings, tolerance)
 
 
+def grid_for(deal: Deal, settings: Settings) -> tuple[int, int]:
+    """The space and time steps that the settings give, or else the coarsest level's, without solving."""
+    contract, expiry = contract_for(deal.option.payoff, deal), np.array([deal.horizon])
+    if contract.is_certain(cut(deal.dynamics, expiry, contract.dates)):
+        raise InputError(
+            "option", "its price is an exact limit, which takes no grid; give it time and volatility"
+        )
+    problem = _pose(deal, contract, settings, settings.tolerance_at(deal.spot))
+    return (problem.given_grid() if settings.fixes_grid else problem.level(0)).size
+
+
+def _pose(deal: Deal, contract: Contract, settings: Settings, tolerance: float) -> Problem:
+    # A given grid may be far finer than the tolerance, and its ends must not spoil that.
+    allowed = np.array([tolerance / (100 if settings.fixes_grid else 1)])
+    return Problem.pose(contract, deal.dynamics, np.array([deal.horizon]), settings, allowed, REACH)
+
+
 class Marched(Answers):
     def __init__(self, deal: Deal, contract: Contract, settings: Settings, tolerance: float) -> None:
         super().__init__(deal, contract)
         self.settings, self.tolerance = settings, tolerance
-        self.problem = problem = self._pose(deal, contract)
+        self.problem = problem = _pose(deal, contract, settings, tolerance)
         if settings.fixes_grid:
             self.grids = [problem.given_grid()]
             self.readings = problem.read(self.grids[0])
@@ -94,16 +111,9 @@ class Marched(Answers):
         if not math.isfinite(self.price) and not settings.allow_unstable:
             raise InputError("solver", "these settings give no finite price; go back toward the defaults")
 
-    def _pose(self, deal: Deal, contract: Contract) -> Problem:
-        # A given grid may be far finer than the tolerance, and its ends must not spoil that.
-        tolerance = np.array([self.tolerance / (100 if self.settings.fixes_grid else 1)])
-        return Problem.pose(
-            contract, deal.dynamics, np.array([deal.horizon]), self.settings, tolerance, REACH
-        )
-
     def _price_of(self, deal: Deal) -> float:
         contract = contract_for(deal.option.payoff, deal)
-        problem = self._pose(deal, contract)
+        problem = _pose(deal, contract, self.settings, self.tolerance)
         if not problem.plan.anchors:
             problem = dataclasses.replace(self.problem, contract=contract)
         return float(problem.read_best(self.grids)[PRICE, 0])

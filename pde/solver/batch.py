@@ -121,7 +121,9 @@ def _shifted_greeks(problem: Problem, outcome: Outcome) -> Columns:
     raised = dataclasses.replace(
         problem, contract=Holding(Terms(Hinges(hinge.sign, hinge.strike + amount)), contract.rights)
     )
-    return found | {"dual_delta": (raised.read_best((middle, fine))[PRICE] - read[PRICE]) / amount}
+    return found | {
+        "dual_delta": (raised.read_best((coarse, middle))[PRICE] - outcome.coarser[PRICE]) / amount
+    }
 
 
 def _limits(book: Book, with_greeks: bool) -> Iterator[tuple[Array, Columns]]:

@@ -11,7 +11,7 @@ from pde.solver.problem import Problem
 from pde.solver.readings import GAMMA, PRICE, ROWS, WATCHED
 from pde.solver.settings import MOST_SPACE_STEPS, MOST_TIME_STEPS
 
-MOST_WORK = 250_000_000
+MOST_WORK = 70_000_000
 """Space steps times time steps of the finest grid that error control will try."""
 GAMMA_ACCURACY = 2e-3
 EXTRA_LEVELS_FOR_GAMMA = 1

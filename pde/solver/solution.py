@@ -8,8 +8,11 @@ import numpy as np
 
 from payoffs import Payoff, checks
 from payoffs.base import Array
+from payoffs.checks import InputError
+from payoffs.kinks import crossings
 from pde.model import parts
 from pde.model.deal import strike_deal
+from pde.model.intrinsic import intrinsic_value
 from pde.model.market import Market
 from pde.model.option import Option
 from pde.solver.settings import Settings
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "dual_delta", "elasticity")
 FIGURES = ("price", "error", *GREEKS, "intrinsic_value", "time_value", "space_steps", "time_steps")
+PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit")
 
 
 def _figure(name: str, meaning: str) -> Any:
@@ -62,8 +66,6 @@ class Solution:
     @property
     def intrinsic_value(self) -> float:
         """What the contract would pay if it ended now."""
-        from pde.model.intrinsic import intrinsic_value
-
         return intrinsic_value(self._answers.deal)
 
     @property
@@ -74,6 +76,13 @@ class Solution:
     def exercise_boundary(self) -> Array | None:
         """The spot at which to exercise at each of `grid.time`; None for European exercise."""
         return self.grid.exercise_boundary
+
+    @property
+    def break_even(self) -> list[float]:
+        """The spots at expiry at which the payoff crosses today's price."""
+        if (payoff := self._payoff()) is None or self.option.barrier:
+            raise InputError("break_even", "it needs a payoff of the final spot alone")
+        return crossings(payoff, self.price, self.market.spot / 1000, self.market.spot * 1000)
 
     def value(self, spot: Any = None, time: Any = 0.0) -> Any:
         """The value anywhere on the solved grid. Arrays broadcast, and a time may be a date."""

@@ -84,6 +84,13 @@ def lay_out(
     irregular = np.zeros((2, len(deviation)))
     if terms.hinge:
         irregular = ripple(timeline, terms.hinge.sign, terms.hinge.strike, floored, drift * moving, away)
+    elif floored:  # as for the rougher of a call and a put at the money, scaled to the payoff's size
+        sides = [
+            ripple(timeline, np.array(sign), timeline.spot, True, drift * moving, away) for sign in (-1, 1)
+        ]
+        irregular = np.maximum(*sides) * np.minimum(
+            terms.stake / timeline.spot / np.minimum(deviation, 1.0) / 2, 1e6
+        )
     time_steps = time_steps_by_span(timeline, effort)
     return Plan(
         lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular

@@ -9,8 +9,8 @@ from pde.solver import free_boundary
 from pde.solver.certainty import Path
 from pde.solver.contracts import today
 from pde.solver.contracts.holding import Holding
-from pde.solver.contracts.layout import Needs
-from pde.solver.contracts.rights import choose_method
+from pde.solver.contracts.layout import Needs, reachable
+from pde.solver.contracts.rights import SWEEPS, choose_method
 from pde.solver.march import Floor
 from pde.solver.mesh import Mesh, Span
 from pde.solver.readings import DELTA, GAMMA, PRICE, STOPPED, THETA
@@ -26,10 +26,18 @@ class Shout(Holding):
     """Struck at today's spot. Its value there, scaled, is the new option's at any spot."""
 
     def needs(self, timeline: Timeline) -> Needs:
-        return Needs(anchors=(float(timeline.spot[0]),), at_rest=True)
+        # The floor touches the value at the strike, so the error is regular only with a node there.
+        (lowest, highest), spot, strike = (
+            reachable(timeline),
+            float(timeline.spot[0]),
+            self.terms.hinge.strike,
+        )
+        apart = lowest < strike < highest and abs(strike / spot - 1) > 1e-3 * timeline.deviation[0]
+        return Needs(anchors=(spot, strike) if apart else (spot,), at_rest=True)
 
     def method(self, timeline: Timeline, settings: Settings) -> Array:
-        return choose_method(settings.exercise_method, np.zeros(len(timeline.spot), dtype=bool))
+        # The value is convex and the floor straight, with the same asymptote: the region is one-sided.
+        return choose_method(settings.exercise_method, np.ones(len(timeline.spot), dtype=bool))
 
     def begin(self, mesh: Mesh) -> Track:
         return Track(mesh, self.at_the_money.march(Track(mesh, probes=[mesh.node_at(mesh.timeline.spot[0])])))
@@ -41,7 +49,11 @@ class Shout(Holding):
         terms = np.zeros((len(span.steps.fractions), 4, len(locked)))
         terms[:, 0] = -locked * hinge.strike
         terms[:, 1] = locked + track.companion.traces[span.index][:, 0] / mesh.timeline.spot
-        return Floor(int(mesh.plan.method[0]), terms, mesh.stock[None])
+        timeline, method = mesh.timeline, int(mesh.plan.method[0])
+        if len(terms) > 1:  # waiting loses the new option's time decay, less the stock's growth
+            decay = np.gradient(terms[:, 1], span.steps.fractions, axis=0) / timeline.length[span.index]
+            terms[:, 3] = decay - (timeline.rate - timeline.dividend_yield)[span.index] * terms[:, 1]
+        return Floor(method, terms, mesh.stock[None], np.full(1, hinge.sign) if method in SWEEPS else None)
 
     def _shouted(self, track: Track, span: int, stages: Array) -> Array:
         terms = self.floor(track, Span(track.mesh, span)).terms[stages]

@@ -52,7 +52,7 @@ def _correct(values: Any, lane: int, cell: int, x: float, change: Any, bias: flo
     t = 1 - x
     first, second, third = t - 0.5, t * t - t + 1 / 6 + bias, t * (t - 0.5) * (t - 1)
     mass = first * change[0] + second * change[1] / 2 + third * change[2] / 3
-    right = second * change[0] / 2 + third * change[1] / 3 + mass * x
+    right = (second - 2 * bias) * change[0] / 2 + third * change[1] / 3 + mass * x
     values[cell, lane] += mass - right
     values[cell + 1, lane] += right
 
