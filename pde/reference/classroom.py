@@ -43,6 +43,11 @@ class Lattice:
     def delta(self) -> float:
         return self.nodes[0].shares
 
+    def plot(self, path: Any = None) -> Any:
+        from pde.plots.lattice import draw
+
+        return draw(self, path)
+
     def after(self, path: str, move: str) -> str:
         return _after(path, move, self.recombines)
 

@@ -1,0 +1,1 @@
+"""Work that takes many solves: refinement, comparison, implied volatility, books and sweeps."""

@@ -1,0 +1,197 @@
+"""The solver beside every reference that applies."""
+
+import dataclasses
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from payoffs import Call, Forward, Put, checks
+from payoffs.checks import InputError
+from pde import progress, reference
+from pde.files import disk
+from pde.model.deal import strike_deal
+from pde.model.option import Option
+from pde.reference import trees
+from pde.reference.monte_carlo import MOST_PATHS
+from pde.solver.solution import GREEKS, Solution, solve
+from pde.studies.sources import as_run
+from pde.studies.table import Table
+
+DEFAULT_STEPS = (100, 1000)
+
+
+class Comparison(Table):
+    """A row per reference. `difference` is the reference's price less the solver's."""
+
+    def __init__(
+        self, rows: list[dict[str, Any]], solution: Solution, seconds: float, skipped: dict[str, str]
+    ) -> None:
+        super().__init__(rows)
+        self.solution, self.price, self.error, self.seconds = (
+            solution,
+            solution.price,
+            solution.error,
+            seconds,
+        )
+        self.skipped = skipped
+        """Why each of the other references does not apply."""
+        self.checks = Table(list(_checks(solution)))
+        self.greeks = Table(list(_greeks(solution)))
+
+    def _attributes(self) -> dict[str, Any]:
+        return {"price": self.price, "error": self.error, "seconds": self.seconds}
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._attributes() | {
+            "references": self.rows,
+            "skipped": self.skipped,
+            "checks": self.checks.rows,
+            "greeks": self.greeks.rows,
+        }
+
+    def plot(self, path: disk.PathLike | None = None) -> Any:
+        from pde.plots.studies import comparison
+
+        return comparison(self, path)
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def compare(
+    option: Any,
+    market: Any = None,
+    *,
+    steps: Any = None,
+    trees: Any = None,
+    paths: int = 200_000,
+    seed: int = 0,
+    **solver: Any,
+) -> Comparison:
+    """Takes an option and a market, or a run file. `steps` are the trees' step counts."""
+    run = as_run(option, market, solver)
+    option, market = run.option(), run.market()
+    jobs = _jobs(
+        option,
+        market,
+        steps,
+        trees,
+        checks.count("paths", paths, 100, MOST_PATHS),
+        checks.count("seed", seed, 0, 2**53),
+    )
+    solution, seconds = _timed(run.solve)
+    if seconds < 60 and not run.settings().fixes_grid:  # again, now that the kernels are loaded
+        seconds = _timed(run.solve)[1]
+    reference.tree(Option(Put(1), 1), type(market)(1, 0, 0.2), 2)
+    rows, skipped = [], {}
+    for done, (method, count, work) in enumerate(jobs, 1):
+        try:
+            result, took = _timed(work)
+        except InputError as error:
+            if not isinstance(error, reference.NotApplicable) and (
+                steps is not None or error.field != "steps"
+            ):
+                raise
+            skipped[method] = error.problem
+            continue
+        price, noise = result if isinstance(result, reference.Estimate) else (result, None)
+        rows.append(
+            {
+                "method": method,
+                "steps": count,
+                "price": price,
+                "difference": price - solution.price,
+                "standard_error": noise,
+                "seconds": took,
+            }
+        )
+        progress.report("Comparing", done / len(jobs))
+    return Comparison(rows, solution, seconds, skipped)
+
+
+def _jobs(
+    option: Option, market: Any, steps: Any, methods: Any, paths: int, seed: int
+) -> list[tuple[str, int | None, Any]]:
+    def listed(given: Any, default: Any) -> Any:
+        return default if given is None else [given] if isinstance(given, str | int) else given
+
+    jobs: list[tuple[str, int | None, Any]] = [
+        ("closed-form", None, lambda: reference.closed_form(option, market))
+    ]
+    if market.dividends:
+        jobs.append(("black-approximation", None, lambda: reference.black_approximation(option, market)))
+    for method in checks.each("trees", listed(methods, trees.TREES[:3]), trees.checked_method):
+        for count in checks.each("steps", listed(steps, DEFAULT_STEPS), lambda _, count: count):
+            taken = trees.steps_taken(method, count)
+            jobs.append((method, taken, functools.partial(reference.tree, option, market, taken, method)))
+    return [*jobs, ("monte-carlo", None, lambda: reference.monte_carlo(option, market, paths, seed))]
+
+
+def _greeks(solution: Solution) -> Iterator[dict[str, Any]]:
+    try:
+        exact = reference.black_scholes(solution.option, solution.market)
+    except reference.NotApplicable:
+        return
+    for name in GREEKS:
+        ours, theirs = getattr(solution, name), getattr(exact, name)
+        yield {"greek": name, "solver": ours, "closed_form": theirs, "difference": theirs - ours}
+
+
+def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
+    """Parity and the no-arbitrage bounds of a call or a put."""
+    option, market = solution.option, solution.market
+    if type(option.payoff) not in (Call, Put) or option.barrier:
+        return
+    deal, strike, sign = strike_deal(option, market), option.payoff.strike, option.payoff.sign
+    european = Option(option.payoff, option.expiry)
+    try:
+        forward, slack = reference.closed_form(Option(Forward(strike), option.expiry), market), solution.error
+    except reference.NotApplicable:  # cash dividends can take the stock to zero, so its forward needs a solve
+        solved = solve(Option(Forward(strike), option.expiry), market)
+        forward, slack = solved.price, solution.error + solved.error
+
+    def check(name: str, lower: float, value: float, upper: float, more_slack: float = 0.0) -> dict[str, Any]:
+        margin = slack + more_slack + 1e-12 * deal.spot
+        return {
+            "check": name,
+            "lower": lower,
+            "value": value,
+            "upper": upper,
+            "holds": bool(lower - margin <= value <= upper + margin),
+        }
+
+    dynamics, expiry = deal.dynamics, deal.horizon
+    ends = [0.0, *(date for date in dynamics.dates if date < expiry), expiry]
+    cash, stock = (
+        max(math.exp(-term.integral(t)) for t in ends) for term in (dynamics.rate, dynamics.dividend_yield)
+    )
+    bond = strike * math.exp(-dynamics.rate.integral(expiry))
+    other = solve(dataclasses.replace(option, payoff=(Put if sign > 0 else Call)(strike)), market)
+    gap = sign * (solution.price - other.price)
+    if option.style == "european":
+        yield check("put-call parity: call - put", forward, gap, forward, other.error)
+        yield check(
+            "no-arbitrage bounds",
+            max(sign * forward, 0.0),
+            solution.price,
+            forward + bond if sign > 0 else bond,
+        )
+        return
+    anytime = option.style == "american" and not deal.option.exercise_from
+    if anytime and cash == stock == 1:
+        yield check(
+            "put-call bounds: call - put", forward + bond - strike, gap, deal.spot - bond, other.error
+        )
+    ceiling = deal.spot * stock if sign > 0 else strike * cash
+    yield check(
+        "no-arbitrage bounds",
+        max(sign * forward, solution.intrinsic_value * anytime, 0.0),
+        solution.price,
+        ceiling,
+    )
+    held = solve(european, market)
+    yield check("at least the European price", held.price, solution.price, ceiling, held.error)

@@ -1,0 +1,15 @@
+"""A study starts from an option and a market, or from a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from payoffs.checks import InputError
+from pde.files.runs import Run, read_run
+from pde.model.option import Option
+
+
+def as_run(option: Any, market: Any, solver: Mapping[str, Any]) -> Run:
+    if isinstance(option, Option) != (market is not None):
+        raise InputError("market", "give an option and a market, or else a run file alone")
+    run = read_run({"option": option, "market": market} if market is not None else option)
+    return run.changed({f"solver.{key}": value for key, value in solver.items()})
