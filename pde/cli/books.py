@@ -1,0 +1,127 @@
+"""The commands volatility, book and sweep."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import pde
+from pde.cli import console, options
+from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, Scheduler, TableFile, Threads
+
+
+def volatility(
+    file: Annotated[
+        Path, Argument(metavar="CLOSES.csv", help="Closing prices, as CSV or .xlsx.", show_default=False)
+    ],
+    periods_per_year: Annotated[float, Option(help="252 for daily closes, 52 for weekly.")] = 252,
+    window: Annotated[int | None, Option(help="Use only this many of the latest returns.")] = None,
+    column: Annotated[str | None, Option(help="The heading of the prices.")] = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    sheet: options.SheetName = None,
+    json: Json = False,
+) -> None:
+    """Measure volatility from a history of closing prices."""
+    found = pde.historical_volatility(
+        file, periods_per_year, window, column, decimal, date_order, encoding, delimiter, sheet
+    )
+    if json:
+        console.print_json(
+            {name: value for name, value in dataclasses.asdict(found).items() if name != "column"}
+        )
+    else:
+        console.print_text(
+            f"volatility {found.volatility:.2%} ± {found.standard_error:.2%}, from {found.observations} returns"
+        )
+
+
+def book(
+    file: Annotated[
+        Path, Argument(metavar="BOOK.csv", help="A row per option, as CSV or .xlsx.", show_default=False)
+    ],
+    output: TableFile = None,
+    greeks: Annotated[bool, Option("--greeks", help="Add every Greek.")] = False,
+    implied: Annotated[
+        bool, Option("--implied", help="Read `price`, and add the implied volatility.")
+    ] = False,
+    values: Annotated[
+        list[str] | None,
+        Option("--set", metavar="COLUMN=VALUE", help="One value for a column the book lacks, as in rate=5%."),
+    ] = None,
+    date: Annotated[
+        str | None, Option(help="The date that expiry dates are counted from (default: today).")
+    ] = None,
+    plot: Picture = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    sheet: options.SheetName = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Price a table of calls and puts. Exits 1 if any row fails; its status says why."""
+    result = pde.price_book(
+        file,
+        output or (None if json else sys.stdout),
+        greeks=greeks,
+        implied=implied,
+        values=options.assignments(values) | ({"date": date} if date else {}),
+        plot=plot,
+        threads=threads,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        keep=json,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        delimiter=delimiter,
+        sheet=sheet,
+    )
+    if json:
+        console.print_json(result.columns)
+    if output:
+        console.say(f"wrote {result.rows:,} rows to {output}")
+    if result.failed:
+        console.say(
+            f"{result.failed:,} of {result.rows:,} rows failed; the first is on {result.first_problem}"
+        )
+        raise typer.Exit(1)
+
+
+def sweep(
+    file: RunFile,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="OUT.h5", help="Default: FILE.sweep.h5.")
+    ] = None,
+    all_greeks: Annotated[
+        bool, Option("--all-greeks", help="Add vanna, volga, dual delta and elasticity.")
+    ] = False,
+    changes: Changes = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve a run over the values in its `sweep` section. Run it again to resume. Exits 1 if any point fails."""
+    run = options.changed_run(file, changes)
+    result = pde.sweep(
+        run, output, all_greeks=all_greeks, threads=threads, scheduler=scheduler, overwrite=overwrite
+    )
+    summary = {
+        "file": str(result.path),
+        "points": result.status.size,
+        "failed": result.failed,
+        "resumed": result.resumed,
+    }
+    console.print_json(summary | {"shape": result.status.shape}) if json else console.print_figures(summary)
+    if result.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,110 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from pde import progress
+
+PATIENCE = 0.7
+"""Seconds before a progress bar appears."""
+LOG_EVERY = 10.0
+
+
+def _printable(text: str) -> str:
+    """A user's text must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(message: str) -> None:
+    _Bar.clear()
+    print(_printable(message), file=sys.stderr)
+
+
+def print_text(text: str) -> None:
+    _Bar.clear()
+    print(_printable(text))
+
+
+def print_json(data: Any) -> None:
+    from pde.files.writers import to_json
+
+    print_text(to_json(data))
+
+
+def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Columns with nothing in them are left out."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from pde.studies.table import shown
+
+    listed = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    names = [name for name in (listed[0] if listed else ()) if any(shown(row[name]) for row in listed)]
+    for name in names:
+        worded = all(isinstance(row[name], str) for row in listed)
+        table.add_column(name.replace("_", " "), justify="left" if worded else "right", no_wrap=True)
+    for row in listed:
+        table.add_row(*(Text(_printable(shown(row[name], name))) for name in names))
+    _Bar.clear()
+    Console(width=250).print(table)  # wide, so that no figure is ever cut short
+
+
+def print_figures(figures: Mapping[str, Any]) -> None:
+    from pde.studies.table import shown
+
+    width = max(map(len, figures))
+    for name, value in figures.items():
+        text = shown(value, name) or "undefined"
+        print_text(f"{name.replace('_', ' '):<{width}}  {'' if text.startswith('-') else ' '}{text}")
+
+
+class _Bar:
+    """A bar on a terminal; in a log, a line now and then. It follows the outermost task that reports."""
+
+    live: Any = None
+
+    def __init__(self) -> None:
+        self.next_at, self.task = time.monotonic() + (PATIENCE if sys.stderr.isatty() else LOG_EVERY), ""
+
+    def __call__(self, task: str, fraction: float) -> None:
+        if task in ("Marching", "Simulating") and self.task not in ("", task):
+            return
+        self.task = task
+        if time.monotonic() < self.next_at or (fraction >= 1 and not _Bar.live):
+            return
+        if not sys.stderr.isatty():
+            self.next_at = time.monotonic() + LOG_EVERY
+            print(f"{task}: {fraction:.0%}", file=sys.stderr)
+            return
+        if _Bar.live is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            _Bar.live = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+            )
+            _Bar.live.add_task(task, total=1.0)
+            _Bar.live.start()
+        _Bar.live.update(_Bar.live.task_ids[0], description=task, completed=fraction)
+
+    @classmethod
+    def clear(cls) -> None:
+        if cls.live:
+            cls.live.stop()
+            cls.live = None
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    try:
+        with progress.listening(_Bar()):
+            yield
+    finally:
+        _Bar.clear()

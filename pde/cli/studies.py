@@ -1,0 +1,166 @@
+"""The commands refine, compare and tree."""
+
+import math
+from typing import Annotated, Any
+
+from typer import Option
+
+import pde
+from payoffs import checks
+from pde.cli import console
+from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, TableFile, changed_run, check_outputs
+
+
+def _names(given: list[str] | None) -> list[str] | None:
+    return [name.strip() for item in given for name in item.split(",")] if given else None
+
+
+def _deliver(result: Any, output: Any, plot: Any, overwrite: bool) -> None:
+    if output:
+        result.save(output, overwrite)
+    if plot:
+        result.plot(plot)
+
+
+def refine(
+    file: RunFile,
+    levels: Annotated[int | None, Option(help="How many grids (default: 5).")] = None,
+    scheme: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Repeat it, or use commas, for several.")
+    ] = None,
+    axis: Annotated[str | None, Option(help="What to refine: both (the default), space or time.")] = None,
+    quantity: Annotated[
+        str | None, Option("--quantity", "--greek", help="price (the default) or a Greek.")
+    ] = None,
+    output: TableFile = None,
+    plot: Picture = None,
+    changes: Changes = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve on finer and finer grids, and measure the order of convergence."""
+    check_outputs(output, plot, overwrite)
+    result = pde.refine(
+        changed_run(file, changes), levels=levels, schemes=_names(scheme), axis=axis, quantity=quantity
+    )
+    _deliver(result, output, plot, overwrite)
+    if json:
+        console.print_json(result.to_dict())
+        return
+    for index, (label, (order, extrapolated, warning)) in enumerate(result.verdicts.items()):
+        console.print_text("\n" * bool(index) + label)
+        console.print_table(row | {"variant": None} for row in result if row["variant"] == label)
+        how = f"at the observed order {order:.2f}" if order else "with nothing left to change"
+        console.print_text(warning or f"Richardson value {how}: {extrapolated:.9g}")
+    if result.exact is not None:
+        console.print_text(f"\nClosed form: {result.exact:.9g}")
+
+
+def compare(
+    file: RunFile,
+    steps: Annotated[
+        list[str] | None, Option(metavar="N,N", help="The trees' steps (default: 100,1000).")
+    ] = None,
+    tree: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="cox-ross-rubinstein, leisen-reimer, trinomial (the defaults), jarrow-rudd."
+        ),
+    ] = None,
+    paths: Annotated[int, Option(help="Monte Carlo paths.")] = 200_000,
+    seed: Annotated[int, Option(help="Monte Carlo seed.")] = 0,
+    output: TableFile = None,
+    plot: Picture = None,
+    changes: Changes = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Set the solver beside closed forms, trees and Monte Carlo."""
+    check_outputs(output, plot, overwrite)
+    result = pde.compare(
+        changed_run(file, changes), steps=_names(steps), trees=_names(tree), paths=paths, seed=seed
+    )
+    _deliver(result, output, plot, overwrite)
+    if json:
+        console.print_json(result.to_dict())
+        return
+    console.print_text(f"Solver: {result.price:.8g} ± {result.error:.1e} in {result.seconds:.4f} s")
+    for table in filter(len, (result, result.greeks, result.checks)):
+        console.print_text("")
+        console.print_table(table)
+    if result.skipped:
+        console.print_text("\nNot applicable:")
+    for method, reason in result.skipped.items():
+        console.print_text(f"  {method}: {reason}")
+
+
+def tree(
+    spot: Annotated[float, Option(help="Today's spot.", show_default=False)],
+    periods: Annotated[int, Option(help="How many moves.", show_default=False)],
+    rate: Annotated[
+        str,
+        Option(help="Interest per period, such as 2.5%; per year with --period-length.", show_default=False),
+    ],
+    up: Annotated[str, Option(help="The up factor, such as 1.1 or 3650/3600.", show_default=False)],
+    down: Annotated[str, Option(help="The down factor.", show_default=False)],
+    strike: Annotated[float | None, Option(help="Leave out for a floating Asian or lookback.")] = None,
+    kind: Annotated[str, Option(help="call or put.")] = "call",
+    payoff: Annotated[
+        str, Option(help="vanilla, asian, lookback, cash-or-nothing or asset-or-nothing.")
+    ] = "vanilla",
+    exercise: Annotated[str, Option(help="european or american.")] = "european",
+    barrier: Annotated[str | None, Option(help="Such as down-and-out.")] = None,
+    level: Annotated[
+        list[float] | None, Option(help="The barrier's level; twice for a double barrier.")
+    ] = None,
+    rebate: float = 0.0,
+    period_length: Annotated[
+        str | None, Option(help="In years, such as 1/12. The rate is then annual and continuous.")
+    ] = None,
+    output: TableFile = None,
+    plot: Picture = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """The classroom binomial tree: value, hedge and exercise at every node."""
+    from pde.studies.table import Table
+
+    check_outputs(output, plot, overwrite)
+    per_period = checks.number("rate", rate)
+    if period_length is not None:
+        per_period = math.expm1(
+            checks.number("rate", per_period * _ratio("period-length", period_length), at_most=50)
+        )
+    name = checks.choice(
+        "payoff", payoff, ("vanilla", "asian", "lookback", "cash-or-nothing", "asset-or-nothing")
+    )
+    claim = {"type": checks.kind("kind", kind)} if name == "vanilla" else {"type": name, "kind": kind}
+    if len(level or ()) > 2 or (barrier is None and (level or rebate)):
+        raise pde.InputError("barrier", "give --barrier with one --level, or with two for a double barrier")
+    levels = dict(zip(("lower", "upper") if len(level or ()) == 2 else ("level",), level or (), strict=False))
+    result = pde.reference.lattice(
+        claim | {"strike": strike},
+        spot,
+        _ratio("up", up),
+        _ratio("down", down),
+        per_period,
+        periods,
+        exercise,
+        barrier and {"type": barrier, "rebate": rebate, **levels},
+    )
+    table = Table([node._asdict() for node in result.nodes])
+    if plot:
+        result.plot(plot)
+    _deliver(table, output, None, overwrite)
+    figures = {"price": result.price, "delta": result.delta, "probability": result.probability}
+    if json:
+        console.print_json(figures | {"nodes": table.rows})
+        return
+    console.print_figures(figures)
+    console.print_text("")
+    console.print_table(row | {"exercise": "yes" if row["exercise"] else ""} for row in table)
+
+
+def _ratio(field: str, text: str) -> float:
+    top, slash, bottom = text.partition("/")
+    return checks.positive(field, top) / (checks.positive(field, bottom) if slash else 1.0)

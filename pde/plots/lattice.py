@@ -1,0 +1,52 @@
+"""A drawing of the classroom tree."""
+
+import math
+
+from matplotlib.figure import Figure
+
+from payoffs.checks import InputError
+from pde.files import disk
+from pde.plots.canvas import GREY, canvas
+from pde.reference import Lattice
+from pde.reference.classroom import Node
+
+MOST_DRAWN = {True: 12, False: 5}
+"""Periods, for a tree that recombines and for one that does not."""
+
+
+def draw(tree: Lattice, path: disk.PathLike | None) -> Figure:
+    periods = tree.nodes[-1].period
+    if periods > MOST_DRAWN[tree.recombines]:
+        raise InputError(
+            "periods", f"{periods} are too many to draw; give {MOST_DRAWN[tree.recombines]} or fewer"
+        )
+
+    def height(node: Node) -> float:
+        halves = [0.5 if tree.recombines else 2.0 ** (periods - 2 - k) for k in range(node.period)]
+        return sum(half if move == "u" else -half for half, move in zip(halves, node.path, strict=True))
+
+    by_path, top = {node.path: node for node in tree.nodes}, max(abs(height(node)) for node in tree.nodes)
+    with canvas(path, max(2.0 * (periods + 1), 6.5), 0.95 * (2 * top + 1) + 0.9) as figure:
+        axes = figure.subplots()
+        for node in tree.nodes:
+            lines = [f"spot {node.spot:.6g}", f"value {node.value:.6g}"]
+            if not math.isnan(node.shares):
+                lines += [f"shares {node.shares + 0:.4g}", f"cash {node.cash + 0:.6g}"]
+                for after in (by_path[tree.after(node.path, move)] for move in "ud"):
+                    axes.plot(
+                        [node.period, after.period], [height(node), height(after)], color=GREY, linewidth=1
+                    )
+            box = {
+                "boxstyle": "round",
+                "facecolor": "#fbd9c0" if node.exercise else "white",
+                "edgecolor": GREY,
+            }
+            axes.text(
+                node.period, height(node), "\n".join(lines), ha="center", va="center", fontsize=9, bbox=box
+            )
+        title = f"Price {tree.price:.6g}; chance of a move up {tree.probability:.4g}; shaded nodes exercise"
+        axes.set(title=title, xlabel="period", xticks=range(periods + 1), yticks=[])
+        axes.set(xlim=(-0.45, periods + 0.45), ylim=(-top - 0.5, top + 0.5))
+        axes.spines["left"].set_visible(False)
+        axes.grid(False)
+    return figure

@@ -1,0 +1,150 @@
+"""Pictures of one solution."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from payoffs import checks
+from payoffs.base import Array
+from payoffs.checks import InputError
+from pde.files import disk
+from pde.plots.canvas import COLOURS, GREY, canvas
+from pde.solver.solution import PLOT_KINDS, Solution
+
+
+def plot(solution: Solution, path: disk.PathLike | None, kind: str) -> Figure:
+    kind = checks.choice("kind", kind, PLOT_KINDS)
+    timed, exercisable = len(solution.grid.time) > 1, solution.exercise_boundary is not None
+    profitable = solution._payoff() is not None and solution.option.barrier is None
+    if kind == "boundary" and not exercisable:
+        raise InputError("kind", "this option has no exercise boundary; choose another picture")
+    if kind == "profit" and not profitable:
+        raise InputError(
+            "kind", "a profit diagram needs a payoff of the final spot alone; choose another picture"
+        )
+    if kind == "surface" and not timed:
+        raise InputError("kind", "an exact limit has no surface; choose another picture")
+    last = [_boundary] if exercisable else [_profit] if profitable else []
+    panels: list[Callable[[Any, Solution], None]] = {
+        "summary": [_value, *([_surface] if timed else []), *last, _delta, _gamma],
+        "value": [_value],
+        "surface": [_surface],
+        "greeks": [_delta, _gamma],
+        "boundary": [_boundary],
+        "profit": [_profit],
+    }[kind]  # type: ignore[assignment]
+    rows = [panels[:-2], panels[-2:]] if kind == "summary" else [panels]
+    with canvas(path, 6.5 if len(panels) == 1 else 12, 4.2 if len(rows) == 1 else 7) as figure:
+        cells = figure.add_gridspec(len(rows), 6)
+        for row, drawn in enumerate(rows):
+            for column, panel in enumerate(drawn):
+                width = 6 // len(drawn)
+                panel(figure.add_subplot(cells[row, column * width : (column + 1) * width]), solution)
+        figure.suptitle(f"Price {solution.price:.7g} ± {solution.error:.1g}")
+    return figure
+
+
+def _window(solution: Solution, spots: Array) -> tuple[float, float]:
+    """The middle of a row of nodes: its far ends are there only to be harmless."""
+    middle = float(np.clip(solution.market.spot, spots[0], spots[-1]))
+    reach = min(np.log(max(spots[-1] / middle, middle / spots[0])) * 0.45, 0.9)
+    return max(middle * np.exp(-reach), spots[0]), min(middle * np.exp(reach), spots[-1])
+
+
+def _today(solution: Solution) -> tuple[Array, Array]:
+    spots, values = solution.grid.spot[0], solution.grid.value[0]
+    first, last = np.searchsorted(spots, _window(solution, spots))
+    inside = slice(max(min(first - 1, len(spots) - 4), 0), max(last + 1, 4))
+    return spots[inside], values[inside]
+
+
+def _value(axes: Any, solution: Solution) -> None:
+    (spots, values), grid, payoff = _today(solution), solution.grid, solution._payoff()
+    fine = np.linspace(spots[0], spots[-1], 600)
+    paid = (
+        payoff(fine) if payoff else np.interp(fine, grid.spot[-1], grid.value[-1], left=np.nan, right=np.nan)
+    )
+    axes.plot(spots, values, label="value today")
+    if payoff or len(grid.time) > 1:
+        axes.plot(fine, paid, color=GREY, linestyle="--", label="payoff" if payoff else "value at expiry")
+    axes.plot(solution.market.spot, solution.price, "o", color=COLOURS[1], label="today's spot")
+    axes.set(title="Value against payoff", xlabel="spot", ylabel="value")
+    axes.legend()
+
+
+def _surface(axes: Any, solution: Solution) -> None:
+    grid = solution.grid
+    windows = np.array([_window(solution, grid.spot[row]) for row in (0, -1)])
+    spots = np.linspace(windows.min(), windows.max(), 200)
+    rows = np.unique(np.linspace(0, len(grid.time) - 1, 300).round().astype(int))
+    values = np.ma.masked_invalid(
+        [np.interp(spots, grid.spot[row], grid.value[row], left=np.nan, right=np.nan) for row in rows]
+    )
+    axes.figure.colorbar(
+        axes.contourf(spots, grid.time[rows], values, levels=20, cmap="viridis"), ax=axes, label="value"
+    )
+    axes.set(title="Value surface", xlabel="spot", ylabel="years from today")
+    axes.grid(False)
+
+
+def _slope(axes: Any, solution: Solution, name: str, spots: Array, values: Array) -> None:
+    axes.plot(spots, values)
+    axes.plot(solution.market.spot, getattr(solution, name), "o", color=COLOURS[1])
+    axes.set(title=f"{name.capitalize()} today", xlabel="spot", ylabel=name)
+
+
+def _delta(axes: Any, solution: Solution) -> None:
+    spots, values = _today(solution)
+    with np.errstate(all="ignore"):
+        _slope(axes, solution, "delta", spots, np.gradient(values, spots, edge_order=2).round(10))
+
+
+def _gamma(axes: Any, solution: Solution) -> None:
+    spots, values = _today(solution)
+    with np.errstate(all="ignore"):
+        gamma = 2 * np.diff(np.diff(values) / np.diff(spots)) / (spots[2:] - spots[:-2])
+    rounding = 1e-12 * np.abs(values[1:-1]) / np.diff(spots)[1:] ** 2
+    _slope(axes, solution, "gamma", spots[1:-1], np.where(np.abs(gamma) < rounding, 0.0, gamma))
+
+
+def _boundary(axes: Any, solution: Solution) -> None:
+    time, boundary = solution.grid.time, np.asarray(solution.exercise_boundary)
+    for column in boundary.reshape(len(time), -1).T:
+        known = np.pad(np.isfinite(column), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]  # exercise on one date only
+        axes.plot(time, column, marker="o", markersize=4, markevery=alone.tolist())
+    axes.axhline(solution.market.spot, color=GREY, linestyle="--", label="today's spot")
+    if not np.isfinite(boundary[:-1]).any():
+        axes.text(0.5, 0.75, "no early exercise on the grid", transform=axes.transAxes, ha="center")
+    axes.set(
+        title="Exercise boundary",
+        xlabel="years from today",
+        ylabel="spot",
+        xlim=(-0.02 * time[-1], 1.02 * time[-1]),
+    )
+    axes.legend()
+
+
+def _profit(axes: Any, solution: Solution) -> None:
+    payoff: Any = solution._payoff()
+    even = solution.break_even
+    marks = [solution.market.spot, *even, *(payoff.kinks or ())]
+    margin = max(0.4 * (max(marks) - min(marks)), 0.1 * solution.market.spot)
+    spots = np.linspace(max(min(marks) - margin, min(marks) / 100), max(marks) + margin, 1200)
+    profit = payoff(spots) - solution.price
+    axes.plot(spots, profit)
+    for side, colour in ((profit > 0, COLOURS[2]), (profit < 0, COLOURS[1])):
+        axes.fill_between(spots, profit, where=side, color=colour, alpha=0.15, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    if even:
+        axes.plot(
+            even,
+            np.zeros(len(even)),
+            "o",
+            color=COLOURS[-1],
+            label="break-even: " + ", ".join(f"{s:.5g}" for s in even[:4]),
+        )
+        axes.legend()
+    axes.set(title="Profit at expiry", xlabel="spot at expiry", ylabel="payoff less today's price")
