@@ -2,6 +2,8 @@
 
 import numpy as np
 
+import pde
+
 
 def usual(size, seed):
     """American options on a spot of 100, as a listed book might hold, with whole days to expiry."""
@@ -43,3 +45,20 @@ def rows(book):
 
 def part(book, index):
     return {name: column[index] for name, column in book.items()}
+
+
+def barriers(size, seed):
+    """European options with each of the four single barriers, from 2% to 30% away."""
+    random = np.random.default_rng([seed, 1])
+    kinds = random.choice(["down-and-out", "down-and-in", "up-and-out", "up-and-in"], size)
+    away = np.where(np.char.startswith(kinds, "up"), 1, -1) * random.uniform(2, 30, size)
+    terms = {"barrier": kinds, "level": 100 + away, "rebate": random.choice([0.0, 2.0], size)}
+    return usual(size, seed) | terms | {"exercise": np.full(size, "european")}
+
+
+def as_objects(row):
+    barrier = pde.Barrier(row["barrier"], row["level"], row["rebate"]) if "barrier" in row else None
+    option = pde.Option(
+        {"type": row["kind"], "strike": row["strike"]}, row["expiry"], row["exercise"], barrier
+    )
+    return option, pde.Market(row["spot"], row["rate"], row["volatility"], row["dividend_yield"])

@@ -47,7 +47,8 @@ def _close_in(payoff: Callable[[Array], Array], left: float, right: float) -> li
 
 def measure_kink(payoff: Callable[[Array], Array], level: Array) -> tuple[Array, Array]:
     """The jump and the change of slope at `level`, going up."""
-    far_left, left, right, far_right = payoff(np.multiply.outer(1 + _STEP * np.array([-2, -1, 1, 2]), level))
+    around = np.multiply.outer(1 + _STEP * np.array([-2, -1, 1, 2]), level)
+    far_left, left, right, far_right = payoff(around.reshape(-1, around.shape[-1])).reshape(around.shape)
     rise_left, rise_right = left - far_left, far_right - right
     jump = (right - rise_right) - (left + rise_left)
     bend = rise_right - rise_left

@@ -1,7 +1,7 @@
 # For `pde refine`: Crank-Nicolson's gamma converges only with a damped start.
 market:
   spot: 100
-  rate: 5%
+  rate: 2%  # half the variance, which keeps the kink under the spot
   volatility: 20%
 option:
   payoff: {type: call, strike: 100}

@@ -16,7 +16,7 @@ from pde.solver.timeline import Timeline
 
 NUDGE = 1 + 1e-12
 """Moves a node that lies right on a jump to its upper side, whatever the rounding."""
-_NO_KINKS = np.empty((0, 1))
+_BESIDE = 1 + 1e-8
 
 
 def bias(mesh: Mesh) -> float:
@@ -33,12 +33,21 @@ def finite(payoff: Callable[[Array], Array], spots: Array) -> Array:
     return paid
 
 
+def _levels(kinks: Iterable[Any], lanes: int) -> Array:
+    """A row for each kink. Kinks that coincide in a lane count once there."""
+    levels = np.array([np.full(lanes, kink, dtype=float) for kink in kinks]).reshape(-1, lanes)
+    if len(levels) > 1:
+        levels.sort(axis=0)
+        levels[1:][np.diff(levels, axis=0) < 1e-9 * levels[1:]] = 0.0
+    return levels
+
+
 def _correct_kinks(
-    mesh: Mesh, spots: Array, values: Array, paid: Callable[[Array], Array], kinks: Any
+    mesh: Mesh, spots: Array, values: Array, paid: Callable[[Array], Array], levels: Array
 ) -> None:
-    for level in kinks:
-        level = np.full(spots.shape[1], level, dtype=float)
-        breaks.correct_kink(spots, values, level, *measure_kink(paid, level), bias(mesh))
+    if len(levels):
+        levels = np.maximum(levels, spots[0])  # where a kink is below the grid, the payoff may not be defined
+        breaks.correct_kinks(spots, values, levels, *measure_kink(paid, levels), bias(mesh))
 
 
 def sample(
@@ -47,12 +56,12 @@ def sample(
     """A function's values at the nodes, corrected next to its kinks."""
     spots = spots * NUDGE if jumps else spots
     values = np.array(finite(paid, spots), order="C")
-    _correct_kinks(mesh, spots, values, paid, kinks)
+    _correct_kinks(mesh, spots, values, paid, _levels(kinks, spots.shape[1]))
     return values
 
 
 def larger(mesh: Mesh, first: Array, second: Array) -> Array:
-    return breaks.larger(mesh.stock, first, second, _NO_KINKS, bias(mesh))
+    return breaks.larger(first, second, bias(mesh))
 
 
 def larger_of_payoff(
@@ -61,12 +70,33 @@ def larger_of_payoff(
     """The larger of smooth values and a payoff whose own kinks may show in the result."""
     if not len(kinks):
         return larger(mesh, values, paid(spots))
-    spots = spots * NUDGE
-    levels = np.repeat(np.array(kinks, dtype=float)[:, None], spots.shape[1], axis=1)
-    result = breaks.larger(spots, values, paid(spots), levels, bias(mesh))
+    spots, levels = spots * NUDGE, _levels(kinks, spots.shape[1])
+    result = np.maximum(values, paid(spots))
     _correct_kinks(
-        mesh, spots, result, lambda at: np.maximum(interpolate(spots, values, at), paid(at)), kinks
+        mesh, spots, result, lambda at: np.maximum(interpolate(spots, values, at), paid(at)), levels
     )
+
+    # Looking on both sides of each kink finds crossings that share a cell with it.
+    points = np.sort(
+        np.clip(np.vstack((spots, levels / _BESIDE, levels * _BESIDE)), spots[0], spots[-1]), axis=0
+    )
+    gaps = interpolate(spots, values, points) - paid(points)
+    crosses = np.diff(gaps < 0, axis=0) & (points[1:] > points[:-1] * _BESIDE**3)
+    cells = np.argsort(~crosses, axis=0, kind="stable")[: crosses.sum(axis=0).max()]
+    left, right = (np.take_along_axis(points, cells + side, axis=0) for side in (0, 1))
+    left_gap, right_gap = (np.take_along_axis(gaps, cells + side, axis=0) for side in (0, 1))
+    level = np.where(
+        np.take_along_axis(crosses, cells, axis=0),
+        left + (right - left) * left_gap / (left_gap - right_gap),
+        spots[0],
+    )
+    for _ in range(2):
+        near = np.vstack((level, level * _BESIDE))
+        gap, next_gap = np.split(interpolate(spots, values, near) - paid(near), 2)
+        slope = (next_gap - gap) / (level * (_BESIDE - 1))
+        better = level - gap / slope
+        level = np.where((level > spots[0]) & (better > left) & (better < right), better, level)
+    breaks.correct_kinks(spots, result, level, np.zeros_like(level), np.abs(slope), bias(mesh))
     return result
 
 

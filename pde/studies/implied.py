@@ -18,7 +18,7 @@ ACCURACY = 2e-4
 VAGUEST = 0.005
 """A volatility that the price pins down no better than this is indeterminate."""
 LOWEST_DEVIATION, HIGHEST_DEVIATION = 1e-6, 10.0
-MOST_ROUNDS = 25
+MOST_ROUNDS = 20
 
 
 class ImpliedVolatility(NamedTuple):
@@ -261,8 +261,9 @@ class _Search:
         near = sound & (step < np.minimum(4 * ACCURACY, 0.02 * trial) + blur)
         close = near & resolved & self.measured[rows] & (np.abs(height - target) < 0.3 * target)
         probe = near & ~self.measured[rows]
+        aside = np.minimum(np.clip(8 * blur, 0.03 * trial, 0.2 * trial), target / self.slope[rows])
         self.trial[rows] = np.clip(
-            np.where(probe, trial + np.clip(8 * blur, 0.03 * trial, 0.2 * trial), better),
+            np.where(probe, trial + aside, better),
             self.least[rows],
             self.most[rows],
         )

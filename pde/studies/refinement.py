@@ -167,14 +167,15 @@ def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[
     time_factor = 4 if explicit and space_factor == 2 else 1 if study.axis == "space" else 2
     base = dataclasses.replace(settings, tolerance=None)
     if not settings.fixes_grid:
-        space, steps = (count * 4 for count in grid_for(deal, Settings()))
-        # The axis that is held must be fine enough not to hide the other.
-        held = {"time": 2 if explicit else 8, "space": 1}.get(study.axis, 1)
-        base = dataclasses.replace(
-            base,
-            space_steps=space * held,
-            time_steps=None if explicit else steps * (16 if study.axis == "space" else 1),
-        )
+        # One error should lead: where those of space and time nearly cancel, no order shows.
+        finer = {"both": (4, 8) if settings.scheme.order > 1 else (8, 2), "space": (4, 64), "time": (32, 4)}[
+            study.axis
+        ]
+        space, steps = grid_for(deal, Settings())
+        if explicit:
+            base = dataclasses.replace(base, space_steps=space * (8 if study.axis == "time" else 4))
+        else:
+            base = dataclasses.replace(base, space_steps=space * finer[0], time_steps=steps * finer[1])
     space, steps = grid_for(deal, base)
     last = study.levels - 1
     try:

@@ -88,9 +88,7 @@ def lay_out(
         sides = [
             ripple(timeline, np.array(sign), timeline.spot, True, drift * moving, away) for sign in (-1, 1)
         ]
-        irregular = np.maximum(*sides) * np.minimum(
-            terms.stake / timeline.spot / np.minimum(deviation, 1.0) / 2, 1e6
-        )
+        irregular = np.maximum(*sides) * terms.steepness
     time_steps = time_steps_by_span(timeline, effort)
     return Plan(
         lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular

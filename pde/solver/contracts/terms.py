@@ -38,6 +38,7 @@ class Terms:
     """It grows no faster than spot**-powers[0] going down and spot**powers[1] going up."""
     stake: float = 0.0
     """How much it changes over a typical move."""
+    steepness: float = 0.0
     signed: bool = False
     searched: bool = False
 
@@ -80,6 +81,7 @@ def study(payoff: Payoff, lowest: float, spot: float, highest: float, deviation:
         bool(jump.any()),
         (_power(payoff, lowest, 0.5, stake), max(_power(payoff, highest, 2.0, stake), 1.0)),
         stake,
+        float(max(np.abs(bend).sum(), np.median(np.abs(np.diff(near))) / (spot * move / 4 + 1e-300))),
         bool(min(paid.min(), payoff(kinks).min(initial=0.0)) < -1e-13 * highest),
         declared is None,
     )

@@ -64,22 +64,16 @@ def _place(nodes: Any, lane: int, level: float) -> tuple[int, float, Any]:
     return cell, _crossing(cubic, level, nodes[cell, lane], nodes[cell + 1, lane]), cubic
 
 
-@inlined
-def _holds_any(nodes: Any, lane: int, cell: int, levels: Any) -> bool:
-    held = False
-    for k in range(len(levels)):
-        held |= nodes[cell, lane] < levels[k, lane] <= nodes[cell + 1, lane]
-    return held
-
-
 @kernel
-def correct_kink(nodes: Any, values: Any, level: Any, jump: Any, bend: Any, bias: float) -> None:
-    """In place, for a break of known size. A node right on `level` must hold the upper branch."""
-    for lane in range(len(level)):
-        if nodes[0, lane] < level[lane] < nodes[-1, lane]:
-            cell, x, cubic = _place(nodes, lane, level[lane])
-            _, slope, curve, _ = _at(cubic, x)
-            _correct(values, lane, cell, x, (jump[lane], bend[lane] * slope, bend[lane] * curve), bias)
+def correct_kinks(nodes: Any, values: Any, level: Any, jump: Any, bend: Any, bias: float) -> None:
+    """In place, for breaks of known size. A node right on a level must hold the upper branch."""
+    for k in range(len(level)):
+        for lane in range(level.shape[1]):
+            if nodes[0, lane] < level[k, lane] < nodes[-1, lane]:
+                cell, x, cubic = _place(nodes, lane, level[k, lane])
+                _, slope, curve, _ = _at(cubic, x)
+                change = jump[k, lane], bend[k, lane] * slope, bend[k, lane] * curve
+                _correct(values, lane, cell, x, change, bias)
 
 
 @kernel
@@ -96,18 +90,18 @@ def splice(nodes: Any, below: Any, above: Any, level: Any, bias: float) -> Any:
 
 
 @kernel
-def larger(nodes: Any, first: Any, second: Any, kinks: Any, bias: float) -> Any:
-    """The larger of two functions, corrected where one overtakes the other, but in cells with `kinks`."""
+def larger(first: Any, second: Any, bias: float) -> Any:
+    """The larger of two smooth functions, corrected wherever one overtakes the other."""
     values = np.empty_like(first)
     for lane in range(first.shape[1]):
-        for i in range(len(nodes)):
+        for i in range(len(first)):
             values[i, lane] = second[i, lane] if second[i, lane] > first[i, lane] else first[i, lane]
-        for cell in range(1, len(nodes) - 2):
+        for cell in range(1, len(first) - 2):
             left, right = (
                 first[cell, lane] - second[cell, lane],
                 first[cell + 1, lane] - second[cell + 1, lane],
             )
-            if (left < 0) != (right < 0) and not _holds_any(nodes, lane, cell, kinks):
+            if (left < 0) != (right < 0):
                 cubic = _cubic(first, second, 1.0, lane, cell)
                 x = _crossing(cubic, 0.0, left, right)
                 _, slope, curve, _ = _at(cubic, x)

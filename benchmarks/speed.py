@@ -1,0 +1,99 @@
+"""Time per contract and worst error, ours beside QuantLib's in the same run, on one core."""
+
+import argparse
+
+import numpy as np
+
+import pde
+from benchmarks import books, peer
+from benchmarks.timing import in_turns, ours, report, timed
+
+QUARTERLY = [((30 + 91 * quarter) / 365, 0.75) for quarter in range(12)]
+
+
+def american(seed):
+    book = books.usual(2000, seed)
+    truth = peer.priced(book, peer.integral("highPrecision"))[0]
+    for tolerance, scheme in ((4e-3, "fast"), (1e-3, "accurate"), (1e-4, "accurate")):
+        print(f"2,000 American options, tolerance {tolerance:g}")
+        mine, theirs = in_turns(
+            lambda t=tolerance: ours(book, tolerance=t), lambda s=scheme: peer.priced(book, peer.integral(s))
+        )
+        report("option-pde", mine, truth)
+        report(f"QdFpAmericanEngine, {scheme}", theirs, truth, mine[1])
+        if tolerance == 1e-3:
+            theirs = peer.priced(books.part(book, slice(100)), peer.finite_differences(3200, 800))
+            report("FdBlackScholesVanillaEngine 3200 × 800, of 100", theirs, truth[:100], mine[1])
+
+
+def _until_accurate(name, book, engines, truth, baseline):
+    """Refine the peer's grid until it too is within 1e-3, or its largest is reached."""
+    for (time_steps, nodes), engine in engines.items():
+        result = peer.priced(book, engine)
+        report(f"{name} {time_steps} × {nodes}", result, truth, baseline)
+        if np.abs(result[0] - truth).max() <= 1e-3:
+            return
+
+
+def dividends(seed):
+    print("2,000 American options with quarterly cash dividends; QuantLib on the first 60")
+    book = books.usual(2000, seed) | {"dividend_yield": np.zeros(2000)}
+    # No formula exists. That QuantLib's errors fall toward zero below is the check on this reference.
+    truth = pde.price(**book, dividends=QUARTERLY, tolerance=1e-4)
+    (mine,) = in_turns(lambda: ours(book, dividends=QUARTERLY), rounds=3)
+    report("option-pde", mine, truth)
+    grids = ((800, 400), (1600, 800), (3200, 800), (3200, 1600), (6400, 1600))
+    engines = {grid: peer.finite_differences(*grid, QUARTERLY) for grid in grids}
+    _until_accurate("FdBlackScholesVanillaEngine", books.part(book, slice(60)), engines, truth[:60], mine[1])
+
+
+def barriers(seed):
+    print("60 European barrier options, one pde.solve each")
+    book = books.barriers(60, seed)
+    truth = peer.priced(book, peer.barrier_formula)[0]
+    deals = [books.as_objects(row) for row in books.rows(book)]
+
+    def solve_all():
+        prices, seconds = timed(lambda: np.array([pde.solve(*deal).price for deal in deals]))
+        return prices, seconds / len(deals)
+
+    (mine,) = in_turns(solve_all, rounds=3)
+    report("option-pde", mine, truth)
+    grids = ((200, 400), (400, 800), (800, 1600), (1600, 3200))
+    _until_accurate(
+        "FdBlackScholesBarrierEngine",
+        book,
+        {grid: peer.barrier_differences(*grid) for grid in grids},
+        truth,
+        mine[1],
+    )
+
+
+def extras(seed):
+    print("20,000 American options at the default tolerance")
+    book = books.usual(20_000, seed)
+    quotes = {name: column for name, column in book.items() if name != "volatility"} | {
+        "prices": pde.price(**book)
+    }
+    one, two, greeks, implied = in_turns(
+        lambda: timed(lambda: pde.price(**book, threads=1)),
+        lambda: timed(lambda: pde.price(**book, threads=2)),
+        lambda: timed(lambda: pde.greeks(**book, threads=1)),
+        lambda: timed(lambda: pde.implied_volatility(**quotes, threads=1, details=True)),
+    )
+    has_time_value = quotes["prices"] - implied[0].lowest > 0.0025 * book["spot"]
+    worst = np.abs(implied[0].volatility - book["volatility"])[has_time_value].max()
+    print(f"  two threads: {one[1] / two[1]:.2f}× one; identical: {np.array_equal(one[0], two[0])}")
+    print(f"  every Greek: {greeks[1] / one[1]:.2f} prices")
+    print(f"  implied volatility: {implied[1] / one[1]:.2f} prices; worst error {worst:.1e}")
+
+
+PARTS = {part.__name__: part for part in (american, dividends, barriers, extras)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--seed", type=int, default=2026)
+    arguments = parser.parse_args()
+    for name in arguments.only or PARTS:
+        PARTS[name](arguments.seed)
