@@ -57,7 +57,7 @@ def finite_differences(time_steps, nodes, dividends=()):
 
 
 def barrier_differences(time_steps, nodes):
-    return lambda market, row: ql.FdBlackScholesBarrierEngine(market, time_steps, nodes, 2)
+    return lambda market, row: ql.FdBlackScholesBarrierEngine(market, time_steps, nodes)
 
 
 def barrier_formula(market, row):

@@ -29,9 +29,12 @@ def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     result = np.empty(targets.shape)
     last = nodes.shape[0] - 1
     for lane in range(targets.shape[1]):
+        cell = 0
         for row in range(targets.shape[0]):
             x = targets[row, lane]
-            cell = cell_of(nodes, lane, x)
+            cell = min(cell + 1, last - 1)  # targets mostly follow the nodes
+            if not nodes[cell, lane] < x <= nodes[cell + 1, lane]:
+                cell = cell_of(nodes, lane, x)
             x1, x2 = nodes[cell, lane], nodes[cell + 1, lane]
             y1, y2 = values[cell, lane], values[cell + 1, lane]
             chord = (y2 - y1) / (x2 - x1)

@@ -191,11 +191,18 @@ def fetch(_: Any, array: Any, row: Any, first: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, lanes = _locate(context, builder, signature, values)
-        last = _spread(builder, builder.load(builder.gep(start, [builder.sub(lanes, _LONG(1))])))
-        left = _spread(builder, builder.trunc(builder.sub(lanes, values[2]), _INDEX))
-        present = builder.icmp_signed("<", ir.Constant(left.type, list(range(WIDTH))), left)
-        source = _as_pack(builder, builder.gep(start, [values[2]]))
-        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", source, _INDEX(8), present, last)
+        source, left = _as_pack(builder, builder.gep(start, [values[2]])), builder.sub(lanes, values[2])
+        pack = cgutils.alloca_once(builder, _FLOATS)
+        with builder.if_else(builder.icmp_signed(">=", left, _LONG(WIDTH))) as (whole, partial):
+            with whole:
+                builder.store(builder.load(source, align=8), pack)
+            with partial:
+                last = _spread(builder, builder.load(builder.gep(start, [builder.sub(lanes, _LONG(1))])))
+                count = _spread(builder, builder.trunc(left, _INDEX))
+                present = builder.icmp_signed("<", ir.Constant(count.type, list(range(WIDTH))), count)
+                name = f"llvm.masked.load.v{WIDTH}f64.p0"
+                builder.store(_call(builder, name, source, _INDEX(8), present, last), pack)
+        return builder.load(pack)
 
     return PACK(array, types.int64, types.int64), generate
 
@@ -211,8 +218,9 @@ def put(_: Any, array: Any, row: Any, first: Any, pack: Any) -> Any:
             with whole:
                 builder.store(values[3], _as_pack(builder, target), align=8)
             with partial:  # masked stores are slow on some processors
-                spare = cgutils.alloca_once(builder, _FLOATS)
-                builder.store(values[3], spare)
-                cgutils.raw_memcpy(builder, target, spare, left, 8)
+                with cgutils.for_range(builder, left) as lane:
+                    builder.store(
+                        builder.extract_element(values[3], lane.index), builder.gep(target, [lane.index])
+                    )
 
     return types.void(array, types.int64, types.int64, PACK), generate

@@ -107,8 +107,6 @@ def anchored(
     refinement: int,
 ) -> Array:
     """Nodes nearly even in `stretch(x)`, bent smoothly to land on 0, the ends and every anchor."""
-    from scipy.interpolate import PchipInterpolator
-
     points = np.unique([extent.lower[0], 0.0, *extent.anchors, extent.upper[0]])
     if steps < len(points) - 1:
         raise ValueError(f"{steps} steps cannot land on all {len(points)} levels that need a node")
@@ -116,6 +114,17 @@ def anchored(
     order = np.arange(len(points))
     ideal = np.round(steps * (stretched - stretched[0]) / (stretched[-1] - stretched[0])).astype(int)
     index = np.minimum(np.maximum.accumulate(ideal - order), steps - order[-1]) + order
-    nodes = unstretch(PchipInterpolator(index, stretched)(np.arange(steps * refinement + 1) / refinement))
+    nodes = unstretch(_monotone_cubic(index, stretched, np.arange(steps * refinement + 1) / refinement))
     nodes[index * refinement] = points
     return np.repeat(nodes[:, None], len(extent.lower), axis=1)
+
+
+def _monotone_cubic(x: Array, y: Array, at: Array) -> Array:
+    """Hermite's cubic with harmonic-mean slopes. SciPy's takes longer to set up than a barrier to price."""
+    width = x[1:] - x[:-1]
+    chord = (y[1:] - y[:-1]) / width
+    slope = np.concatenate((chord[:1], 2 / (1 / chord[1:] + 1 / chord[:-1]), chord[-1:]))
+    piece = np.searchsorted(x[1:-1], at)
+    t = (at - x[piece]) / width[piece]
+    bend = (1 - t) * (slope[:-1] - chord)[piece] - t * (slope[1:] - chord)[piece]
+    return y[piece] + width[piece] * t * (chord[piece] + (1 - t) * bend)

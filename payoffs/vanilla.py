@@ -16,7 +16,9 @@ class Hinge(Payoff):
     strike: Any
 
     def __call__(self, spot: Array) -> Array:
-        return np.maximum(self.sign * (np.asarray(spot) - self.strike), 0.0)
+        gain = np.asarray(np.subtract(spot, self.strike, dtype=float))
+        gain *= self.sign
+        return np.maximum(gain, 0.0, out=gain)
 
     @property
     def kinks(self) -> tuple[Any]:

@@ -95,7 +95,9 @@ class Marched(Answers):
             self.grids = [problem.given_grid()]
             self.readings = problem.read(self.grids[0])
         else:
-            first = 1 if problem.level(3).work <= QUICK_WORK else 0
+            # On small grids Python sets the pace, so a single solve may as well start finer.
+            starts = (1,) if problem.plan.regular else (2, 1)
+            first = next((level for level in starts if problem.level(level + 2).work <= QUICK_WORK), 0)
             if not within_limits(problem, first + 2):
                 check_size(*problem.level(first + 2).size)
             self.outcome = climb(problem, np.array([tolerance]), first, for_greeks=True)

@@ -12,14 +12,16 @@ from pde.solver.timeline import Timeline
 if TYPE_CHECKING:
     from pde.solver.problem import Problem
 
-TIGHT = (0.3, 0.02)
-CAUTIOUS = (1.5, 0.1)
+TIGHT, SMOOTH, CAUTIOUS = np.array([[0.3, 0.02], [0.6, 0.1], [1.5, 0.1]])[:, :, None]
 """Weights on the last change in the extrapolated values, and on the last change in the raw ones."""
-RIPPLE_ORDERS = np.array([[2.5], [3.0]])
+SECOND_ORDER = 0.5
+"""The first change is below this share of the second when the changes shrink by a factor of 2.5 to 5.5."""
+WIDE_DEVIATION = 2.0
+RIPPLE_ORDERS = np.array([[2.0], [2.5], [3.0]])
 
 
 def ripple(
-    timeline: Timeline, sign: Array, strike: Array, floored: bool, travel: Array, away: Array
+    timeline: Timeline, sign: Array, strike: Array, method: Array, travel: Array, away: Array
 ) -> Array:
     """The size of the irregular error that a call's or put's exercise boundary and kink can leave.
 
@@ -33,15 +35,16 @@ def ripple(
     moneyness = np.log(strike / timeline.spot)
     to_kink = np.maximum(np.abs(moneyness) - np.abs(rate - dividend_yield), 0.0) / deviation
     kink = 2.6 * timeline.spot * np.minimum(deviation, 1.0) * np.exp(-(to_kink**2) / 2)
-    if not floored:
-        return np.array([0 * kink, kink])
+    if method[0] == NO_FLOOR:
+        return np.array([0 * kink, 0 * kink, kink])
     # A call is the put with spot and strike, and rate and yield, exchanged.
     earned, forgone = np.where(put, rate, dividend_yield), np.where(put, dividend_yield, rate)
     start = np.log(np.where((forgone > earned) & (earned > 0), earned / np.maximum(forgone, 1e-300), 1.0))
     to_boundary = sign * moneyness - start + np.minimum(earned - forgone - deviation**2 / 2, 0.0)
     loss = np.maximum(np.maximum(earned, earned - forgone), 0.0) * np.where(put, strike, timeline.spot)
     loss *= np.exp(-((np.maximum(to_boundary, 0.0) / deviation) ** 2) / 2) / np.maximum(away, 1.0) ** 2
-    return np.array([loss * (0.45 + 6.6 * np.minimum(deviation, 3.0) + travel), kink])
+    between_nodes = 3 * loss * (method != SMOOTH_PASTING)
+    return np.array([between_nodes, loss * (0.45 + 6.6 * np.minimum(deviation, 3.0) + travel), kink])
 
 
 def estimate(problem: "Problem", grids: list[Array], nodes: int) -> Array:
@@ -52,13 +55,14 @@ def estimate(problem: "Problem", grids: list[Array], nodes: int) -> Array:
     plan, (coarse, middle, fine) = problem.plan, (grid[WATCHED] for grid in grids)
     extrapolated = np.abs(4 * (fine - middle) - (middle - coarse)).max(axis=0) / 3
     raw = np.abs(fine - middle).max(axis=0)
-    if plan.method[0] == NO_FLOOR:  # with no free boundary, what extrapolation leaves is of third order
-        raw *= min(8 * plan.space_steps[0] / nodes, 1.0)
     tight = plan.regular and problem.settings.is_standard and plan.method[0] in (NO_FLOOR, SMOOTH_PASTING)
-    change = np.where(
-        plan.moving & tight,
-        TIGHT[0] * extrapolated + TIGHT[1] * raw,
-        CAUTIOUS[0] * extrapolated + CAUTIOUS[1] * raw,
-    )
+    weights = np.where(tight & plan.moving & (problem.timeline.deviation < WIDE_DEVIATION), TIGHT, CAUTIOUS)
+    if plan.method[0] == NO_FLOOR:  # with no free boundary, what extrapolation leaves is of third order
+        if plan.restarts:  # a span too short for the grid to resolve would make the error irregular
+            spans = problem.timeline.variance * problem.timeline.length
+            smooth = (extrapolated < SECOND_ORDER * raw) & (spans.min(axis=0) > 0.2 * spans.mean(axis=0))
+            weights = np.where(smooth, SMOOTH, weights)
+        raw *= min(8 * plan.space_steps[0] / nodes, 1.0)
+    change = weights[0] * extrapolated + weights[1] * raw
     rounding = 1e-16 * (nodes**2 + 1000) * (np.abs(fine[PRICE]) + problem.timeline.spot / 100)
     return change + (plan.ripple / nodes**RIPPLE_ORDERS).sum(axis=0) + plan.truncation + rounding

@@ -53,10 +53,10 @@ def _correct_kinks(
 def sample(
     mesh: Mesh, spots: Array, paid: Callable[[Array], Array], kinks: Iterable[Any], jumps: bool
 ) -> Array:
-    """A function's values at the nodes, corrected next to its kinks."""
-    spots = spots * NUDGE if jumps else spots
-    values = np.array(finite(paid, spots), order="C")
-    _correct_kinks(mesh, spots, values, paid, _levels(kinks, spots.shape[1]))
+    """Today's value of what is paid at expiry at each node, corrected next to its kinks."""
+    spots, discount = spots * NUDGE if jumps else spots, mesh.discount(mesh.timeline.spans)
+    values = np.multiply(finite(paid, spots), discount, order="C")
+    _correct_kinks(mesh, spots, values, lambda at: paid(at) * discount, _levels(kinks, spots.shape[1]))
     return values
 
 
@@ -111,7 +111,9 @@ def spot_after(timeline: Timeline, border: int, before: Array) -> Array:
     return np.maximum(timeline.kept[border] * risky - timeline.cash[border], 0.0) + escrow
 
 
-def spot_before(timeline: Timeline, border: int, after: Any) -> Array:
+def spot_before(timeline: Timeline, border: int, after: Any) -> Any:
+    if not (timeline.pays(border) or timeline.escrow[0, 0]):
+        return after
     escrow = timeline.escrow_at(border)
     return (
         (after - escrow + timeline.cash[border]) / timeline.kept[border] + escrow + timeline.released[border]

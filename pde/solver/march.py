@@ -11,6 +11,7 @@ from pde.solver.kernels import march as kernel
 
 TABLE_SIZE = 200_000
 PIECE_WORK = 5_000_000
+_UNFLIPPED = np.zeros(1)
 _NOTHING_KEPT = np.empty(0, dtype=bool)
 
 Table = Array | Callable[[slice], Array]
@@ -25,6 +26,9 @@ class Floor:
     terms: Array
     shape: Table
     flipped: Array | None = None
+
+
+_NO_FLOOR = Floor(kernel.NO_FLOOR, np.empty((0, 4, 1)), np.empty((0, 1, 1)))
 
 
 @dataclass
@@ -45,7 +49,7 @@ def advance(
     """The final values, the probed nodes at every step, and the first lane's kept rows."""
     nodes, lanes = values.shape
     steps = len(problem.weights)
-    floor = problem.floor or Floor(kernel.NO_FLOOR, np.empty((0, 4, lanes)), np.zeros((1, nodes, 1)))
+    floor = problem.floor or _NO_FLOOR
     tabled = callable(problem.operator) or callable(floor.shape)
     stride = max(1, TABLE_SIZE // values.size if tabled else PIECE_WORK // nodes)
     state = np.stack((values, values)) if stride < steps else values[None].copy()
@@ -56,13 +60,14 @@ def advance(
         piece = slice(start, min(start + stride, steps))
         kernel.march(
             state,
+            start == 0,
             problem.operator(piece) if callable(problem.operator) else problem.operator,
             problem.weights[piece],
             problem.scale[piece],
             problem.edge_values[piece],
             problem.edge_coupling,
             floor.method,
-            np.zeros(1) if floor.flipped is None else floor.flipped,
+            _UNFLIPPED if floor.flipped is None else floor.flipped,
             floor.terms[piece],
             floor.shape(piece) if callable(floor.shape) else floor.shape,
             np.array(probes, dtype=np.int64),

@@ -18,8 +18,8 @@ from pde.solver.frame import classic_heat
 from pde.solver.kernels import coefficients
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.march import Diffusion, Floor
-from pde.solver.plan import Resolution
-from pde.solver.schemes import BDF2, Scheme
+from pde.solver.plan import Plan, Resolution
+from pde.solver.schemes import BDF2, TRBDF2, Automatic, Scheme
 from pde.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -42,9 +42,10 @@ def space_grid(settings: Settings) -> Grid:
     return settings.grid or (Uniform() if settings.scheme.explicitness else Concentrated())
 
 
-def time_grid(settings: Settings, floored: bool) -> TimeGrid:
-    graded = isinstance(settings.scheme, BDF2) or (floored and not settings.scheme.explicitness)
-    return settings.time_grid or (Graded() if graded else Even())
+def time_stepping(settings: Settings, plan: Plan) -> tuple[Scheme, TimeGrid]:
+    scheme = TRBDF2() if plan.restarts and isinstance(settings.scheme, Automatic) else settings.scheme
+    graded = isinstance(scheme, BDF2) or (plan.method[0] != NO_FLOOR and not scheme.explicitness)
+    return scheme, settings.time_grid or (Graded() if graded else Even())
 
 
 def _steps(scheme: Scheme, grid: TimeGrid, count: int, floored: bool) -> Steps:
@@ -66,9 +67,8 @@ _remembered_steps = functools.lru_cache(maxsize=256)(_steps)
 def steps_of(problem: "Problem", resolution: Resolution) -> list[Steps]:
     settings, floored = problem.settings, bool(problem.plan.method[0] != NO_FLOOR)
     make: Any = _remembered_steps if settings.is_standard else _steps
-    by_count = {
-        n: make(settings.scheme, time_grid(settings, floored), n, floored) for n in set(resolution.time_steps)
-    }
+    stepping = time_stepping(settings, problem.plan)
+    by_count = {count: make(*stepping, count, floored) for count in set(resolution.time_steps)}
     return [by_count[count] for count in resolution.time_steps]
 
 
@@ -93,7 +93,10 @@ class Mesh:
         self.x = self._nodes(resolution)
         self.stock = coefficients.scaled_exponential(self.x, self.timeline.risky_spot)
         """The lognormal part of the stock at each node, today."""
+        self.growth = self.timeline.rate - self.timeline.dividend_yield - self.frame.velocity
+        """How fast the stock's own value grows at a node in each span, going back in time."""
         self.log_discount = self.timeline.log_discount
+        self.last_operator: tuple[bytes, Array] | None = None
         self.classic = self.settings.transform == "classic"
         if self.classic:
             self.log_discount = self.log_discount - self._classic_decay()
@@ -135,6 +138,7 @@ class Mesh:
         """The same mesh from node `first` to node `last`."""
         part = copy.copy(self)
         part.x, part.stock = self.x[first : last + 1], self.stock[first : last + 1]
+        part.last_operator = None
         return part
 
     def node_at(self, spot: float) -> int:
@@ -148,7 +152,10 @@ class Mesh:
 
     def spots_before(self, border: int) -> Array:
         """The stock at each node just before the border's dividend."""
-        return self.risky_before(border) + (self.timeline.escrow_at(border) + self.timeline.released[border])
+        spots, timeline = self.risky_before(border), self.timeline
+        if timeline.escrow[0, 0]:
+            spots += timeline.escrow_at(border) + timeline.released[border]
+        return spots
 
     def spots_after(self, border: int) -> Array:
         return self.stock * np.exp(self.frame.shift_after[border]) + self.timeline.escrow_at(border)
@@ -159,6 +166,7 @@ class Span:
 
     def __init__(self, mesh: Mesh, index: int) -> None:
         self.mesh, self.index, self.steps = mesh, index, mesh.steps[index]
+        self._growth = mesh.growth[index]
 
     @functools.cached_property
     def times(self) -> Array:
@@ -191,15 +199,14 @@ class Span:
         mesh, index = self.mesh, self.index
         if mesh.classic:
             return classic_heat(mesh.x, mesh.timeline, index)[0]
-        return coefficients.fitted_stencil(
-            mesh.x, mesh.stock, mesh.timeline.variance[index] / 2, self._growth
-        )
-
-    @functools.cached_property
-    def _growth(self) -> Array:
-        """How fast the stock's own value grows at a node, going back in time."""
-        timeline, index = self.mesh.timeline, self.index
-        return timeline.rate[index] - timeline.dividend_yield[index] - self.mesh.frame.velocity[index]
+        diffusion = mesh.timeline.variance[index] / 2
+        market = diffusion.tobytes() + self._growth.tobytes()
+        if not mesh.last_operator or mesh.last_operator[0] != market:
+            mesh.last_operator = (
+                market,
+                coefficients.fitted_stencil(mesh.x, mesh.stock, diffusion, self._growth),
+            )
+        return mesh.last_operator[1]
 
     def diffusion(self, values: Array, boundaries: Sequence[Boundary], floor: Floor | None) -> Diffusion:
         mesh, steps, length = self.mesh, self.steps, self.mesh.timeline.length[self.index]

@@ -9,6 +9,7 @@ from payoffs.base import Array
 from pde.solver.timeline import Timeline
 
 BASE_SPACE_STEPS, BASE_TIME_STEPS = 16, 8
+MANY_DATES = 6
 TRUNCATION_SHARE = 0.05
 """The part of the tolerance spent on ending the grid somewhere."""
 
@@ -22,7 +23,7 @@ class Plan:
     truncation: Array
     """A bound on the error from ending the grid at `lower` and `upper`."""
     ripple: Array
-    """Two rows: how large an irregular error the exercise boundary and the payoff's kink can leave."""
+    """The irregular errors that fall at each of estimate.RIPPLE_ORDERS."""
     moving: Array
     space_steps: Array
     time_steps: Array
@@ -31,6 +32,8 @@ class Plan:
     anchors: tuple[float, ...] = ()
     regular: bool = False
     """Whether this is a plain call or put, whose convergence is regular enough for the tight estimate."""
+    restarts: bool = False
+    """Whether there are many dates, with nothing but diffusion between them."""
 
     @property
     def signature(self) -> Array:
@@ -63,10 +66,10 @@ def deviations_needed(stake: Array, tolerance: Array, at_least: float) -> tuple[
     return np.sqrt(2 * np.log(0.4 * stake / error)), error
 
 
-def time_steps_by_span(timeline: Timeline, effort: Array) -> Array:
-    """Graded steps need a count that goes as the square root of a span's share of the time or variance."""
+def time_steps_by_span(timeline: Timeline, effort: Array, at_least: int) -> Array:
+    """A span that starts from a kink needs steps as the square root of its share of the time or variance."""
     share = np.maximum(
         timeline.length / timeline.length.sum(axis=0),
         timeline.variance * timeline.length / timeline.total_variance[-1],
     )
-    return np.maximum(np.ceil(BASE_TIME_STEPS * effort * np.sqrt(share) - 1e-9), 2).astype(int)
+    return np.maximum(np.ceil(BASE_TIME_STEPS * effort * np.sqrt(share) - 1e-9), at_least).astype(int)

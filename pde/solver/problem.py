@@ -15,13 +15,13 @@ from pde.model.dynamics import Dynamics, take_lanes
 from pde.solver import readings
 from pde.solver.contracts.base import Contract
 from pde.solver.frame import Frame, frame_for
-from pde.solver.kernels.march import NO_FLOOR, PROJECTION
-from pde.solver.mesh import time_grid
+from pde.solver.kernels.march import PROJECTION
+from pde.solver.mesh import time_stepping
 from pde.solver.plan import Plan, Resolution
 from pde.solver.settings import Settings, check_size
 from pde.solver.timeline import Timeline, cut
 
-CELLS_AT_ONCE = 100_000
+CELLS_AT_ONCE = 60_000
 """Nodes times lanes in one call: enough to amortise Python, and still within the cache."""
 
 
@@ -99,7 +99,7 @@ class Problem:
         if not (explicitness := self.settings.scheme.explicitness):
             return np.ones(spans, dtype=int)
         stiffness = self.contract.stiffness(self, Resolution(space_steps, refinement, (1,) * spans))
-        fractions = time_grid(self.settings, self.plan.method[0] != NO_FLOOR).fractions(10_000)
+        fractions = time_stepping(self.settings, self.plan)[1].fractions(10_000)
         longest = np.diff(fractions).max() * 10_000 * 1.0002
         steps = np.ceil(explicitness * longest * self.timeline.length[:, 0] * stiffness)
         return np.clip(steps, 1, 1e15).astype(int)

@@ -118,7 +118,7 @@ class CrankNicolson(_Weighted):
 
 @dataclass(frozen=True)
 class BDF2(Scheme):
-    """L-stable, one solve a step, and the smoothest error across an exercise boundary: the default."""
+    """L-stable, one solve a step, and the smoothest error across an exercise boundary."""
 
     name = "bdf2"
     order = 2
@@ -141,3 +141,10 @@ class TRBDF2(Scheme):
         stages = theta_stages(times, 0.5)
         stages.weights[1::2] = backward_weights(times)[::2]
         return stages
+
+
+@dataclass(frozen=True)
+class Automatic(BDF2):
+    """BDF2, but TR-BDF2 where many dates leave each span too few steps for a two-step scheme."""
+
+    name = "auto"

@@ -10,7 +10,7 @@ from payoffs import checks
 from payoffs.checks import InputError
 from pde.model import parts
 from pde.solver.boundaries import Asymptotic, Boundary
-from pde.solver.schemes import BDF2, Scheme
+from pde.solver.schemes import Automatic, Scheme
 
 RELATIVE_TOLERANCE = 1e-5
 FINEST_TOLERANCE = 1e-10
@@ -71,7 +71,7 @@ class Settings:
     tolerance: Any = None
     space_steps: Any = None
     time_steps: Any = None
-    scheme: Any = BDF2()
+    scheme: Any = Automatic()
     transform: str = "auto"
     grid: Any = None
     time_grid: Any = None

@@ -23,7 +23,14 @@ from pde.solver.contracts.base import Contract
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.march import Diffusion, advance
 from pde.solver.mesh import Steps, kept_stages, steps_of
-from pde.solver.plan import BASE_SPACE_STEPS, Plan, Resolution, deviations_needed, time_steps_by_span
+from pde.solver.plan import (
+    BASE_SPACE_STEPS,
+    MANY_DATES,
+    Plan,
+    Resolution,
+    deviations_needed,
+    time_steps_by_span,
+)
 from pde.solver.readings import ABOVE, BELOW, DELTA, GAMMA, PRICE, ROWS, THETA
 from pde.solver.settings import Settings
 from pde.solver.surface import Surface
@@ -84,17 +91,22 @@ class Asian(Contract):
         else:
             upper = np.minimum(upper, np.maximum(share, start) + core)
         effort = np.ceil(timeline.deviation / 1.5)
-        steps = (2 * BASE_SPACE_STEPS * effort).astype(int), time_steps_by_span(timeline, effort)
+        restarts = timeline.spans > MANY_DATES
+        steps = (
+            (2 * BASE_SPACE_STEPS * effort).astype(int),
+            time_steps_by_span(timeline, effort, 1 if restarts else 2),
+        )
         return Plan(
             lower,
             upper,
             core,
             truncation,
-            np.zeros((2, 1)),
+            np.zeros((3, 1)),
             np.zeros(1, dtype=bool),
             *steps,
             np.full(1, NO_FLOOR),
             (float(start[0]),),
+            restarts=restarts,
         )
 
     def _nodes(self, plan: Plan, resolution: Resolution) -> Array:

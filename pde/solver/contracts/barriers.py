@@ -93,7 +93,9 @@ class _Barred(Holding):
         watched = [timeline.dates[j] for j in range(timeline.spans) if self.corridor.watches(timeline, j)]
         at_levels = np.abs(self.terms.payoff(np.array(self.corridor.levels))).max()
         stake = self.corridor.rebate + min(float(at_levels), 100 * timeline.spot[0]) + 1e-300
-        return needs._replace(events=(*needs.events, *watched), stake=stake)
+        return needs._replace(
+            events=(*needs.events, *watched), jumps=self.corridor.times is not None, stake=stake
+        )
 
     def _by_side(
         self, mesh: Mesh, alive: Paid, hit: Paid, kinks: Sequence[Any]

@@ -152,7 +152,7 @@ class Holding(Contract):
                 return np.maximum(after(spots), self.terms.payoff(spots))
 
         jumps = paid is not self.terms.hinge
-        return events.sample(mesh, mesh.spots_before(last), paid, kinks, jumps) * mesh.discount(last)
+        return events.sample(mesh, mesh.spots_before(last), paid, kinks, jumps)
 
     def march(self, track: Track, until: int = 0) -> Track:
         """Back from expiry to just after the border `until`."""

@@ -7,10 +7,10 @@ import numpy as np
 from payoffs.base import Array
 from payoffs.checks import InputError
 from pde.solver.contracts.terms import Terms
-from pde.solver.estimate import ripple
+from pde.solver.estimate import WIDE_DEVIATION, ripple
 from pde.solver.frame import frame_for, reach
 from pde.solver.kernels.march import NO_FLOOR
-from pde.solver.plan import BASE_SPACE_STEPS, Plan, deviations_needed, time_steps_by_span
+from pde.solver.plan import BASE_SPACE_STEPS, MANY_DATES, Plan, deviations_needed, time_steps_by_span
 from pde.solver.settings import Settings
 from pde.solver.timeline import Timeline
 
@@ -18,7 +18,6 @@ CORE = 0.9
 """The dense region's half-width, in deviations."""
 STRONG_DRIFT = 1.5
 """Drift over the option's life, in deviations, past which an exercise boundary keeps still."""
-WIDE_DEVIATION = 2.0
 MOST_EFFORT = 32
 FAR = 8.5
 """Deviations beyond which nothing moves a price by more than rounding."""
@@ -33,6 +32,7 @@ class Needs(NamedTuple):
     at_rest: bool = False
     events: tuple[float, ...] = ()
     """The times at which new kinks appear."""
+    jumps: bool = False
     stake: float = 0.0
 
 
@@ -71,8 +71,9 @@ def lay_out(
 
     # A frame at rest must carry every kink along with the drift; a call's or put's just runs into exercise.
     carries = ~moving & ~(regular & layered) | (floored and not terms.hinge)
-    effort = np.where(carries, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), 1.0)
-    density = np.ceil(np.sqrt(len(set(borders)) + 1) / 2.5) * (4 if terms.searched else 1)
+    effort = np.where(carries, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), np.ceil(deviation / 4))
+    jumps = bool(borders) and (needs.jumps or terms.jumps)
+    density = np.ceil(np.sqrt(len(set(borders)) + 1) / (1.5 if jumps else 2.5)) * (4 if terms.searched else 1)
     space_steps = (BASE_SPACE_STEPS * effort * density).astype(int) + 4 * len(anchors)
 
     deviations, truncation = deviations_needed(_stake(timeline, terms, needs), tolerance, least_reach)
@@ -81,18 +82,17 @@ def lay_out(
         lower, upper = np.minimum(lower, anchors[0] - deviation), np.maximum(upper, anchors[-1] + deviation)
         lower = lower if needs.lower_wall is None else np.full(1, anchors[0])
         upper = upper if needs.upper_wall is None else np.full(1, anchors[-1])
-    irregular = np.zeros((2, len(deviation)))
+    irregular = np.zeros((3, len(deviation)))
     if terms.hinge:
-        irregular = ripple(timeline, terms.hinge.sign, terms.hinge.strike, floored, drift * moving, away)
+        irregular = ripple(timeline, terms.hinge.sign, terms.hinge.strike, method, drift * moving, away)
     elif floored:  # as for the rougher of a call and a put at the money, scaled to the payoff's size
         sides = [
-            ripple(timeline, np.array(sign), timeline.spot, True, drift * moving, away) for sign in (-1, 1)
+            ripple(timeline, np.array(sign), timeline.spot, method, drift * moving, away) for sign in (-1, 1)
         ]
         irregular = np.maximum(*sides) * terms.steepness
-    time_steps = time_steps_by_span(timeline, effort)
-    return Plan(
-        lower, upper, core, truncation, irregular, moving, space_steps, time_steps, method, anchors, regular
-    )
+    restarts = timeline.spans > MANY_DATES and not floored and not anchors
+    sizes = space_steps, time_steps_by_span(timeline, effort, 4 if jumps else 2)
+    return Plan(lower, upper, core, truncation, irregular, moving, *sizes, method, anchors, regular, restarts)
 
 
 def _drifts(

@@ -32,6 +32,7 @@ def _edge(values: Any, coupling: Any, k: int, side: int, first: int, flip: Any, 
 @kernel
 def march(
     state: Any,
+    starts: bool,
     operator: Any,
     weights: Any,
     scale: Any,
@@ -49,6 +50,7 @@ def march(
     """Advance `state` by one step for each row of `weights`. The last axis is always the lane.
 
     state          (1 or 2, nodes, lanes): the values, and those one step earlier if there are any
+    starts         whether these are a problem's first steps
     operator       (1 or steps, 3, nodes, lanes): L's weights on the node below, the node, the node above
     weights        (steps, 4): now, before, implicit, explicit; `scale` (steps, lanes) times the last two
     edge_values    (steps, 2, lanes) and edge_coupling (near and far, 2, lanes): the two ends' conditions
@@ -66,10 +68,15 @@ def march(
         flip = fetch(flipped, 0, first) > 0.0
         current, previous, rows_kept = VALUES_A, VALUES_B, 0
         for i in range(nodes):
-            store(work, i * FIELDS + current, _read(state, 0, i, nodes, first, flip))
-            store(work, i * FIELDS + previous, _read(state, (layers - 1) * nodes, i, nodes, first, flip))
-            if method == POLICY_ITERATION:
-                store(work, i * FIELDS + PINNED, splat(0.0))
+            value = _read(state, 0, i, nodes, first, flip)
+            store(work, i * FIELDS + current, value)
+            store(
+                work,
+                i * FIELDS + previous,
+                _read(state, nodes, i, nodes, first, flip) if layers > 1 else value,
+            )
+            if method in (NO_FLOOR, POLICY_ITERATION):
+                store(work, i * FIELDS + (SHAPE if method == NO_FLOOR else PINNED), splat(0.0))
         floor = one.Floor(splat(-np.inf), splat(0.0))
         fronts[:] = 0
         for k in range(len(weights)):
@@ -103,12 +110,15 @@ def march(
                 weights[k, 1],
                 weights[k, 2] * length,
             )
-            if weights[k, 3] != 0:
-                step = one.apply_explicit(work, step, weights[k, 3] * length)
             bottom = _edge(edge_values, edge_coupling, k, 0, first, flip, one.floor_at(work, floor, 0))
             top = _edge(
                 edge_values, edge_coupling, k, 1, first, flip, one.floor_at(work, floor, (nodes - 1) * FIELDS)
             )
+            if weights[k, 3] != 0:
+                if starts and k == 0:  # a payoff that disagrees with a wall would leave a first-order error
+                    one.close(work, bottom, floor, 0, FIELDS, current)
+                    one.close(work, top, floor, (nodes - 1) * FIELDS, -FIELDS, current)
+                step = one.apply_explicit(work, step, weights[k, 3] * length)
 
             if method == PSOR:
                 one.relax(work, step, bottom, top, floor, current)

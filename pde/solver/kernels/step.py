@@ -83,7 +83,7 @@ def _bottom_value(work: Any, bottom: Any, field: int) -> Any:
 
 
 @inlined
-def _close(work: Any, edge: Any, floor: Any, row: int, inward: int, field: int) -> None:
+def close(work: Any, edge: Any, floor: Any, row: int, inward: int, field: int) -> None:
     value = (
         edge.value
         + edge.near * load(work, row + inward + field)
@@ -103,7 +103,7 @@ def substitute(work: Any, step: Any, bottom: Any, top: Any, floor: Any, field: i
         if floored:
             value = at_least(value, floor_at(work, floor, row))
         store(work, row + field, value)
-    _close(work, top, floor, last, -FIELDS, field)
+    close(work, top, floor, last, -FIELDS, field)
 
 
 @inlined
@@ -202,8 +202,8 @@ def relax(work: Any, step: Any, bottom: Any, top: Any, floor: Any, guess: int) -
     factor = 2.0 / (1.0 + sqrt(1.0 - radius * radius))
     scale = size(load(work, step.nodes // 2 * FIELDS + SPARE))
     for _ in range(MOST_RELAXATIONS):
-        _close(work, bottom, floor, 0, FIELDS, SPARE)
-        _close(work, top, floor, last, -FIELDS, SPARE)
+        close(work, bottom, floor, 0, FIELDS, SPARE)
+        close(work, top, floor, last, -FIELDS, SPARE)
         unsettled = splat(0.0)
         for row in range(FIELDS, last, FIELDS):
             old = load(work, row + SPARE)
