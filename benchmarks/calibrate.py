@@ -20,7 +20,8 @@ def check(name, book, against_quantlib):
     sample = np.flatnonzero((book["rate"] > 0) & (book["dividend_yield"] >= 0) & tame)[:against_quantlib]
     theirs = peer.priced(books.part(book, sample), peer.integral("highPrecision"))[0]
     print(
-        f"{name}: on {len(sample)} contracts the reference is within {np.abs(theirs - truth[sample]).max():.1e} of QuantLib"
+        f"{name}: on {len(sample)} contracts the reference is within "
+        f"{np.abs(theirs - truth[sample]).max():.1e} of QuantLib"
     )
     holds = True
     for tolerance in TOLERANCES:
@@ -28,7 +29,8 @@ def check(name, book, against_quantlib):
         missed = np.abs(prices - truth)
         covered = np.mean(missed <= errors)
         print(
-            f"  tolerance {tolerance:g}: worst error {missed.max() / tolerance:.2f} of it; within the estimate {covered:.3%}",
+            f"  tolerance {tolerance:g}: worst error {missed.max() / tolerance:.2f} of it; "
+            f"within the estimate {covered:.3%}",
             flush=True,
         )
         holds &= missed.max() <= tolerance and covered >= 0.98

@@ -13,8 +13,8 @@ from pde.files.runs import read_run
 RUNS = Path(__file__).parent.parent / "runs"
 
 
-def milliseconds(work):
-    return f"{in_turns(lambda: timed(work), rounds=15)[0][1] * 1e3:8.1f} ms"
+def milliseconds(work, option, market):
+    return f"{in_turns(lambda: timed(lambda: work(option, market)), rounds=15)[0][1] * 1e3:8.1f} ms"
 
 
 def command(**environment):
@@ -31,13 +31,10 @@ def five_greeks(option, market):
 
 if __name__ == "__main__":
     put = read_run(RUNS / "american_put.yaml")
-    print(
-        f"{'American put with five Greeks':<36}",
-        milliseconds(lambda d=(put.option(), put.market()): five_greeks(*d)),
-    )
+    print(f"{'American put with five Greeks':<36}", milliseconds(five_greeks, put.option(), put.market()))
     for path in sorted(RUNS.glob("*.yaml")):
         if "solver" not in (run := read_run(path)).sections:
-            print(f"{path.stem:<36}", milliseconds(lambda d=(run.option(), run.market()): pde.solve(*d)))
+            print(f"{path.stem:<36}", milliseconds(pde.solve, run.option(), run.market()))
     market = pde.Market(100, 0.05, 0.25)
     for count in (12, 52, 252):
         dates = [(index + 1) / count for index in range(count)]
@@ -48,7 +45,7 @@ if __name__ == "__main__":
             ),
             "Asian call": pde.Option(pde.Asian("call", 100, dates), 1),
         }.items():
-            print(f"{f'{name}, {count} dates':<36}", milliseconds(lambda o=option: pde.solve(o, market)))
+            print(f"{f'{name}, {count} dates':<36}", milliseconds(pde.solve, option, market))
     print(f"pde run, warm: {in_turns(command, rounds=5)[0][1]:.2f} s")
     with tempfile.TemporaryDirectory() as empty:
         print(f"pde run, first compile: {command(NUMBA_CACHE_DIR=empty)[1]:.1f} s")

@@ -217,10 +217,9 @@ def put(_: Any, array: Any, row: Any, first: Any, pack: Any) -> Any:
         with builder.if_else(builder.icmp_signed(">=", left, _LONG(WIDTH))) as (whole, partial):
             with whole:
                 builder.store(values[3], _as_pack(builder, target), align=8)
-            with partial:  # masked stores are slow on some processors
-                with cgutils.for_range(builder, left) as lane:
-                    builder.store(
-                        builder.extract_element(values[3], lane.index), builder.gep(target, [lane.index])
-                    )
+            with partial, cgutils.for_range(builder, left) as lane:  # masked stores can be slow
+                builder.store(
+                    builder.extract_element(values[3], lane.index), builder.gep(target, [lane.index])
+                )
 
     return types.void(array, types.int64, types.int64, PACK), generate

@@ -43,7 +43,7 @@ class Payoff(Claim, ABC):
 
     def with_strikes_raised(self, amount: float) -> "Payoff":
         if dataclasses.is_dataclass(self) and hasattr(self, "strike"):
-            return super().with_strikes_raised(amount)  # type: ignore[return-value]
+            return super().with_strikes_raised(amount)
         kinks = None if self.kinks is None else [kink + amount for kink in self.kinks]
         return Function(lambda spot: self(np.where(spot > amount, spot - amount, spot)), kinks)
 

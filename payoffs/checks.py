@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 import reprlib
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -60,7 +61,7 @@ def number(
 ) -> float:
     """A finite number, also from text such as `6%` or `0,2`."""
     try:
-        if isinstance(value, bool | np.bool_) or getattr(value, "ndim", 0):
+        if isinstance(value, bool | np.bool_) or np.ndim(value):
             raise TypeError
         result = spelling.read_number(value) if isinstance(value, str) else float(value)
     except spelling.Ambiguous as error:
@@ -102,7 +103,7 @@ def flag(field: str, value: Any) -> bool:
 
 def plain(name: object) -> str:
     """A name without the case and separators that people vary."""
-    return re.sub(r"[\s_\-‐–]+", "", str(name).casefold())
+    return re.sub(r"[\s_\-‐–]+", "", unicodedata.normalize("NFKC", str(name)).casefold()).rstrip(".")
 
 
 def suggestion(given: object, names: Iterable[str]) -> str:

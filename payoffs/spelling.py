@@ -76,14 +76,13 @@ def looks_like_date(text: str) -> bool:
 def _date_parser() -> Any:
     from dateutil import parser
 
+    def both(english: Any, spanish: tuple[str, ...]) -> Any:
+        return [(*names, *more.split()) for names, more in zip(english, spanish, strict=True)]
+
     class Bilingual(parser.parserinfo):
         JUMP = [*parser.parserinfo.JUMP, "de", "del"]
-        MONTHS = [
-            (*en, *es.split()) for en, es in zip(parser.parserinfo.MONTHS, _SPANISH_MONTHS, strict=True)
-        ]  # type: ignore
-        WEEKDAYS = [
-            (*en, *es.split()) for en, es in zip(parser.parserinfo.WEEKDAYS, _SPANISH_DAYS, strict=True)
-        ]  # type: ignore
+        MONTHS = both(parser.parserinfo.MONTHS, _SPANISH_MONTHS)
+        WEEKDAYS = both(parser.parserinfo.WEEKDAYS, _SPANISH_DAYS)
 
     return parser.parser(Bilingual())
 

@@ -37,7 +37,8 @@ def volatility(
         )
     else:
         console.print_text(
-            f"volatility {found.volatility:.2%} ± {found.standard_error:.2%}, from {found.observations} returns"
+            f"volatility {found.volatility:.2%} ± {found.standard_error:.2%}, "
+            f"from {found.observations} returns"
         )
 
 
@@ -111,7 +112,7 @@ def sweep(
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Solve a run over the values in its `sweep` section. Run it again to resume. Exits 1 if any point fails."""
+    """Solve a run over its `sweep` section. Run it again to resume. Exits 1 if any point fails."""
     run = options.changed_run(file, changes)
     result = pde.sweep(
         run, output, all_greeks=all_greeks, threads=threads, scheduler=scheduler, overwrite=overwrite

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -29,10 +29,10 @@ def run(
 ) -> None:
     """Price a run file: the price, its error and the Greeks."""
     described = changed_run(file, changes)
-    flags = {"file": output, "plot": plot, "plot_kind": plot_kind, "overwrite": overwrite}
+    flags: dict[str, Any] = {"file": output, "plot": plot, "plot_kind": plot_kind, "overwrite": overwrite}
     wanted = dataclasses.replace(
         described.output(), **{name: value for name, value in flags.items() if value}
-    )  # type: ignore[arg-type]
+    )
     _report(described.solve_and_write(wanted), json)
     for path in filter(None, (wanted.file, wanted.plot)):
         console.say(f"wrote {path}")

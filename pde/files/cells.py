@@ -53,7 +53,7 @@ def conventions_shown(cells: Iterable[Any], readings: Callable[[Any], Mapping[st
 
 
 def _one(field: str, cell: Any, found: Mapping[str, T], convention: str | None, wanted: str, flag: str) -> T:
-    if convention in found:
+    if convention and convention in found:
         return found[convention]
     if not found or convention:
         fault = "missing" if is_blank(cell) else f"{checks.shown(cell)} is not {wanted}"

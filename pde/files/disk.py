@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import difflib
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -67,17 +68,24 @@ def _detect(path: Path) -> str:
         return "utf-8"
     if 0 in head:
         raise InputError(str(path), "it is not a text file; save it as UTF-8 text")
-    if _first_offence(path, "cp1252") is None:
+    with open(path, "rb") as file:
+        file.seek(max(offence - 32768, 0))
+        sample = file.read(65536)
+    text = sample.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        return "utf-8"  # with a stray byte, which the caller reports
+    # Western text seldom has four accented letters in a row; other alphabets always do.
+    if not re.search(rb"[\xa1-\xff]{4}", sample) and _first_offence(path, "cp1252") is None:
         warn(f"{path}: not UTF-8, so it is read as Windows-1252")
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    with open(path, "rb") as file:
-        file.seek(max(offence - 4096, 0))
-        guess = from_bytes(file.read(65536)).best()
-    if guess is None:
+    if (guess := from_bytes(sample).best()) is None:
         return "utf-8"
-    warn(f"{path}: neither UTF-8 nor Windows-1252, so it is read as {guess.encoding}, the likeliest")
+    warn(
+        f"{path}: neither UTF-8 nor Windows-1252, so it is read as {guess.encoding}, "
+        "the likeliest; --encoding sets another"
+    )
     return guess.encoding
 
 

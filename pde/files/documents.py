@@ -1,5 +1,6 @@
 """YAML as plain data, with the line of every key. No tag builds an object."""
 
+import contextlib
 import io
 import re
 from typing import Any
@@ -21,7 +22,15 @@ Lines = dict[tuple[str, ...], int]
 
 
 def parse(text: str, source: str) -> tuple[Any, Lines]:
-    text = re.sub(r"(?m)^[ \t]+|(?<=\S)[ \t]+", lambda gap: gap[0].expandtabs(8), text.translate(_TYPOGRAPHY))
+    """Text pasted from a page or a chat is tidied first. A tab is as wide as it takes to line up."""
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.translate(_TYPOGRAPHY))
+    for width in (2, 4) if "\t" in text else ():
+        with contextlib.suppress(InputError):
+            return _parse(text.replace("\t", " " * width), source)
+    return _parse(text.expandtabs(), source)
+
+
+def _parse(text: str, source: str) -> tuple[Any, Lines]:
     reader = _Reader(source)
     try:
         _check_limits(text, source)

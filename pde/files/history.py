@@ -80,7 +80,8 @@ def historical_volatility(
     returns = returns[-(window or len(returns)) :]
     if np.abs(returns).max() > math.log(1.8):
         warn(
-            f"{table.path}: the price changes {math.exp(np.abs(returns).max()):.3g}-fold in one period; a split or a typing slip?"
+            f"{table.path}: the price changes {math.exp(np.abs(returns).max()):.3g}-fold in one period; "
+            "a split or a typing slip?"
         )
     volatility = float(returns.std(ddof=1)) * math.sqrt(periods)
     return HistoricalVolatility(volatility, volatility / math.sqrt(2 * len(returns)), len(returns), title)
@@ -142,11 +143,13 @@ def _find_columns(table: Sheet, rows: list[Row]) -> tuple[int | None, int]:
     if close_at is None:
         if len(numeric := mostly(cells.numbers_in, date_at)) != 1:
             raise table.refusal(
-                f"no column of {checks.shown(table.header)} is plainly the close; head one `Close`, or name it with --column"
+                f"no column of {checks.shown(table.header)} is plainly the close; "
+                "head one `Close`, or name it with --column"
             )
         close_at = numeric[0]
         warn(
-            f"{table.path}: no column is headed Close, so the one that holds numbers, column {close_at + 1}, is used"
+            f"{table.path}: no column is headed Close, "
+            f"so the one that holds numbers, column {close_at + 1}, is used"
         )
     return date_at, close_at
 
@@ -198,7 +201,7 @@ def _column(
     convention: str | None,
     effect: Callable[[list[Any]], Any],
 ) -> list[Any]:
-    """A column under the convention that its cells show. If they show none, both must have the same `effect`."""
+    """A column under the convention its cells show. If they show none, both must have one `effect`."""
     found = [readings(row[at]) for _, row in rows]
     shown = cells.conventions_shown(found, lambda reading: reading)
     if convention is None and len(shown) == 1:

@@ -69,7 +69,7 @@ class Run:
             return parts.construct(name, factory, {} if given is None else given)
 
     def market(self) -> Market:
-        return self.with_history_measured().section("market", Market, required=True)  # type: ignore[no-any-return]
+        return self.with_history_measured().section("market", Market, required=True)
 
     def with_history_measured(self) -> "Run":
         """With a volatility in place of the price history, if any, whose path is relative to the run file."""
@@ -87,15 +87,15 @@ class Run:
         return self.changed({"market.volatility": float(measured)})
 
     def option(self) -> Option:
-        return self.section("option", Option, required=True)  # type: ignore[no-any-return]
+        return self.section("option", Option, required=True)
 
     def settings(self) -> Settings:
-        return self.section("solver", Settings)  # type: ignore[no-any-return]
+        return self.section("solver", Settings)
 
     def output(self) -> Output:
         output = self.section("output", Output)
         file, plot = (name and self.folder / name for name in (output.file, output.plot))
-        return dataclasses.replace(output, file=file, plot=plot)  # type: ignore[no-any-return]
+        return dataclasses.replace(output, file=file, plot=plot)
 
     def changed(self, values: Mapping[str, Any]) -> "Run":
         """With each dotted key, such as `market.spot`, set to its value."""

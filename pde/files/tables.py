@@ -140,7 +140,8 @@ class Sheet:
             return self.refusal("it is empty")
         best = max(rows, key=lambda cells: (len(self._match(cells)), len(cells)))
         return self.refusal(
-            f"no header names the columns needed, among {', '.join(self._titles)}; the likeliest row is {checks.shown(best)}"
+            f"no header names the columns needed, among {', '.join(self._titles)}; "
+            f"the likeliest row is {checks.shown(best)}"
         )
 
     def _delimiters(self) -> list[str]:

@@ -45,6 +45,14 @@ class Book:
     drops: tuple[Drop, ...] = ()
     escrowed: bool = False
 
+    @classmethod
+    def of(cls, columns: Mapping[str, Array], drops: tuple[Drop, ...], escrowed: bool) -> "Book":
+        """From numbers named as the keywords of `pde.price`."""
+        numbers = {name: columns[name] for name in _BOUNDS}
+        return cls(
+            sign=columns["kind"], american=columns["exercise"] > 0, drops=drops, escrowed=escrowed, **numbers
+        )
+
     def __len__(self) -> int:
         return len(self.spot)
 
@@ -53,8 +61,8 @@ class Book:
 
     @property
     def dynamics(self) -> Dynamics:
-        terms = (Term.flat(column) for column in (self.rate, self.dividend_yield, self.volatility))
-        return Dynamics(self.spot, *terms, self.drops, self.escrowed)  # type: ignore[call-arg, arg-type]
+        rate, dividend_yield, volatility = map(Term.flat, (self.rate, self.dividend_yield, self.volatility))
+        return Dynamics(self.spot, rate, dividend_yield, volatility, self.drops, self.escrowed)
 
     @property
     def escrow(self) -> Array:
@@ -148,7 +156,7 @@ def _column(field: str, given: Any, read: Callable[[str, Any], float], usual: tu
 def gather(
     columns: Mapping[str, Any], dividends: Any, dividend_model: str, date: Any, day_count: str
 ) -> tuple[Book, dict[str, Array], tuple[int, ...]]:
-    """A checked book from the keywords of `pde.price`, any other columns, and the shape they broadcast to."""
+    """A checked book from the keywords of `pde.price`, its columns flattened, and their broadcast shape."""
     today, day_count = checks.optional(checks.date)("date", date), checked_day_count("day_count", day_count)
 
     def years(field: str, value: Any) -> float:
@@ -181,14 +189,11 @@ def gather(
         )
     flat = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
     schedule = parts.with_years(checked_dividends("dividends", dividends), years, "dividends")
-    book = Book(
-        flat.pop("kind"),
-        *(flat.pop(name) for name in ("spot", "strike", "expiry", "rate", "volatility", "dividend_yield")),
-        american=flat.pop("exercise") > 0,  # type: ignore[misc]
-        tolerance=flat.pop("tolerance"),
-        drops=drops_of(schedule),
-        escrowed=checks.choice("dividend_model", dividend_model, DIVIDEND_MODELS) == "escrowed",
+    drops, escrowed = (
+        drops_of(schedule),
+        checks.choice("dividend_model", dividend_model, DIVIDEND_MODELS) == "escrowed",
     )
+    book = Book.of(flat, drops, escrowed)
     for field, row, problem in book.faults():
         raise InputError(_place(field, row, shape if field in arrays and arrays[field].ndim else ()), problem)
     book.warn_of_per_cents()

@@ -21,14 +21,9 @@ def year_fraction(start: Any, end: Any, day_count: str = "act/365") -> float:
     first, last = _instant(checks.date("start", start)), _instant(checks.date("end", end))
     convention = checked_day_count("day_count", day_count)
     if first.tzinfo and last.tzinfo:
-        last = last.astimezone(first.tzinfo)
-        if last.utcoffset() != first.utcoffset():  # Python subtracts wall clocks within one zone
-            last = last.astimezone(dt.timezone(first.utcoffset() or dt.timedelta()))
-    elif first.tzinfo or last.tzinfo:
-        if (first if last.tzinfo else last).time() != dt.time():
-            raise InputError(
-                "date", f"only one of {first} and {last} has a time zone; give both one, or neither"
-            )
+        last = last.astimezone(dt.timezone(first.utcoffset() or dt.timedelta()))
+    elif (first.tzinfo or last.tzinfo) and (first if last.tzinfo else last).time() != dt.time():
+        raise InputError("date", f"only one of {first} and {last} has a time zone; give both one, or neither")
     first, last = first.replace(tzinfo=None), last.replace(tzinfo=None)
     if convention == "act/act":
         return last.year - first.year + _part_of_year(last) - _part_of_year(first)

@@ -109,7 +109,8 @@ def _check_history(deal: Deal) -> None:
             problem = f"the {word} so far cannot be {payoff.extreme:g} with the spot at {deal.spot:g}"
             raise InputError("payoff.extreme", f"{problem}; include today's spot in it")
     if isinstance(payoff, Asian):
-        begun = np.min(payoff.fixings or payoff.starts_at or 0.0) < -SAME_TIME
+        times: Any = payoff.fixings or payoff.starts_at or 0.0
+        begun = np.min(times) < -SAME_TIME
         if begun and payoff.average_so_far is None:
             raise InputError("payoff.average_so_far", "missing; the averaging began before today")
         if not begun and payoff.average_so_far is not None:

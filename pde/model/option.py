@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from payoffs import checks
 from payoffs.base import Claim
 from payoffs.checks import InputError, Moment
@@ -61,7 +63,7 @@ class Barrier:
 
 
 def _exercise(field: str, given: Any) -> str | tuple[Moment, ...]:
-    if not isinstance(given, str):
+    if not isinstance(given, str) and np.iterable(given):
         return checks.moments(field, given)
     if checks.plain(given) == "bermudan":
         raise InputError(field, "for Bermudan exercise list the times, such as [0.25, 0.5, 0.75, 1]")

@@ -51,12 +51,12 @@ def construct(field: str, factory: Any, given: Any) -> Any:
         return factory(**arguments)
 
 
-def named(base: type) -> dict[str, type]:
+def named(base: Any) -> dict[str, type]:
     """Every subclass that declares a name, users' own among them."""
     found = {}
     for subclass in base.__subclasses__():
         if "name" in vars(subclass):
-            found[subclass.name] = subclass  # type: ignore[attr-defined]
+            found[subclass.name] = subclass
         found |= named(subclass)
     return found
 

@@ -66,7 +66,7 @@ def lattice(
     exercise: str = "european",
     barrier: Any = None,
 ) -> Lattice:
-    """`rate` is the interest over one period. An average, an extreme and a barrier see every node from today on."""
+    """`rate` is the interest over one period. Averages, extremes and barriers see every node."""
     claim = parts.claim("payoff", payoff)
     spot, up, down = checks.positive("spot", spot), checks.positive("up", up), checks.positive("down", down)
     growth = 1 + checks.number("rate", rate, above=-1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import quad
@@ -36,12 +37,13 @@ def closed_form(option: Option, market: Market) -> float:
     def vanilla(payoff: Payoff, time: float) -> float:
         return formula(Deal(Option(payoff, time), deal.dynamics)).price
 
+    date: Any = claim.choose_at if isinstance(claim, Chooser) else claim.starts_at
+    left = max(expiry - date, 0.0)
     if isinstance(claim, Chooser):  # by parity, a call plus a put that ends at the choice (Rubinstein 1991)
-        left = expiry - claim.choose_at
-        put = vanilla(Put(claim.strike * math.exp((dividend_yield - rate) * left)), claim.choose_at)  # type: ignore[arg-type]
+        put = vanilla(Put(claim.strike * math.exp((dividend_yield - rate) * left)), date)
         return vanilla(Call(claim.strike), expiry) + math.exp(-dividend_yield * left) * put
     payoff = (Call if claim.kind == "call" else Put)(claim.moneyness * deal.spot)
-    return math.exp(-dividend_yield * claim.starts_at) * vanilla(payoff, max(expiry - claim.starts_at, 0.0))
+    return math.exp(-dividend_yield * date) * vanilla(payoff, left)
 
 
 def _log_chance(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -131,7 +131,7 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
         is_flat(deal) or (option.style == "european" and not deal.drops),
         "its steps need a constant rate, yield and volatility",
     )
-    (rate, _, variance), step = averages(deal), deal.horizon / steps
+    rate, step = averages(deal).rate, deal.horizon / steps
 
     drops: dict[int, list[Any]] = {}
     for drop in deal.drops:

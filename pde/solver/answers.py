@@ -151,9 +151,9 @@ class Marched(Answers):
     def _first_order(self) -> dict[str, Array]:
         return sensitivities.first_order(self.problem, self.grids, self.readings)
 
-    vega = property(lambda self: float(self._first_order["vega"][0]))  # type: ignore[assignment]
-    vanna = property(lambda self: float(self._first_order["vanna"][0]))  # type: ignore[assignment]
-    rho = property(lambda self: float(self._first_order["rho"][0]))  # type: ignore[assignment]
+    vega = property(lambda self: float(self._first_order["vega"][0]))
+    vanna = property(lambda self: float(self._first_order["vanna"][0]))
+    rho = property(lambda self: float(self._first_order["rho"][0]))
 
     @cached_property
     def volga(self) -> float:  # type: ignore[override]

@@ -127,7 +127,8 @@ class Problem:
             if not self.settings.allow_unstable:
                 raise InputError(
                     "time_steps",
-                    f"{time} is unstable for this scheme on {space} space steps; give time_steps={least.sum()} "
+                    f"{time} is unstable for this scheme on {space} space steps; "
+                    f"give time_steps={least.sum()} "
                     "or more, or leave it out, or set allow_unstable to watch it blow up",
                 )
             least = np.ones_like(least)

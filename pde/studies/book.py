@@ -14,6 +14,7 @@ from payoffs.checks import InputError
 from pde import progress
 from pde.errors import warn
 from pde.files import books, disk, writers
+from pde.files.book_rows import NUMBERS, Chunk, Layout
 from pde.files.runs import PICTURE_SUFFIXES
 from pde.files.tables import Dialect, Row
 from pde.model.market import SUSPECT_ABOVE, warn_if_per_cent
@@ -51,8 +52,8 @@ def _result_names(greeks: bool, implied: bool) -> list[str]:
     ]
 
 
-def _price_chunk(layout: books.Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
-    chunk = books.Chunk(rows, layout)
+def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
+    chunk = Chunk(rows, layout)
     results: dict[str, Any] = {name: np.full(len(rows), np.nan) for name in _result_names(greeks, implied)}
     for at, book in chunk.books():
         if implied:
@@ -60,7 +61,10 @@ def _price_chunk(layout: books.Layout, greeks: bool, implied: bool, rows: list[R
             for name, source in zip(results, ("volatility", "lowest", "highest"), strict=False):
                 results[name][at] = found[source]
             for row in np.flatnonzero(found["status"] != inversion.OK):
-                span = f"the price must be above {found['lowest'][row]:.8g} and below {found['highest'][row]:.8g}"
+                span = (
+                    f"the price must be above {found['lowest'][row]:.8g} "
+                    f"and below {found['highest'][row]:.8g}"
+                )
                 chunk.problems[int(at[row])] = f"{inversion.STATUSES[found['status'][row]]}: {span}"
             solved = np.flatnonzero((found["status"] == inversion.OK) & greeks)
             at, book = at[solved], book.take(solved)
@@ -71,7 +75,7 @@ def _price_chunk(layout: books.Layout, greeks: bool, implied: bool, rows: list[R
         for row in np.flatnonzero(~(priced["error"] <= book.tolerance)):
             chunk.problems[int(at[row])] = f"tolerance not met: the error may be {priced['error'][row]:.3g}"
     results["status"] = [chunk.problems.get(row, "ok") for row in range(len(rows))]
-    inputs = {name: chunk.numbers(name) for name in (*books.NUMBERS, "years")}
+    inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years")}
     failures = {rows[row][0]: problem for row, problem in chunk.problems.items()}
     return _Priced(chunk.text[: len(layout.header)], inputs, results, failures)
 
@@ -123,7 +127,7 @@ def price_book(
     names, result, size = _own_names(layout.header, added), BookResult(), sheet.size()
     typed = not to_file or not str(output).lower().endswith(".csv")
     smile: list[Array] = []
-    largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(books.NUMBERS), 0.0)
+    largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(workers(threads, scheduler))
         write = (
@@ -133,7 +137,7 @@ def price_book(
         )
         work = functools.partial(_price_chunk, layout, greeks, implied)
         for own, inputs, results, failures in pool.in_order(
-            work, _shared_out(books.chunks(sheet), pool.count)
+            work, _shared_out(books.chunks(sheet), pool.size)
         ):
             as_given = dict(zip(names, own, strict=True)) | results
             as_numbers = as_given | {
@@ -161,5 +165,6 @@ def price_book(
     if plot:
         from pde.plots.studies import smile as draw
 
-        draw(*np.hstack(smile), implied=implied, path=plot)
+        strike, spot, years, volatility = np.hstack(smile)
+        draw(strike, spot, years, volatility, implied, plot)
     return result

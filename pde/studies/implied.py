@@ -49,7 +49,7 @@ def implied_volatility(
     day_count: str = "act/365",
     details: bool = False,
 ) -> Any:
-    """The volatility that gives each price, or NaN. With `details`, also why not, and the attainable range."""
+    """The volatility that gives each price, or NaN. `details` adds why not, and the attainable range."""
     given = locals()
     columns = {
         name: given[name]

@@ -59,7 +59,7 @@ def _axis(key: str, given: Any) -> list[Any]:
         if ("count" in bounds) == ("step" in bounds):
             raise InputError("count", "give either a count or a step")
         if "count" in bounds:
-            values = np.linspace(start, stop, checks.count("count", bounds["count"], 1, MOST_POINTS))
+            values: Array = np.linspace(start, stop, checks.count("count", bounds["count"], 1, MOST_POINTS))
         else:
             step = math.copysign(checks.positive("step", bounds["step"]), stop - start)
             if (stop - start) / step >= MOST_POINTS:
@@ -81,7 +81,8 @@ def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
         if (points := math.prod(map(len, axes.values()))) > MOST_POINTS or len(axes) > MOST_AXES:
             raise InputError(
                 "",
-                f"{points:,} points on {len(axes)} axes are past the limit of {MOST_POINTS:,} on {MOST_AXES}; split it",
+                f"{points:,} points on {len(axes)} axes are past the limit "
+                f"of {MOST_POINTS:,} on {MOST_AXES}; split it",
             )
     # A wrong key would fail at every point, so it is refused now. A wrong value fails only its own points.
     first = run.changed({key: values[0] for key, values in axes.items()})

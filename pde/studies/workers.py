@@ -14,7 +14,7 @@ CONNECT_SECONDS = 10
 
 class Workers(NamedTuple):
     executor: Any
-    count: int
+    size: int
 
     def in_order(self, work: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
         """Only a few chunks are in flight at once, which bounds the memory."""
@@ -22,7 +22,7 @@ class Workers(NamedTuple):
         try:
             for chunk in chunks:
                 flying.append(self.executor.submit(work, chunk))
-                if len(flying) > self.count:
+                if len(flying) > self.size:
                     yield flying.popleft().result()
             while flying:
                 yield flying.popleft().result()
@@ -37,7 +37,7 @@ class Workers(NamedTuple):
             while True:
                 flying |= {
                     self.executor.submit(work, c)
-                    for _, c in zip(range(2 * self.count - len(flying)), waiting, strict=False)
+                    for _, c in zip(range(2 * self.size - len(flying)), waiting, strict=False)
                 }
                 if not flying:
                     return

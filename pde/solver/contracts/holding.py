@@ -1,4 +1,4 @@
-"""A payoff held to expiry or exercised early. The other contracts in the spot change one or two of its hooks."""
+"""A payoff held to expiry or exercised early. Other contracts in the spot change a few of its hooks."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -71,7 +71,7 @@ def lay_out(
 
     # A frame at rest must carry every kink along with the drift; a call's or put's just runs into exercise.
     carries = ~moving & ~(regular & layered) | (floored and not terms.hinge)
-    effort = np.where(carries, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), np.ceil(deviation / 4))
+    effort = np.where(carries, np.clip(np.ceil(drift / 2), 1, MOST_EFFORT), np.ceil(deviation / 3))
     jumps = bool(borders) and (needs.jumps or terms.jumps)
     density = np.ceil(np.sqrt(len(set(borders)) + 1) / (1.5 if jumps else 2.5)) * (4 if terms.searched else 1)
     space_steps = (BASE_SPACE_STEPS * effort * density).astype(int) + 4 * len(anchors)

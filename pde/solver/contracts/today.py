@@ -45,7 +45,7 @@ def with_exercise(mesh: Mesh, values: Array, terms: Terms) -> Array:
     spot, hinge, near = mesh.timeline.spot, terms.hinge, _near_the_spot(mesh)
     if hinge:
         paid = (mesh.stock[near] + (mesh.timeline.escrow[0] - hinge.strike)) * hinge.sign
-        now, slope, bend = hinge.sign * (spot - hinge.strike), hinge.sign, 0.0
+        now, slope, bend = hinge.sign * (spot - hinge.strike), hinge.sign, np.zeros(1)
     else:
         paid = terms.exercised(mesh.stock[near] + mesh.timeline.escrow[0])
         now, slope, bend = _payoff_slopes(terms, spot)

@@ -114,7 +114,7 @@ def _place(node: int, field: int, lane: int) -> Any:
 
 @inlined
 def _standing(work: Any, terms: Any, field: int, node: int, lane: int) -> tuple[float, float, float, float]:
-    """A node's floor, ratio, loss, and gap above the floor if the node below is on it (scaled as the loss)."""
+    """A node's floor, ratio, loss, and gap above the floor if the node below is on it."""
     shape, ratio = work[_place(node, SHAPE, lane)], work[_place(node, RATIO, lane)]
     floor = terms[0, lane] + terms[1, lane] * shape
     floor_below = terms[0, lane] + terms[1, lane] * work[_place(node - 1, SHAPE, lane)]
