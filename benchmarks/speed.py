@@ -59,7 +59,8 @@ def barriers(seed):
 
     (mine,) = in_turns(solve_all, rounds=3)
     report("option-pde", mine, truth)
-    grids = ((200, 400), (400, 800), (800, 1600), (1600, 3200))
+    # This engine is first order in time, and blows up on many nodes unless it has more steps still.
+    grids = ((800, 400), (3200, 400), (3200, 800), (6400, 800), (8000, 800), (12800, 1200))
     _until_accurate(
         "FdBlackScholesBarrierEngine",
         book,

@@ -1,4 +1,8 @@
-"""How every kernel is compiled, and the notice shown when one has to be."""
+"""How every kernel is compiled, and the notice shown when one has to be.
+
+Numba's cache watches only a kernel's own file, and not the kernels that it calls. So `make` drops the
+cache whenever one of those files changes, as `make clean` does.
+"""
 
 import sys
 from typing import Any
@@ -20,7 +24,7 @@ class _Notice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func.__module__.startswith(("pde.", "grids.")):
             self.given = True
-            print("pde: compiling kernels for this machine; this happens once.", file=sys.stderr)
+            print("pde: compiling kernels for this machine; they are kept for next time.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -53,10 +53,10 @@ def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
 
 
 @kernel
-def differentiate(nodes: Array, values: Array, targets: Array, apart: Array) -> Array:
+def differentiate(nodes: Array, values: Array, targets: Array, marked: Array, apart: bool) -> Array:
     """Value, slope, curvature and nearest node at one target per column, from up to five nodes.
 
-    Nodes marked `apart` lie past a break in smoothness, and are used only to make up three.
+    With `apart`, the `marked` nodes lie past a break in smoothness, and are used only to make up three.
     """
     result = np.empty((4, len(targets)))
     last = nodes.shape[0] - 1
@@ -67,10 +67,10 @@ def differentiate(nodes: Array, values: Array, targets: Array, apart: Array) -> 
         nearest = cell + (nodes[cell + 1, lane] - x < x - nodes[cell, lane])
         low = high = nearest
         for turn in range(14):
-            needed = turn >= 10 and high - low < 2
-            if high - low < 4 and turn % 2 == 0 and low > 0 and (needed or not apart[low - 1, lane]):
+            needed = not apart or (turn >= 10 and high - low < 2)
+            if high - low < 4 and turn % 2 == 0 and low > 0 and (needed or not marked[low - 1, lane]):
                 low -= 1
-            if high - low < 4 and turn % 2 == 1 and high < last and (needed or not apart[high + 1, lane]):
+            if high - low < 4 and turn % 2 == 1 and high < last and (needed or not marked[high + 1, lane]):
                 high += 1
         count = high - low + 1
         for i in range(count):

@@ -2,8 +2,6 @@
 
 LLVM keeps a pack in vector registers on any processor. Left to vectorise a loop over the contracts,
 it would test for aliasing at every node and pass the tridiagonal recurrence through memory.
-
-Numba's cache watches only a kernel's own file: after changing this one, run `make clean`.
 """
 
 import math

@@ -64,11 +64,9 @@ class Concentrated(Grid):
             return anchored(
                 lambda x: np.arcsinh(x / width), lambda y: width * np.sinh(y), extent, steps, refinement
             )
-        below, above = np.arcsinh(-extent.lower / core), np.arcsinh(extent.upper / core)
-        positions = (np.arange(steps * refinement + 1) / refinement - steps // 2) / (steps - steps // 2)
         from grids.stretching import sinh_nodes
 
-        return np.asarray(sinh_nodes(positions, below, above, core))
+        return np.asarray(sinh_nodes(steps, refinement, extent.lower, extent.upper, core))
 
 
 @dataclass(frozen=True)

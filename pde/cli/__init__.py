@@ -1,5 +1,7 @@
 """The `pde` command."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -51,6 +53,9 @@ for _command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # sweeping Numba's many lasting objects would take a fifth of a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a redirected stream may default to an encoding with no σ or ±
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

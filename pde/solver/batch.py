@@ -19,6 +19,7 @@ from pde.solver import sensitivities
 from pde.solver.answers import Exact
 from pde.solver.certainty import CERTAIN_BELOW
 from pde.solver.contracts.holding import Holding
+from pde.solver.contracts.plain import Plain
 from pde.solver.contracts.rights import Rights
 from pde.solver.contracts.terms import Hinges, Terms
 from pde.solver.ladder import Outcome, climb
@@ -102,7 +103,10 @@ def _marched(book: Book, with_greeks: bool) -> Iterator[tuple[Array, Columns]]:
 
 
 def _pose(book: Book) -> Problem:
-    contract = Holding(Terms(Hinges(book.sign, book.strike)), Rights(0.0 if book.american[0] else None))
+    dated = any(drop.time <= book.expiry[0] + SAME_TIME for drop in book.drops)
+    contract = (Holding if dated else Plain)(
+        Terms(Hinges(book.sign, book.strike)), Rights(0.0 if book.american[0] else None)
+    )
     return Problem.pose(contract, book.dynamics, book.expiry, _SETTINGS, book.tolerance, REACH)
 
 

@@ -12,6 +12,7 @@ from payoffs.kinks import measure_kink
 from pde.solver.kernels import breaks
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.mesh import Mesh
+from pde.solver.plan import Plan
 from pde.solver.timeline import Timeline
 
 NUDGE = 1 + 1e-12
@@ -19,8 +20,8 @@ NUDGE = 1 + 1e-12
 _BESIDE = 1 + 1e-8
 
 
-def bias(mesh: Mesh) -> float:
-    return 0.0 if mesh.plan.method[0] == NO_FLOOR else breaks.MONOTONE
+def bias(plan: Plan) -> float:
+    return 0.0 if plan.method[0] == NO_FLOOR else breaks.MONOTONE
 
 
 def finite(payoff: Callable[[Array], Array], spots: Array) -> Array:
@@ -47,7 +48,7 @@ def _correct_kinks(
 ) -> None:
     if len(levels):
         levels = np.maximum(levels, spots[0])  # where a kink is below the grid, the payoff may not be defined
-        breaks.correct_kinks(spots, values, levels, *measure_kink(paid, levels), bias(mesh))
+        breaks.correct_kinks(spots, values, levels, *measure_kink(paid, levels), bias(mesh.plan))
 
 
 def sample(
@@ -61,7 +62,7 @@ def sample(
 
 
 def larger(mesh: Mesh, first: Array, second: Array) -> Array:
-    return breaks.larger(first, second, bias(mesh))
+    return breaks.larger(first, second, bias(mesh.plan))
 
 
 def larger_of_payoff(
@@ -96,12 +97,12 @@ def larger_of_payoff(
         slope = (next_gap - gap) / (level * (_BESIDE - 1))
         better = level - gap / slope
         level = np.where((level > spots[0]) & (better > left) & (better < right), better, level)
-    breaks.correct_kinks(spots, result, level, np.zeros_like(level), np.abs(slope), bias(mesh))
+    breaks.correct_kinks(spots, result, level, np.zeros_like(level), np.abs(slope), bias(mesh.plan))
     return result
 
 
 def splice(mesh: Mesh, spots: Array, below: Array, above: Array, level: Any) -> Array:
-    return breaks.splice(spots, below, above, np.full(spots.shape[1], level, dtype=float), bias(mesh))
+    return breaks.splice(spots, below, above, np.full(spots.shape[1], level, dtype=float), bias(mesh.plan))
 
 
 def spot_after(timeline: Timeline, border: int, before: Array) -> Array:

@@ -185,7 +185,7 @@ class Span:
         )
 
     def _path(self, later: Array, earlier: Array) -> Array:
-        return coefficients.exponential_path(self.steps.fractions, later, earlier - later)
+        return coefficients.exponential_path(self.steps.fractions, later, earlier)
 
     def spots(self, stages: Any, nodes: Any = slice(None)) -> Array:
         spots = self.movement[stages, None] * self.mesh.stock[nodes]

@@ -21,9 +21,6 @@ from pde.solver.plan import Plan, Resolution
 from pde.solver.settings import Settings, check_size
 from pde.solver.timeline import Timeline, cut
 
-CELLS_AT_ONCE = 60_000
-"""Nodes times lanes in one call: enough to amortise Python, and still within the cache."""
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -66,7 +63,8 @@ class Problem:
         )
 
     def read(self, resolution: Resolution) -> Array:
-        most = max(CELLS_AT_ONCE // max(resolution.size[0], *resolution.time_steps) // WIDTH, 1) * WIDTH
+        longest = max(resolution.size[0], *resolution.time_steps)
+        most = max(self.contract.cells_at_once // longest // WIDTH, 1) * WIDTH
         if self.lanes > most:
             parts = np.split(np.arange(self.lanes), range(most, self.lanes, most))
             return np.hstack([self.take(part).read(resolution) for part in parts])

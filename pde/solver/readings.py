@@ -11,11 +11,6 @@ WATCHED = slice(PRICE, ABOVE + 1)
 """The price, and the values at a node of the coarsest grid on either side of it."""
 
 
-def neighbours(values: Array, nearest: int, refinement: int) -> tuple[Array, Array]:
-    """The values one coarse cell either side of the coarse node `nearest`."""
-    return values[max(nearest - 1, 0) * refinement], values[min((nearest + 1) * refinement, len(values) - 1)]
-
-
 def theta(timeline: Timeline, price: Array, delta: Array, gamma: Array) -> Array:
     """From the equation itself, which is more exact than a difference in time."""
     rate, risky = timeline.rate[0], timeline.risky_spot

@@ -39,7 +39,7 @@ def test_time_grids():
 def test_interpolation_is_exact_on_a_cubic():
     nodes, targets = np.geomspace(1, 3, 12)[:, None], np.array([[2.9], [1.01], [1.7]])
     assert interpolate(nodes, nodes**3, targets) == pytest.approx(targets**3)
-    slopes = differentiate(nodes, nodes**3, np.array([1.7]), np.zeros(nodes.shape, dtype=bool))
+    slopes = differentiate(nodes, nodes**3, np.array([1.7]), np.zeros(nodes.shape, dtype=bool), False)
     assert slopes[:3, 0] == pytest.approx([1.7**3, 3 * 1.7**2, 6 * 1.7])
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import pde
 from benchmarks import books, peer
+from pde.solver import batch
 from pde.solver.solution import GREEKS
 from tests.common import PUT, PUT_MARKET, refused
 
@@ -49,6 +50,16 @@ def test_a_price_depends_on_neither_the_threads_nor_the_other_contracts():
     prices = pde.price(**book, threads=1)
     assert np.array_equal(prices, pde.price(**book, threads=3))
     assert np.array_equal(prices[::-37], pde.price(**books.part(book, slice(None, None, -37))))
+
+
+@pytest.mark.parametrize("exercise", ["american", "european"])
+def test_the_chained_kernels_give_what_the_contracts_steps_give(exercise, monkeypatch):
+    book = books.harsh(200, seed=15) | {"exercise": exercise}
+    chained = pde.greeks(**book)
+    monkeypatch.setattr(batch, "Plain", batch.Holding)
+    stepwise = pde.greeks(**book)
+    for name in ("price", "error", "delta", "gamma", "theta"):
+        assert chained[name] == pytest.approx(stepwise[name], rel=1e-8, abs=1e-8), name
 
 
 def test_parity_symmetry_and_bounds():

@@ -157,7 +157,7 @@ class Asian(Contract):
     def read(self, problem: "Problem", resolution: Resolution) -> Array:
         z, forecast, values, _ = self._march(problem, resolution, None)
         spot, start = problem.timeline.spot, self._today(forecast)
-        u, slope, bend, _ = differentiate(z, values, start, np.zeros(z.shape, dtype=bool))
+        u, slope, bend, _ = differentiate(z, values, start, np.zeros(z.shape, dtype=bool), False)
 
         def slopes(fixed: Array) -> tuple[Array, Array]:
             """Delta and gamma, when this part of z is cash and so falls as the spot rises."""
@@ -171,9 +171,8 @@ class Asian(Contract):
         read[DELTA], read[GAMMA] = slopes(locked - forecast.fixed_today / forecast.final)
         read[THETA] = readings.theta(problem.timeline, read[PRICE], *slopes(locked))
         nearest = int(np.abs(z[:: resolution.refinement, 0] - start[0]).argmin())
-        read[BELOW : ABOVE + 1] = forecast.numeraire * readings.neighbours(
-            values, nearest, resolution.refinement
-        )
+        neighbours = np.clip((nearest + np.array([-1, 1])) * resolution.refinement, 0, len(z) - 1)
+        read[BELOW : ABOVE + 1] = forecast.numeraire * values[neighbours]
         return read
 
     def surface(self, problem: "Problem", resolution: Resolution, slices: int) -> Surface:

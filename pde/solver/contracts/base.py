@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 class Contract(ABC):
     has_lanes = True
+    cells_at_once = 60_000
+    """Nodes times lanes in one `read`: enough to amortise Python, and still within the cache."""
 
     @property
     def dates(self) -> Sequence[float]:

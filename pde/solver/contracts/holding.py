@@ -82,14 +82,18 @@ class Holding(Contract):
                 method, terms, lambda stages: np.ascontiguousarray(self.terms.exercised(span.spots(stages)))
             )
         sign, stock = np.full(len(timeline.spot), hinge.sign), track.mesh.stock
-        cash = -sign * hinge.strike
-        line = np.array([cash, sign, cash * timeline.rate[index], sign * timeline.dividend_yield[index]])
-        terms = linear_floor(span.discount, span.movement, line)
+        terms = linear_floor(span.discount, span.movement, self.floor_line(timeline, index))
         if timeline.escrow[index, 0]:
             terms[:, 0] += (
                 sign * span.discount * (span.spots(slice(None), [0])[:, 0] - span.movement * stock[0])
             )
         return Floor(method, terms, stock[None], sign if method in SWEEPS else None)
+
+    def floor_line(self, timeline: Timeline, span: int) -> Array:
+        """The cash and the shares that exercising a call or a put brings, and what each then earns."""
+        sign = np.full(len(timeline.spot), self.terms.hinge.sign)
+        cash = -sign * self.terms.hinge.strike
+        return np.array([cash, sign, cash * timeline.rate[span], sign * timeline.dividend_yield[span]])
 
     def alternatives(self, track: Track, border: int, values: Array) -> Sequence[Array]:
         """What the holder gets on this border: the best of these."""

@@ -2,61 +2,54 @@
 
 import numpy as np
 
-from grids.interpolation import differentiate
 from payoffs.base import Array
 from pde.solver import readings
 from pde.solver.contracts.terms import Terms
 from pde.solver.kernels.march import NO_FLOOR
+from pde.solver.kernels.row import WINDOW, read_row
 from pde.solver.mesh import Mesh
-from pde.solver.readings import ABOVE, BELOW, DELTA, GAMMA, LEAST, PRICE, ROWS, STOPPED, THETA
-
-_WINDOW = 5
+from pde.solver.readings import DELTA, GAMMA, LEAST, PRICE, STOPPED, THETA
+from pde.solver.timeline import Timeline
 
 
 def _near_the_spot(mesh: Mesh) -> slice:
     """Every lane has the spot on the same node, give or take one."""
     middle = mesh.node_at(mesh.timeline.risky_spot[0])
-    return slice(max(middle - _WINDOW, 0), middle + _WINDOW + 1)
+    return slice(max(middle - WINDOW, 0), middle + WINDOW + 1)
 
 
-def _read(mesh: Mesh, values: Array, terms: Terms, near: slice, apart: Array) -> tuple[Array, Array]:
-    timeline = mesh.timeline
-    price, delta, gamma, nearest = differentiate(mesh.stock[near], values[near], timeline.risky_spot, apart)
-    node = nearest.astype(int)
-    read = np.empty((ROWS, len(price)))
-    read[PRICE], read[DELTA], read[GAMMA] = np.where(np.abs(price) < 1e-150, 0.0, price), delta, gamma
-    read[THETA] = readings.theta(timeline, price, delta, gamma)
-    read[BELOW : ABOVE + 1] = readings.neighbours(
-        values, (near.start + node[0]) // mesh.refinement, mesh.refinement
+def completed(read: Array, timeline: Timeline, least: Array | float) -> Array:
+    read[THETA] = np.where(
+        read[STOPPED], 0.0, readings.theta(timeline, read[PRICE], read[DELTA], read[GAMMA])
     )
-    read[LEAST], read[STOPPED] = -np.inf if terms.signed else 0.0, 0.0
-    return read, node
+    read[LEAST] = least
+    return read
 
 
 def held(mesh: Mesh, values: Array, terms: Terms, apart: Array | None = None) -> Array:
-    near = _near_the_spot(mesh)
-    return _read(
-        mesh, values, terms, near, np.zeros(values[near].shape, dtype=bool) if apart is None else apart[near]
-    )[0]
+    spot, near = mesh.timeline.risky_spot, _near_the_spot(mesh)
+    marked = np.zeros(values[near].shape, dtype=bool) if apart is None else apart[near]
+    read = read_row(
+        mesh.stock, values, spot, mesh.refinement, near.start, marked, True, np.zeros((3, len(spot)))
+    )
+    return completed(read, mesh.timeline, -np.inf if terms.signed else 0.0)
 
 
 def with_exercise(mesh: Mesh, values: Array, terms: Terms) -> Array:
     """Slopes come from the side of the exercise boundary that the spot is on."""
-    spot, hinge, near = mesh.timeline.spot, terms.hinge, _near_the_spot(mesh)
+    timeline, hinge, near = mesh.timeline, terms.hinge, _near_the_spot(mesh)
+    now = np.zeros((3, len(timeline.spot)))
     if hinge:
-        paid = (mesh.stock[near] + (mesh.timeline.escrow[0] - hinge.strike)) * hinge.sign
-        now, slope, bend = hinge.sign * (spot - hinge.strike), hinge.sign, np.zeros(1)
+        paid = (mesh.stock[near] + (timeline.escrow[0] - hinge.strike)) * hinge.sign
+        now[0], now[1] = hinge.sign * (timeline.spot - hinge.strike), hinge.sign
     else:
-        paid = terms.exercised(mesh.stock[near] + mesh.timeline.escrow[0])
-        now, slope, bend = _payoff_slopes(terms, spot)
-    on_floor = values[near] <= paid + 1e-13 * spot
-    read, node = _read(mesh, values, terms, near, on_floor & (mesh.plan.method[0] != NO_FLOOR))
-    stopped = on_floor[node, np.arange(len(node))] & (now != 0)
-    read[LEAST] = np.maximum(read[LEAST], now)
-    if stopped.any():
-        for row, value in ((PRICE, now), (DELTA, slope), (GAMMA, bend), (THETA, 0.0), (STOPPED, 1.0)):
-            np.copyto(read[row], value, where=stopped)
-    return read
+        paid = terms.exercised(mesh.stock[near] + timeline.escrow[0])
+        now[:] = _payoff_slopes(terms, timeline.spot)
+    on_floor, apart = values[near] <= paid + 1e-13 * timeline.spot, bool(mesh.plan.method[0] != NO_FLOOR)
+    read = read_row(
+        mesh.stock, values, timeline.risky_spot, mesh.refinement, near.start, on_floor, apart, now
+    )
+    return completed(read, timeline, np.maximum(now[0], -np.inf if terms.signed else 0.0))
 
 
 def _payoff_slopes(terms: Terms, spot: Array) -> tuple[Array, Array, Array]:

@@ -70,12 +70,13 @@ def fitted_steps(fractions: Any, weights: Any, length: Any, growth: Any) -> tupl
 
 
 @kernel
-def exponential_path(fractions: Any, start: Any, change: Any) -> Any:
-    """exp(start + change * fraction), a row for each fraction."""
+def exponential_path(fractions: Any, start: Any, end: Any) -> Any:
+    """From exp(start) to exp(end) at a steady rate, a row for each fraction of the way."""
     path = np.empty((len(fractions), len(start)))
     for k in range(len(fractions)):
         for first in range(0, len(start), WIDTH):
-            put(path, k, first, exp(fetch(start, 0, first) + fetch(change, 0, first) * fractions[k]))
+            origin = fetch(start, 0, first)
+            put(path, k, first, exp(origin + (fetch(end, 0, first) - origin) * fractions[k]))
     return path
 
 
