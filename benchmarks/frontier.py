@@ -32,7 +32,7 @@ def main():
             peer.priced(few, peer.finite_differences(4 * n, n)) for n in (50, 100, 200, 400, 800)
         ],
     }
-    with canvas(PICTURE, 8, 4.8) as figure:
+    with canvas(PICTURE, 8, 5.2) as figure:
         axes = figure.subplots()
         for label, results in lines.items():
             errors = [np.abs(prices - truth[: len(prices)]).max() for prices, _ in results]
@@ -42,7 +42,7 @@ def main():
             xlabel="microseconds per contract",
             ylabel="worst error",
         )
-        axes.legend(loc="lower left")
+        figure.legend(loc="outside lower center", ncols=2)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,15 @@ def _window(solution: Solution, spots: Array) -> tuple[float, float]:
     """The middle of a row of nodes: its far ends are there only to be harmless."""
     middle = float(np.clip(solution.market.spot, spots[0], spots[-1]))
     reach = min(np.log(max(spots[-1] / middle, middle / spots[0])) * 0.45, 0.9)
-    return max(middle * np.exp(-reach), spots[0]), min(middle * np.exp(reach), spots[-1])
+    marks = np.clip([*middle * np.exp([-reach, reach]), *_barrier_levels(solution)], spots[0], spots[-1])
+    return marks.min(), marks.max()
+
+
+def _barrier_levels(solution: Solution) -> list[float]:
+    """Those that the grid reaches. A stored Python payoff hides its option, and so its barrier."""
+    barrier = solution._payoff() and solution.option.barrier
+    lowest, highest = solution.grid.spot[0, [0, -1]] * (1 + np.array([-1e-9, 1e-9]))
+    return [level for level in barrier.corridor if lowest < level < highest] if barrier else []
 
 
 def _today(solution: Solution) -> tuple[Array, Array]:
@@ -70,6 +78,8 @@ def _value(axes: Any, solution: Solution) -> None:
     if payoff or len(grid.time) > 1:
         axes.plot(fine, paid, color=GREY, linestyle="--", label="payoff" if payoff else "value at expiry")
     axes.plot(solution.market.spot, solution.price, "o", color=COLOURS[1], label="today's spot")
+    for index, level in enumerate(_barrier_levels(solution)):
+        axes.axvline(level, color=COLOURS[3], linestyle=":", label=None if index else "barrier")
     axes.set(title="Value against payoff", xlabel="spot", ylabel="value")
     axes.legend()
 
@@ -92,6 +102,9 @@ def _surface(axes: Any, solution: Solution) -> None:
 def _slope(axes: Any, solution: Solution, name: str, spots: Array, values: Array) -> None:
     axes.plot(spots, values)
     axes.plot(solution.market.spot, getattr(solution, name), "o", color=COLOURS[1])
+    # Room on both sides of zero keeps a flat line from being magnified into its rounding.
+    room = 1e-3 / solution.market.spot ** (2 if name == "gamma" else 1) * abs(solution.price)
+    axes.update_datalim([(spots[0], -room), (spots[0], room)])
     axes.set(title=f"{name.capitalize()} today", xlabel="spot", ylabel=name)
 
 
@@ -138,13 +151,6 @@ def _profit(axes: Any, solution: Solution) -> None:
     for side, colour in ((profit > 0, COLOURS[2]), (profit < 0, COLOURS[1])):
         axes.fill_between(spots, profit, where=side, color=colour, alpha=0.15, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    if even:
-        axes.plot(
-            even,
-            np.zeros(len(even)),
-            "o",
-            color=COLOURS[-1],
-            label="break-even: " + ", ".join(f"{s:.5g}" for s in even[:4]),
-        )
-        axes.legend()
-    axes.set(title="Profit at expiry", xlabel="spot at expiry", ylabel="payoff less today's price")
+    axes.plot(even, np.zeros(len(even)), "o", color=COLOURS[-1])
+    listed = "\nbreak-even at " + ", ".join(f"{spot:.5g}" for spot in even[:4]) if even else ""
+    axes.set(title=f"Profit at expiry{listed}", xlabel="spot at expiry", ylabel="payoff less today's price")

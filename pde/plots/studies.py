@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from payoffs.base import Array
 from payoffs.checks import InputError
@@ -22,7 +23,7 @@ _MARKERS = "osD^v<>"
 def refinement(study: "Refinement", path: disk.PathLike | None) -> Figure:
     exact, axis = study.exact is not None, "time" if study.axis == "time" else "space"
     measure = f"error in {study.quantity}" if exact else f"change in {study.quantity} from the level before"
-    with canvas(path, 11, 4.4) as figure:
+    with canvas(path, 12, 4.4) as figure:
         by_step, by_time = figure.subplots(1, 2, sharey=True)
         lines = []
         for index, label in enumerate(study.verdicts):
@@ -46,9 +47,17 @@ def refinement(study: "Refinement", path: disk.PathLike | None) -> Figure:
             _reference_slopes(by_step, lines)
             for axes in (by_step, by_time):
                 axes.set(xscale="log", yscale="log")
+                axes.xaxis.set_minor_formatter(NullFormatter())
+            ticks = max((steps for steps, _ in lines), key=len)
+            ticks = ticks[:: -(-len(ticks) // 6)]
+            by_step.set_xticks(ticks, [f"1/{1 / step:.0f}" for step in ticks])
+            by_step.set_xticks([], minor=True)
+            decades = np.log10(np.divide(*by_time.get_xlim()[::-1]))
+            by_time.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,)))
+            by_time.xaxis.set_major_formatter("{x:g}")
         by_step.set(title="Error against step", xlabel=f"1 / {axis} steps", ylabel=measure)
         by_time.set(title="Error against time", xlabel="seconds")
-        by_step.legend()
+        figure.legend(loc="outside right upper")
     return figure
 
 

@@ -127,7 +127,7 @@ def _attainable(book: Book) -> tuple[Array, Array, Array]:
             cash = 0.0 if book.escrowed else drop.cash * np.exp((dividend_yield - rate) * end)
             stock = np.where(paid, np.maximum(drop.kept * stock - cash, 0.0), stock)
             escrow, start = escrow - book.escrowed * paid * drop.cash * np.exp(-rate * end), end
-    lowest = np.maximum(lowest, exercised(expiry))
+    lowest = np.maximum(lowest, exercised(expiry)) + 0.0  # never -0.0
     stock_at_expiry = stock * np.exp(-dividend_yield * expiry)
     whole = np.where(
         book.american | (not book.escrowed and any(d.cash for d in book.drops)), book.spot, stock

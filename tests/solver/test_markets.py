@@ -98,6 +98,15 @@ def test_blacks_approximation_stops_before_a_large_dividend():
     assert approximation == pytest.approx(pde.reference.closed_form(pde.Option(pde.Call(100), 0.9), PLAIN))
 
 
+def test_a_put_has_one_boundary_which_vanishes_before_each_dividend():
+    market = pde.Market(100, 0.098, 0.465, dividends=[(0.08 + k / 4, 0.75) for k in range(4)])
+    solution = pde.solve(pde.Option(pde.Put(83.9), 1.02, "american"), market)
+    time, boundary = solution.grid.time, solution.exercise_boundary
+    assert boundary.shape == time.shape
+    assert np.isnan(boundary[(time > 0.25) & (time < 0.33)]).all()
+    assert (boundary[(time > 0.34) & (time < 0.45)] > 40).all()
+
+
 def test_a_stretch_with_no_volatility():
     market = pde.Market(100, 0.05, pde.Curve([0.25, 1], [0.4, 0.2]))
     holds(pde.solve(CALL, market), pde.reference.closed_form(CALL, pde.Market(100, 0.05, 0.2)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from payoffs.base import Array
 from pde.solver import free_boundary
-from pde.solver.contracts.rights import Rights
+from pde.solver.contracts.rights import SWEEPS, Rights
 from pde.solver.contracts.terms import Terms
 from pde.solver.events import finite
 from pde.solver.surface import Surface, boundary_columns
@@ -45,6 +45,8 @@ def _exercise(track: Track, span: int, terms: Terms, rights: Rights) -> list[fre
             crossings[row] = free_boundary.at_any_time(
                 spots, values, paid, losing | bool(timeline.escrow[span, 0]) & (paid > 0)
             )
+            if track.mesh.plan.method[0] in SWEEPS:  # one region, whatever ties leave gaps in it
+                crossings[row] = crossings[row][-1:] if terms.hinge.sign < 0 else crossings[row][:1]
     if len(rows.time) and rows.time[0] == timeline.dates[span]:
         if rights.on(timeline, span):
             paid = terms.payoff(rows.spot[0])
