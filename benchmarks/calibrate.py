@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 
 import numpy as np
 
@@ -13,14 +14,15 @@ REFERENCE_TOLERANCE = 1e-5
 
 
 def check(name, book, against_quantlib):
-    truth = pde.price(**book, tolerance=REFERENCE_TOLERANCE)
+    with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
+        truth, doubt = pde.price(**book, tolerance=REFERENCE_TOLERANCE, with_error=True)
     # QuantLib's integral engine fails with two boundaries, and loses accuracy at extreme drifts.
     deviation = book["volatility"] * np.sqrt(book["expiry"])
     tame = np.abs(book["rate"] - book["dividend_yield"]) * book["expiry"] < 3 * deviation
     sample = np.flatnonzero((book["rate"] > 0) & (book["dividend_yield"] >= 0) & tame)[:against_quantlib]
     theirs = peer.priced(books.part(book, sample), peer.integral("highPrecision"))[0]
     print(
-        f"{name}: on {len(sample)} contracts the reference is within "
+        f"{name}: the reference claims {doubt.max():.1e}, and on {len(sample)} contracts is within "
         f"{np.abs(theirs - truth[sample]).max():.1e} of QuantLib"
     )
     holds = True

@@ -116,7 +116,9 @@ def suggestion(given: object, names: Iterable[str]) -> str:
 def choice(field: str, value: Any, names: Iterable[str]) -> str:
     known = {plain(name): name for name in names}
     if not isinstance(value, str) or plain(value) not in known:
-        raise InputError(field, f"unknown name {shown(value)}; {suggestion(value, known.values())}")
+        typed = "" if value is None else plain(value)
+        fault = f"unknown name {shown(value)}" if typed else "missing"
+        raise InputError(field, f"{fault}; {suggestion(typed, known.values())}")
     return known[plain(value)]
 
 

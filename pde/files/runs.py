@@ -1,15 +1,16 @@
 """Run files: a market, an option, solver settings and where to write the results."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from payoffs import checks
+from payoffs import checks, spelling
 from payoffs.checks import InputError
-from pde.files import disk, documents
+from pde.errors import warn
+from pde.files import cells, disk, documents
 from pde.model import parts
 from pde.model.market import Market
 from pde.model.option import Option
@@ -167,7 +168,29 @@ def read_run(source: Any) -> Run:
             "", f"{fault}; a run file needs `market:` and `option:`, as `pde example` shows", str(path)
         )
     with Run({}, source=str(path), lines=lines).located():
-        return Run(parts.keyed(data, SECTIONS), path.parent, str(path), lines)
+        return Run(parts.keyed(_with_dates_settled(data, path), SECTIONS), path.parent, str(path), lines)
+
+
+def _with_dates_settled(data: Any, path: Path) -> Any:
+    """A date such as 05/01/2026 is read in the order that the file's other dates show, if they show one."""
+
+    def with_each_date(value: Any, change: Callable[[str], Any]) -> Any:
+        if isinstance(value, Mapping):
+            return {key: with_each_date(item, change) for key, item in value.items()}
+        if isinstance(value, list):
+            return [with_each_date(item, change) for item in value]
+        return change(value) if isinstance(value, str) and spelling.looks_like_date(value) else value
+
+    dates: list[str] = []
+    with_each_date(data, dates.append)
+    unclear = {date for date in dates if len(set(cells.dates_in(date).values())) > 1}
+    if not unclear or len(shown := cells.conventions_shown(dates, cells.dates_in)) != 1:
+        return data
+    order = shown.pop()
+    warn(f"{path}: {min(unclear)} is read {order}, as the file's other dates are written")
+    return with_each_date(
+        data, lambda date: cells.dates_in(date)[order].isoformat() if date in unclear else date
+    )
 
 
 def _text_of(path: Path) -> str:

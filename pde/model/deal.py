@@ -117,7 +117,7 @@ def _check_history(deal: Deal) -> None:
             raise InputError(
                 "payoff.average_so_far", "it needs a past: list past fixings, or a past starts_at"
             )
-    if barrier and barrier.times and min(barrier.times) > SAME_TIME and barrier.is_hit(deal.spot):
+    if barrier and barrier.is_hit(deal.spot) and not barrier.is_hit_today(deal.spot):
         warn("barrier: the spot is past it, but today is not one of its times, so it counts as not yet hit")
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from payoffs import Asian, Chooser, Lookback, Payoff, Shout
 from payoffs.checks import sign_of
-from pde.model.calendar import SAME_TIME
 from pde.model.deal import Deal
 from pde.model.option import Compound
 
@@ -13,7 +12,7 @@ def intrinsic_value(deal: Deal) -> float:
     """A knock-in that has not been hit, and an option whose strike is not yet set, have none."""
     claim, barrier, spot = deal.option.payoff, deal.option.barrier, deal.spot
     if barrier:
-        hit = barrier.is_hit(spot) and (not barrier.times or min(barrier.times) <= SAME_TIME)
+        hit = barrier.is_hit_today(spot)
         if hit != barrier.knocks_in:
             return barrier.rebate if hit else 0.0
     if isinstance(claim, Payoff):

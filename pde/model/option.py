@@ -10,6 +10,7 @@ from payoffs import checks
 from payoffs.base import Claim
 from payoffs.checks import InputError, Moment
 from pde.model import parts
+from pde.model.calendar import SAME_TIME
 
 BARRIER_TYPES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in")
 
@@ -60,6 +61,11 @@ class Barrier:
 
     def is_hit(self, spot: Any) -> Any:
         return (spot <= self.corridor[0]) | (spot >= self.corridor[1])
+
+    def is_hit_today(self, spot: float) -> bool:
+        """Needs the times in years."""
+        times: Any = self.times or (0.0,)
+        return bool(self.is_hit(spot) and min(times) <= SAME_TIME)
 
 
 def _exercise(field: str, given: Any) -> str | tuple[Moment, ...]:

@@ -121,8 +121,7 @@ class Marched(Answers):
         return float(problem.read_best(self.grids)[PRICE, 0])
 
     def warn_if_short(self) -> None:
-        asked = not self.settings.fixes_grid or self.settings.tolerance is not None
-        if asked and not self.error <= self.tolerance:
+        if self.settings.asks_for_accuracy and not self.error <= self.tolerance:
             cause = "within the grid limits" if self.settings.is_standard else "with these solver settings"
             warn(
                 f"tolerance {self.tolerance:.3g} was not met {cause}: the error may be {self.error:.3g}",

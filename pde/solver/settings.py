@@ -110,6 +110,10 @@ class Settings:
     def fixes_grid(self) -> bool:
         return self.space_steps is not None or self.time_steps is not None
 
+    @property
+    def asks_for_accuracy(self) -> bool:
+        return self.tolerance is not None or not self.fixes_grid
+
     @functools.cached_property
     def is_standard(self) -> bool:
         """Whether this is the method whose error estimate is calibrated."""

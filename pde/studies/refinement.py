@@ -85,20 +85,16 @@ class Refinement(Table):
         )
         self.order, self.extrapolated, _ = next(iter(verdicts.values()))
 
+    def _figures(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("order", "extrapolated", "exact", "quantity", "axis")}
+
     def to_dict(self) -> dict[str, Any]:
         verdicts = {label: verdict._asdict() for label, verdict in self.verdicts.items()}
-        figures = {
-            name: getattr(self, name) for name in ("order", "extrapolated", "exact", "quantity", "axis")
-        }
-        return {"levels": self.rows, **figures, "variants": verdicts}
+        return {"levels": self.rows, **self._figures(), "variants": verdicts}
 
     def _attributes(self) -> dict[str, Any]:
-        figures = {
-            name: getattr(self, name) for name in ("order", "extrapolated", "exact", "quantity", "axis")
-        }
-        return {name: math.nan if value is None else value for name, value in figures.items()} | {
-            "run": self._run
-        }
+        figures = {name: math.nan if value is None else value for name, value in self._figures().items()}
+        return figures | {"run": self._run}
 
     def plot(self, path: disk.PathLike | None = None) -> Any:
         from pde.plots.studies import refinement
@@ -126,9 +122,8 @@ def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
     total, done = sum(grid.space_steps * grid.time_steps for grids in ladders.values() for grid in grids), 0
     rows, verdicts = [], {}
     for label, grids in ladders.items():
-        getattr(
-            solve_with(option, market, grids[0]), study.quantity
-        )  # so that no level's time includes loading
+        # Solved once untimed, so that no level's time includes loading the kernels.
+        getattr(solve_with(option, market, grids[0]), study.quantity)
         found: list[dict[str, Any]] = []
         for grid in grids:
             with run.located():

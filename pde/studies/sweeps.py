@@ -117,8 +117,8 @@ def _solve_points(
                 varied = run.changed(point)
                 solution, settings = varied.solve(), varied.settings()
                 row = [float(getattr(solution, name)) for name in names]
-            asked = settings.tolerance is not None or not settings.fixes_grid
-            short = asked and not solution.error <= settings.tolerance_at(solution.market.spot)
+            tolerance = settings.tolerance_at(solution.market.spot)
+            short = settings.asks_for_accuracy and not solution.error <= tolerance
             status = f"tolerance not met: the error may be {solution.error:.3g}" if short else "ok"
         except InputError as error:
             row, status = [math.nan] * len(names), f"{error.field}: {error.problem}"

@@ -56,9 +56,8 @@ def workers(threads: Any, scheduler: str | None, processes: bool = False) -> Ite
         with _connect(scheduler) as client:
             yield Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), 1))
     elif processes and count > 1:
-        from loky import (
-            ProcessPoolExecutor,  # unlike the standard one, it does not run the user's script again
-        )
+        # Unlike the standard pool, this one does not run the user's script again.
+        from loky import ProcessPoolExecutor
 
         pool = ProcessPoolExecutor(count)
         try:

@@ -50,6 +50,19 @@ def test_a_mapping_is_a_run_and_parts_go_by_name():
     assert pde.run(run).price == pde.solve(pde.Option(2 * pde.Put(40), 1), PUT_MARKET, **objects).price
 
 
+def test_an_unclear_date_follows_the_files_other_dates_or_is_refused():
+    def run(today, expiry):
+        text = PUT_RUN.replace("market:", f"market:\n  date: {today}").replace(
+            "expiry: 1", f"expiry: {expiry}"
+        )
+        return pde.run(written("put.yaml", text)).price
+
+    with pytest.warns(pde.InputWarning, match="05/01/2026 is read day-first"):
+        assert run("05/01/2026", "18/12/2026") == run("2026-01-05", "2026-12-18")
+    with refused("market.date: '05/01/2026' may be 2026-01-05 or 2026-05-01"):
+        run("05/01/2026", "2026-12-18")
+
+
 def test_outputs_are_relative_to_the_run_file():
     Path("deal").mkdir()
     solution = pde.run(written("deal/put.yaml", PUT_RUN + "output: {file: put.h5, plot: put.svg}"))

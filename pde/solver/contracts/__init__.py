@@ -61,7 +61,7 @@ def _(claim: payoffs.Payoff, deal: Deal) -> Contract:
     if barrier is None:
         return vanilla
     times = barrier.times and tuple(sorted(barrier.times))
-    if barrier.is_hit(deal.spot) and (not times or times[0] <= SAME_TIME):
+    if barrier.is_hit_today(deal.spot):
         return vanilla if barrier.knocks_in else KnockedOut(vanilla.terms, Rights(), barrier.rebate)
     (lower, upper), (lowest, highest, _) = barrier.corridor, _reach(deal)
     corridor = Corridor(
