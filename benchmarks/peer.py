@@ -76,4 +76,8 @@ def priced(book, engine):
         options[-1].setPricingEngine(engine(process(row), row))
     start = time.perf_counter()
     prices = [option.NPV() for option in options]
-    return np.array(prices), (time.perf_counter() - start) / len(prices)
+    seconds = time.perf_counter() - start
+    # glibc tidies freed objects at the next large allocation, which would fall in the next one's time.
+    options.clear()
+    bytearray(100_000)
+    return np.array(prices), seconds / len(prices)

@@ -1,6 +1,7 @@
 """Time per contract and worst error, ours beside QuantLib's in the same run, on one core."""
 
 import argparse
+import warnings
 
 import numpy as np
 
@@ -39,7 +40,9 @@ def dividends(seed):
     print("2,000 American options with quarterly cash dividends; QuantLib on the first 60")
     book = books.usual(2000, seed) | {"dividend_yield": np.zeros(2000)}
     # No formula exists. That QuantLib's errors fall toward zero below is the check on this reference.
-    truth = pde.price(**book, dividends=QUARTERLY, tolerance=1e-4)
+    with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
+        truth, doubt = pde.price(**book, dividends=QUARTERLY, tolerance=1e-4, with_error=True)
+    print(f"  the reference is ours at 1e-4; {np.sum(doubt > 1e-4)} miss that, by up to {doubt.max():.1e}")
     (mine,) = in_turns(lambda: ours(book, dividends=QUARTERLY), rounds=3)
     report("option-pde", mine, truth)
     grids = ((800, 400), (1600, 800), (3200, 800), (3200, 1600), (6400, 1600))
@@ -57,7 +60,7 @@ def barriers(seed):
         prices, seconds = timed(lambda: np.array([pde.solve(*deal).price for deal in deals]))
         return prices, seconds / len(deals)
 
-    (mine,) = in_turns(solve_all, rounds=3)
+    (mine,) = in_turns(solve_all)
     report("option-pde", mine, truth)
     # This engine is first order in time, and blows up on many nodes unless it has more steps still.
     grids = ((800, 400), (3200, 400), (3200, 800), (6400, 800), (8000, 800), (12800, 1200))

@@ -18,7 +18,7 @@ def ours(book, threads=1, **options):
     return prices, seconds / len(prices)
 
 
-def in_turns(*contenders, rounds=7):
+def in_turns(*contenders, rounds=15):
     """Each one's result and median time. Taking turns lets a slow spell fall on all alike."""
     runs = [[contender() for contender in contenders] for _ in range(rounds + 1)][1:]
     return [(runs[0][i][0], float(np.median([run[i][1] for run in runs]))) for i in range(len(contenders))]
