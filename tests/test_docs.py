@@ -1,0 +1,86 @@
+"""The manual's code runs, its links lead somewhere, and its table of contracts is true."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+
+import pde
+from tests.common import ROOT, refused, written
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_runs(page, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {"__name__": "example"})
+    assert bool(capsys.readouterr().out) == ("print(" in code)
+
+
+@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "yaml")], ids=len)
+def test_the_run_files_run(text):
+    assert pde.run(written("run.yaml", text)).price == pytest.approx(4.4867, abs=1e-3)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text("utf-8")):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists(), target
+        if heading:
+            assert f"# {heading.replace('-', ' ')}" in path.read_text("utf-8").lower(), heading
+
+
+CONTRACTS = {
+    "call or put": pde.Option(pde.Put(100), 1),
+    "portfolio": pde.Option(pde.Strangle(90, 110), 1),
+    "function": pde.Option(lambda spot: np.maximum(110 - spot, 0) ** 2 / 20, 1),
+    "digital": pde.Option(pde.CashOrNothing("put", 90, 10), 1),
+    "continuous barrier": pde.Option(pde.Put(100), 1, barrier=pde.Barrier("down-and-in", 85)),
+    "barrier on dates": pde.Option(pde.Put(100), 1, barrier=pde.Barrier("up-and-out", 115, times=[0.3, 0.6])),
+    "asian": pde.Option(pde.Asian("call", 100), 1),
+    "lookback": pde.Option(pde.Lookback("call"), 1),
+    "chooser": pde.Option(pde.Chooser(100, 0.3), 1),
+    "compound": pde.Option(pde.Compound("call", 5, pde.Option(pde.Put(100), 2)), 1),
+    "forward-start": pde.Option(pde.ForwardStart("call", 0.3), 1),
+    "shout": pde.Option(pde.Shout("call", 100), 1),
+}
+STYLES = {"european": "european", "bermudan": [0.25, 0.5], "american": "american"}
+PLAIN = pde.Market(100, 0.05, 0.25)
+FEATURES = {
+    "curves": {"rate": pde.Curve([0.4, 1], [0.02, 0.04]), "volatility": pde.Curve([0.4, 1], [0.35, 0.3])},
+    "proportional dividends": {"dividends": [pde.Dividend(0.4, fraction=0.04)]},
+    "cash dividends": {"dividends": [(0.4, 4)]},
+    "escrowed dividends": {"dividends": [(0.4, 4)], "dividend_model": "escrowed"},
+}
+
+
+def support_table():
+    section = PAGES["contracts.md"].read_text("utf-8").split("## What is supported")[1].split("## ")[0]
+    header, _, *rows = (
+        line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("|")
+    )
+    assert header == ["contract", *STYLES, *FEATURES] and [row[0] for row in rows] == list(CONTRACTS)
+    return {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("contract", CONTRACTS)
+def test_the_table_of_what_is_supported(contract, style, feature):
+    row = support_table()[contract]
+    option = dataclasses.replace(CONTRACTS[contract], exercise=STYLES[style])
+    market = dataclasses.replace(PLAIN, **FEATURES[feature])
+    if row[style] == "no" or row[feature] in ("no", f"not {style}"):
+        with refused("is not supported"):
+            pde.solve(option, market)
+        return
+    solution, plain = pde.solve(option, market), pde.solve(option, PLAIN)
+    assert np.isfinite(list(solution.to_dict().values())).all() and solution.error <= 1e-3
+    assert abs(solution.price - plain.price) > 0.01, "the feature was ignored"
