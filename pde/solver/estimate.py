@@ -12,7 +12,7 @@ from pde.solver.timeline import Timeline
 if TYPE_CHECKING:
     from pde.solver.problem import Problem
 
-TIGHT, SMOOTH, CAUTIOUS = np.array([[0.3, 0.02], [0.6, 0.1], [1.5, 0.1]])[:, :, None]
+TIGHT, SMOOTH, CAUTIOUS = np.array([[0.3], [0.02]]), np.array([[0.6], [0.1]]), np.array([[1.5], [0.1]])
 """Weights on the last change in the extrapolated values, and on the last change in the raw ones."""
 SECOND_ORDER = 0.5
 """The first change is below this share of the second when the changes shrink by a factor of 2.5 to 5.5."""
