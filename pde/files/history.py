@@ -13,6 +13,7 @@ from payoffs.checks import InputError
 from pde.errors import warn
 from pde.files import cells, disk
 from pde.files.tables import Dialect, Row, Sheet, heading
+from pde.model import parts
 
 MOST_ROWS = 1_000_000
 _ADJUSTED = (
@@ -85,6 +86,17 @@ def historical_volatility(
         )
     volatility = float(returns.std(ddof=1)) * math.sqrt(periods)
     return HistoricalVolatility(volatility, volatility / math.sqrt(2 * len(returns)), len(returns), title)
+
+
+def volatility_from(field: str, keys: Any) -> float:
+    """A market's `volatility: {history: ...}`."""
+    with checks.inside(field):
+        try:
+            return float(parts.construct("", historical_volatility, keys))
+        except InputError as error:
+            if error.place or error.field.isidentifier():
+                raise
+            raise InputError("history", str(error)) from None  # it names a file, and not a key
 
 
 def _closes(table: Sheet, periods: float, chosen_here: bool) -> tuple[list[float], str]:

@@ -80,12 +80,12 @@ class Run:
         history, rest = parts.split(quote, "history") if isinstance(quote, Mapping) else (None, {})
         if history is None:
             return self
-        from pde.files.history import historical_volatility
+        from pde.files.history import volatility_from
 
         with self.located():
             rest["history"] = self.folder / _path("market.volatility.history", history)
-            measured = parts.construct("market.volatility", historical_volatility, rest)
-        return self.changed({"market.volatility": float(measured)})
+            measured = volatility_from("market.volatility", rest)
+        return self.changed({"market.volatility": measured})
 
     def option(self) -> Option:
         return self.section("option", Option, required=True)

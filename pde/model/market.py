@@ -89,9 +89,9 @@ def _rate(field: str, given: Any) -> float | Rate | Curve:
 def _volatility(field: str, given: Any) -> float | Curve:
     result: float | Curve
     if _has(given, "history"):
-        from pde.files.history import historical_volatility
+        from pde.files.history import volatility_from
 
-        return float(parts.construct(field, historical_volatility, given))
+        return volatility_from(field, given)
     if isinstance(given, Curve | Mapping):
         result = curve = parts.construct(field, Curve, given)
         checks.each(f"{field}.values", curve.values, checks.not_negative)

@@ -118,3 +118,8 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, settled):
 def test_a_bad_history_is_refused_by_line(text, message):
     with refused(message):
         measured(text)
+
+
+def test_a_missing_history_is_named_by_its_key():
+    with refused("volatility.history: absent.csv: no such file"):
+        pde.Market(100, 0.05, {"history": "absent.csv"})
