@@ -1,6 +1,7 @@
 """Time per contract and worst error, ours beside QuantLib's in the same run, on one core."""
 
 import argparse
+import functools
 import warnings
 
 import numpy as np
@@ -73,26 +74,32 @@ def barriers(seed):
     )
 
 
+def threads(seed):
+    print("Two threads against one, at the default tolerance")
+    for size in (2000, 20_000, 200_000):
+        book = books.usual(size, seed)
+        one, two = in_turns(*(functools.partial(ours, book, threads=count) for count in (1, 2)))
+        print(f"  {size:>7,} contracts: {one[1] / two[1]:.2f}×; identical: {np.array_equal(one[0], two[0])}")
+
+
 def extras(seed):
     print("20,000 American options at the default tolerance")
     book = books.usual(20_000, seed)
     quotes = {name: column for name, column in book.items() if name != "volatility"} | {
         "prices": pde.price(**book)
     }
-    one, two, greeks, implied = in_turns(
+    one, greeks, implied = in_turns(
         lambda: timed(lambda: pde.price(**book, threads=1)),
-        lambda: timed(lambda: pde.price(**book, threads=2)),
         lambda: timed(lambda: pde.greeks(**book, threads=1)),
         lambda: timed(lambda: pde.implied_volatility(**quotes, threads=1, details=True)),
     )
     has_time_value = quotes["prices"] - implied[0].lowest > 0.0025 * book["spot"]
     worst = np.abs(implied[0].volatility - book["volatility"])[has_time_value].max()
-    print(f"  two threads: {one[1] / two[1]:.2f}× one; identical: {np.array_equal(one[0], two[0])}")
     print(f"  every Greek: {greeks[1] / one[1]:.2f} prices")
     print(f"  implied volatility: {implied[1] / one[1]:.2f} prices; worst error {worst:.1e}")
 
 
-PARTS = {part.__name__: part for part in (american, dividends, barriers, extras)}
+PARTS = {part.__name__: part for part in (american, dividends, barriers, threads, extras)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
