@@ -2,12 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark calibrate pictures clean
+.PHONY: demo test lint benchmark calibrate pictures
 
-demo: .venv/core .venv/kernels
+demo: .venv/core
 	$(BIN)/pde run runs/american_put.yaml
 
-test: .venv/dev .venv/kernels
+test: .venv/dev
 	$(BIN)/pytest
 
 lint: .venv/dev
@@ -15,24 +15,17 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/dev .venv/kernels
+benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.frontier
 
-calibrate: .venv/dev .venv/kernels
+calibrate: .venv/dev
 	$(BIN)/python -m benchmarks.calibrate
 
-pictures: .venv/core .venv/kernels
+pictures: .venv/core
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh docs/draw.sh
-
-clean:
-	find pde grids -name '*.nb[ic]' -delete
-
-.venv/kernels: $(wildcard grids/*.py pde/solver/kernels/*.py) pde/solver/readings.py
-	@$(MAKE) --silent clean
-	@mkdir -p .venv && touch $@
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pde
 from benchmarks.timing import in_turns, timed
-from pde.files.runs import read_run
+from pde.pricing.runs import read_run
 
 RUNS = Path(__file__).parent.parent / "runs"
 

@@ -55,11 +55,11 @@ def barriers(seed):
     print("60 European barrier options, one pde.solve each")
     book = books.barriers(60, seed)
     truth = peer.priced(book, peer.barrier_formula)[0]
-    deals = [books.as_objects(row) for row in books.rows(book)]
+    trades = [books.as_objects(row) for row in books.rows(book)]
 
     def solve_all():
-        prices, seconds = timed(lambda: np.array([pde.solve(*deal).price for deal in deals]))
-        return prices, seconds / len(deals)
+        prices, seconds = timed(lambda: np.array([pde.solve(*trade).price for trade in trades]))
+        return prices, seconds / len(trades)
 
     (mine,) = in_turns(solve_all)
     report("option-pde", mine, truth)

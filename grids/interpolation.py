@@ -1,13 +1,9 @@
 """Local polynomial interpolation on uneven nodes, one column per contract."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from grids.compiling import inlined, kernel
-
-Array = NDArray[Any]
+from pde.base.arrays import Array
+from pde.compiled.cache import inlined, kernel
 
 
 @inlined

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import kernel
-from grids.packs import WIDTH, expm1, fetch, put
+from pde.compiled.cache import kernel
+from pde.compiled.packs import WIDTH, expm1, fetch, put
 
 
 @kernel

@@ -2,18 +2,16 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from payoffs import checks
-from payoffs.checks import InputError
-
-Array = NDArray[Any]
+from pde.base import checks, parts
+from pde.base.arrays import Array
+from pde.base.errors import InputError
 
 
 class Claim:
@@ -145,14 +143,31 @@ class Portfolio(Combination):
     def __post_init__(self) -> None:
         checks.settle(self, legs=lambda field, legs: checks.each(field, legs, _leg))
 
+    def as_keys(self) -> parts.Keys:
+        return {
+            "type": self.name,
+            "legs": [parts.describe_keys(leg) | {"quantity": q} for q, leg in self.legs],
+        }
 
-def _leg(field: str, leg: Any) -> tuple[float, Payoff]:
-    quantity, payoff = leg if isinstance(leg, tuple | list) and len(leg) == 2 else (1, leg)
-    return checks.number(f"{field}.quantity", quantity), as_payoff(field, payoff)
+
+def _leg(field: str, leg: object) -> tuple[float, Payoff]:
+    """From a payoff, a pair of quantity and payoff, or a payoff's keys with a `quantity` among them."""
+    quantity, payoff = parts.split(leg, "quantity", 1) if isinstance(leg, Mapping) else (1, leg)
+    if isinstance(leg, tuple | list) and len(leg) == 2:
+        quantity, payoff = leg
+    return checks.number(f"{field}.quantity", quantity), as_payoff(field, as_claim(field, payoff))
 
 
 def _legs(payoff: Payoff) -> tuple[tuple[float, Payoff], ...]:
     return payoff.legs if isinstance(payoff, Combination) else ((1.0, payoff),)
+
+
+def as_claim(field: str, given: object) -> Claim:
+    return (
+        parts.part(field, Claim, given)
+        if isinstance(given, Claim | Mapping | str)
+        else as_payoff(field, given)
+    )
 
 
 def as_payoff(field: str, value: Any) -> Payoff:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from payoffs.base import Array, Payoff
-from payoffs.checks import InputError
+from payoffs.base import Payoff
+from pde.base.arrays import Array
+from pde.base.errors import InputError
 
 SCAN_POINTS = 8192
 MOST_KINKS = 200

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from payoffs import checks
 from payoffs.base import Claim
-from payoffs.checks import InputError, Moment
+from pde.base import checks
+from pde.base.checks import Moment
+from pde.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from payoffs import checks
 from payoffs.base import Combination, Payoff
-from payoffs.checks import InputError
 from payoffs.vanilla import Call, Put, Stock
+from pde.base import checks
+from pde.base.errors import InputError
 
 
 class _Strategy(Combination):

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from payoffs import checks
-from payoffs.base import Array, Payoff, Unstruck
+from payoffs.base import Payoff, Unstruck
+from pde.base import checks
+from pde.base.arrays import Array
 
 
 class Hinge(Payoff):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pde
-from pde.files.runs import read_run
+from pde.pricing.runs import read_run
 from tests.common import RUNS
 
 NAMES = sorted(path.name for path in RUNS.glob("*.yaml"))

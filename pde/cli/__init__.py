@@ -2,16 +2,18 @@
 
 import atexit
 import gc
+import io
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated
 
 import typer
 
+from pde.base.errors import InputError
 from pde.cli import books, runs, studies
 from pde.cli.console import say, showing_progress
-from pde.errors import InputError
 from pde.version import __version__
 
 app = typer.Typer(
@@ -56,6 +58,9 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # sweeping Numba's many lasting objects would take a fifth of a short run
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are cleared
+        if sys.stdout and isinstance(sys.stdout.buffer, io.RawIOBase):  # which drops what a full disk refuses
+            sys.stdout = io.TextIOWrapper(io.BufferedWriter(sys.stdout.buffer), line_buffering=True)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a redirected stream may default to an encoding with no σ or ±
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -70,10 +75,16 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings(), showing_progress():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show_once
-            app(arguments, prog_name="pde")
+            try:
+                app(arguments, prog_name="pde")
+            finally:
+                sys.stdout.flush()
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again at exit
+        if isinstance(error, BrokenPipeError):
+            sys.exit(1)
+        say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        sys.exit(2)

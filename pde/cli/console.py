@@ -1,32 +1,27 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
-import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pde import progress
+from pde.base import progress
+from pde.files.cells import printable
 
 PATIENCE = 0.7
 """Seconds before a progress bar appears."""
 LOG_EVERY = 10.0
 
 
-def _printable(text: str) -> str:
-    """A user's text must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
 def say(message: str) -> None:
     _Bar.clear()
-    print(_printable(message), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def print_text(text: str) -> None:
     _Bar.clear()
-    print(_printable(text))
+    print(printable(text))
 
 
 def print_json(data: Any) -> None:
@@ -42,7 +37,7 @@ def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from pde.studies.table import shown
+    from pde.files.results import shown
 
     listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -51,13 +46,13 @@ def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
         worded = all(isinstance(row[name], str) for row in listed)
         table.add_column(name.replace("_", " "), justify="left" if worded else "right", no_wrap=True)
     for row in listed:
-        table.add_row(*(Text(_printable(shown(row[name], name))) for name in names))
+        table.add_row(*(Text(printable(shown(row[name], name))) for name in names))
     _Bar.clear()
     Console(width=250).print(table)  # wide, so that no figure is ever cut short
 
 
 def print_figures(figures: Mapping[str, Any]) -> None:
-    from pde.studies.table import shown
+    from pde.files.results import shown
 
     width = max(map(len, figures))
     for name, value in figures.items():
@@ -74,7 +69,7 @@ class _Bar:
         self.next_at, self.task = time.monotonic() + (PATIENCE if sys.stderr.isatty() else LOG_EVERY), ""
 
     def __call__(self, task: str, fraction: float) -> None:
-        if task in ("Marching", "Simulating") and self.task not in ("", task):
+        if task in progress.INNER_TASKS and self.task not in ("", task):
             return
         self.task = task
         if time.monotonic() < self.next_at or (fraction >= 1 and not _Bar.live):

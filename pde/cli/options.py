@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from payoffs.checks import InputError
+from pde.base.errors import InputError
 
 if TYPE_CHECKING:
-    from pde.files.runs import Run
+    from pde.pricing.runs import Run
 
 RunFile = Annotated[
     Path, Argument(metavar="FILE", help="A YAML run file, or a stored solution.", show_default=False)
@@ -22,7 +22,9 @@ Picture = Annotated[Path | None, Option("--plot", metavar="FIG", help="Draw a .p
 TableFile = Annotated[
     Path | None, Option("-o", "--output", metavar="OUT", help="Write the table as .csv, .json or .h5.")
 ]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that this program did not write.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Let the output replace a file that this program did not write.")
+]
 Threads = Annotated[int | None, Option(help="Cores to use (default: all).")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark: point or comma.")]
@@ -42,7 +44,7 @@ def assignments(given: list[str] | None) -> dict[str, str]:
 
 def changed_run(file: Path, changes: list[str] | None) -> "Run":
     from pde.files import documents
-    from pde.files.runs import read_run
+    from pde.pricing.runs import read_run
 
     values: dict[str, Any] = {
         key: documents.parse(text, f"--set {key}")[0] for key, text in assignments(changes).items()
@@ -51,9 +53,9 @@ def changed_run(file: Path, changes: list[str] | None) -> "Run":
 
 
 def check_outputs(table: Path | None, picture: Path | None, overwrite: bool = False) -> None:
-    from pde.files import disk, runs, writers
+    from pde.files import disk, writers
 
     if table:
         writers.check_target(table, overwrite)
     if picture:
-        disk.writable(picture, runs.PICTURE_SUFFIXES)
+        disk.writable(picture, disk.PICTURE_SUFFIXES)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pde
-from payoffs import checks
+from pde.base import checks
 from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_run
 

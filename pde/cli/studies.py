@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import pde
-from payoffs import checks
+from pde.base import checks
 from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, TableFile, changed_run, check_outputs
 
@@ -123,7 +123,7 @@ def tree(
     overwrite: Overwrite = False,
 ) -> None:
     """The classroom binomial tree: value, hedge and exercise at every node."""
-    from pde.studies.table import Table
+    from pde.files.results import Table
 
     check_outputs(output, plot, overwrite)
     per_period = checks.number("rate", rate)

@@ -1,1 +1,1 @@
-"""Run files, tables and HDF5."""
+"""Tables, YAML and HDF5 on disk. They take and give plain data."""

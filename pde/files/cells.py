@@ -3,11 +3,13 @@
 import contextlib
 import datetime as dt
 import functools
+import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar
 
-from payoffs import checks, spelling
-from payoffs.checks import InputError
+from pde.base import checks, spelling, zones
+from pde.base.errors import InputError
 
 T = TypeVar("T")
 BLANKS = {"", "-", "--", "—", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n/d", "n/e", "s/d"}
@@ -15,14 +17,39 @@ _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 _ORDERS = ("day-first", "month-first")
 
 
-def is_blank(cell: Any) -> bool:
+@dataclass(frozen=True)
+class PerCent:
+    """A number that a spreadsheet shows as a per cent. A `%` in its heading does not divide it again."""
+
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value * 100:.15g}%"
+
+
+Cell = str | float | dt.date | PerCent
+
+
+def is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and cell.startswith("=")
+
+
+def refuse_formula(field: str, cell: Cell) -> None:
+    if is_formula(cell):
+        mend = "open the file in a spreadsheet and save it, or type the value"
+        raise InputError(field, f"{checks.shown(cell)} is a formula with no stored value; {mend}")
+
+
+def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and cell.lower() in BLANKS
 
 
-def numbers_in(cell: Any) -> Mapping[str, float]:
+def numbers_in(cell: object) -> Mapping[str, float]:
     """The cell's value under each decimal mark that fits it."""
     if isinstance(cell, str):
         return _text_numbers(cell)
+    if isinstance(cell, PerCent):
+        cell = cell.value
     return (
         dict.fromkeys(".,", float(cell))
         if isinstance(cell, int | float) and not isinstance(cell, bool)
@@ -34,11 +61,12 @@ _text_numbers = functools.lru_cache(maxsize=50_000)(spelling.number_readings)
 
 
 @functools.lru_cache(maxsize=20_000)
-def dates_in(cell: Any) -> Mapping[str, dt.date]:
+def dates_in(cell: Cell) -> Mapping[str, dt.date]:
     """The cell's date under each order that fits it. A spreadsheet's day count is a date too."""
     if isinstance(cell, dt.date):
-        midnight = isinstance(cell, dt.datetime) and cell.time() == dt.time()
-        return dict.fromkeys(_ORDERS, cell.date() if midnight else cell)  # type: ignore[attr-defined]
+        if isinstance(cell, dt.datetime) and cell.time() == dt.time() and not cell.tzinfo:
+            cell = cell.date()
+        return dict.fromkeys(_ORDERS, cell)
     with contextlib.suppress(ValueError):
         if 10_000 < float(str(cell)) < 100_000:
             return dates_in(_EXCEL_EPOCH + dt.timedelta(days=float(cell)))
@@ -47,15 +75,16 @@ def dates_in(cell: Any) -> Mapping[str, dt.date]:
     return spelling.date_readings(cell) if isinstance(cell, str) and spelling.looks_like_date(cell) else {}
 
 
-def conventions_shown(cells: Iterable[Any], readings: Callable[[Any], Mapping[str, Any]]) -> set[str]:
+def conventions_shown(cells: Iterable[T], readings: Callable[[T], Mapping[str, object]]) -> set[str]:
     """The conventions that some cell can only be read by."""
     return {next(iter(found)) for found in map(readings, cells) if len(found) == 1}
 
 
-def _one(field: str, cell: Any, found: Mapping[str, T], convention: str | None, wanted: str, flag: str) -> T:
+def _one(field: str, cell: Cell, found: Mapping[str, T], convention: str | None, wanted: str, flag: str) -> T:
     if convention and convention in found:
         return found[convention]
     if not found or convention:
+        refuse_formula(field, cell)
         fault = "missing" if is_blank(cell) else f"{checks.shown(cell)} is not {wanted}"
         raise InputError(
             field, f"{fault} as the rest of the file writes them" if found else f"{fault}; correct it"
@@ -66,17 +95,27 @@ def _one(field: str, cell: Any, found: Mapping[str, T], convention: str | None, 
     return first
 
 
-def number(field: str, cell: Any, decimal: str | None) -> float:
+def number(field: str, cell: Cell, decimal: str | None) -> float:
     return _one(field, cell, numbers_in(cell), decimal, "a number", "--decimal point or --decimal comma")
 
 
-def date(field: str, cell: Any, order: str | None) -> dt.date:
+def date(field: str, cell: Cell, order: str | None) -> dt.date:
+    if isinstance(cell, str) and not dates_in(cell):
+        try:
+            zones.split_zone(cell)
+        except zones.UnknownZone as error:
+            raise InputError(field, str(error)) from None
     return _one(
         field, cell, dates_in(cell), order, "a date", "--date-order day-first or --date-order month-first"
     )
 
 
-def as_text(cell: Any) -> str:
+def printable(text: str) -> str:
+    """With control codes spelt out, since a user's text must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda code: f"\\x{ord(code[0]):02x}", text)
+
+
+def as_text(cell: object) -> str:
     """A cell for a CSV file, with anything that a spreadsheet would run as a formula marked as text."""
     text = str(dates_in(cell)[_ORDERS[0]] if isinstance(cell, dt.date) else cell)
     risky = text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "＠") or text[:1] in ("\t", "\r")

@@ -3,18 +3,21 @@
 import codecs
 import contextlib
 import difflib
+import glob
 import os
 import re
 import shutil
+import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
-from payoffs import checks
-from payoffs.checks import InputError
-from pde.errors import warn
+from pde.base import checks
+from pde.base.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -119,21 +122,61 @@ def writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     return target
 
 
+def check_replaceable(path: PathLike, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
+    target = writable(path)
+    if target.exists() and target.stat().st_size and not overwrite and not is_ours(target):
+        mend = "choose another name, or ask to overwrite it (--overwrite, or overwrite=True)"
+        raise InputError(str(path), f"it exists and option-pde did not write it; {mend}")
+
+
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` only if the block succeeds."""
-    target = Path(os.path.realpath(writable(path)))
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}")
+def failing_clearly(path: PathLike) -> Iterator[None]:
     try:
-        yield draft
-        with open(draft, "r+b") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        yield
     except OSError as error:
         raise InputError(
             str(path), f"it could not be written ({error.strerror or error}); nothing was changed"
         ) from error
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Whether nobody else holds the file. The system lets go when the holder dies, however it dies."""
+    if sys.platform != "win32":  # where a file that is open cannot be deleted anyway
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True
+
+
+def _clear_drafts(stem: Path) -> None:
+    """Those that killed runs left."""
+    for draft in stem.parent.glob(f"{glob.escape(stem.name)}.{'[0-9a-f]' * 8}.part"):
+        with contextlib.suppress(OSError):
+            with open(draft, "r+b") as file:
+                abandoned = _lock(file)
+            if abandoned:
+                draft.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """An open draft, `NAME.1234abcd.part`, that takes the place of `path` only if the block succeeds."""
+    target = Path(os.path.realpath(writable(path)))
+    stem = target.with_name(os.fsdecode(os.fsencode(target.name)[:200]))
+    draft = stem.with_name(f"{stem.name}.{uuid.uuid4().hex[:8]}.part")
+    _clear_drafts(stem)
+    try:
+        with failing_clearly(path):
+            with open(draft, "x+b") as file:
+                _lock(file)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)

@@ -2,28 +2,44 @@
 
 import contextlib
 import io
+import itertools
 import re
 from typing import Any
 
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import YAMLError
 
-from payoffs import checks
-from payoffs.checks import InputError
+from pde.base import checks
+from pde.base.errors import InputError, warn
 
-MOST_BYTES = 512_000
+MOST_BYTES = 1_000_000
 MOST_DEPTH = 20
 MOST_VALUES = 50_000
+"""That aliases may add."""
 _CORE = "tag:yaml.org,2002:"
 # What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f\u2009−–", '"""\'\'   --', "\ufeff\u200b\x1a")
+_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
+_QUOTED = re.compile(
+    r"""(?<![^\s:\[{,])("(?:[^"\\\n]|\\.)*"|'(?:[^'\n]|'')*'|[“„”][^“”"\n]*[”“"]|‘[^’\n]*’)(?![^\s:\]},])"""
+)
 
 Lines = dict[tuple[str, ...], int]
 
 
+def _tidied(text: str) -> str:
+    """With plain quotes, spaces and bullets. What stands between quotes is left as it was typed."""
+    pieces = _QUOTED.split(text)
+    pieces[::2] = [piece.translate(_SPACES) for piece in pieces[::2]]
+    pieces[1::2] = [
+        piece if piece[0] in "\"'" else "'{}'".format(piece[1:-1].replace("'", "''"))
+        for piece in pieces[1::2]
+    ]
+    return re.sub(r"(?m)^([ \t]*)[–−](?=\s)", r"\1-", "".join(pieces))
+
+
 def parse(text: str, source: str) -> tuple[Any, Lines]:
     """Text pasted from a page or a chat is tidied first. A tab is as wide as it takes to line up."""
-    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.translate(_TYPOGRAPHY))
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", _tidied(text))
     for width in (2, 4) if "\t" in text else ():
         with contextlib.suppress(InputError):
             return _parse(text.replace("\t", " " * width), source)
@@ -58,23 +74,23 @@ def _parse(text: str, source: str) -> tuple[Any, Lines]:
 
 def _check_limits(text: str, source: str) -> None:
     """Count the values as if every alias were written out, without doing so."""
-    total, sizes, open_ones = 0, {}, []
+    total, added, sizes, open_ones = 0, 0, {}, []
     for event in YAML(typ="safe", pure=True).parse(text):
         place = f"{source}:{event.start_mark.line + 1}"
         if isinstance(event, events.CollectionStartEvent):
             open_ones.append((event.anchor, total))
-            sizes[event.anchor] = MOST_VALUES  # an alias inside its own anchor never ends
+            sizes[event.anchor] = MOST_VALUES + 1  # an alias inside its own anchor never ends
             total += 1
         elif isinstance(event, events.CollectionEndEvent):
             anchor, start = open_ones.pop()
             sizes[anchor] = total - start
         elif isinstance(event, events.AliasEvent):
-            total += sizes.get(event.anchor, 1)
+            total, added = total + sizes.get(event.anchor, 1), added + sizes.get(event.anchor, 1)
         elif isinstance(event, events.ScalarEvent):
             total += 1
         if len(open_ones) > MOST_DEPTH:
             raise InputError("", f"nesting is past the limit of {MOST_DEPTH} levels; flatten it", place)
-        if total > MOST_VALUES:
+        if added > MOST_VALUES:
             raise InputError(
                 "", f"with aliases expanded it is past the limit of {MOST_VALUES:,} values; shorten it", place
             )
@@ -142,11 +158,19 @@ class _Reader:
         return inherited | found
 
     def _items(self, node: Any, path: tuple[str, ...]) -> list[Any]:
-        """In `[0,25, 0,5]` the commas with no space after them are decimal commas."""
+        """In `[0,25, 0,5]` the commas with no space after them are decimal commas.
+
+        A line's end is no such space: `[34,36,` and then `38,40]` are four numbers.
+        """
         items = list(node.value)
         split = [i for i in range(1, len(items)) if node.flow_style and _split_number(items[i - 1], items[i])]
-        spaced = any(not _adjoin(left, right) for left, right in zip(items, items[1:], strict=False))
-        if not split or not spaced:
+        gaps = [pair for pair in itertools.pairwise(items) if not _adjoin(*pair)]
+        spaced = any(left.end_mark.line == right.start_mark.line for left, right in gaps)
+        # No list of whole numbers has `05` in it, or 0 in every other place.
+        decimal = any(re.match(r"0\d", items[i].value) for i in split) or all(
+            items[i - 1].value in ("0", "-0") or "%" in items[i].value for i in split
+        )
+        if not split or not (spaced or (gaps and decimal and len(split) > 1)):
             return items
         if len(split) == 1 or any(i + 1 in split for i in split):
             text = f"{items[split[0] - 1].value},{items[split[0]].value}"
@@ -155,6 +179,10 @@ class _Reader:
                 path,
                 f"{text} may be one number or two; use a decimal point, or a space after the comma",
             )
+        if not decimal:
+            text = f"{items[split[0] - 1].value},{items[split[0]].value}"
+            place = f"{self.source}:{node.start_mark.line + 1}"
+            warn(f"{place}: {text} is read as one number; for two, put a space after the comma")
         for i in reversed(split):
             items[i - 1 : i + 1] = [_rejoined(items[i - 1], items[i])]
         return items

@@ -1,14 +1,17 @@
 """What every HDF5 file of ours shares: its marks, its version, and safe opening and writing."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import Buffer
 
-from payoffs.checks import InputError
+from pde.base.errors import InputError
 from pde.files import disk
 from pde.version import __version__
 
@@ -26,24 +29,83 @@ def _is_ours(path: Path) -> bool:
 
 
 def check_replaceable(path: disk.PathLike, overwrite: bool) -> None:
-    target = disk.writable(path)
-    if target.exists() and target.stat().st_size and not overwrite and not _is_ours(target):
-        mend = "choose another name, or ask to overwrite it (--overwrite, or overwrite=True)"
-        raise InputError(str(path), f"it exists and {CREATOR} did not write it; {mend}")
+    disk.check_replaceable(path, overwrite, _is_ours)
+
+
+class Draft(io.RawIOBase):
+    """A file for HDF5 to write to. A write that fails would crash that library, so it is never told.
+
+    From the failure on, writes are kept in memory, until `check` raises it.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._at = io.FileIO(file.fileno(), "r+", closefd=False), 0
+        self._failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = offset if whence == io.SEEK_SET else self._file.seek(offset, whence)
+        return self._at
+
+    def tell(self) -> int:
+        return self._at
+
+    def readinto(self, buffer: Buffer) -> int:
+        view, start = memoryview(buffer).cast("B"), self._file.seek(self._at)
+        view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
+        for at, data in self._unwritten:
+            if (low := max(at, start)) < (high := min(at + len(data), start + len(view))):
+                view[low - start : high - start] = data[low - at : high - at]
+        self._at += len(view)
+        return len(view)
+
+    def write(self, buffer: Buffer) -> int:
+        data = left = memoryview(buffer).cast("B")
+        try:
+            self._file.seek(self._at)
+            while left and not self._failure:
+                left = left[self._file.write(left) :]
+        except OSError as error:
+            self._failure = error
+        if left:
+            self._unwritten.append((self._at, bytes(data)))
+        self._at += len(data)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+        return size or 0
 
 
 @contextmanager
-def writing(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[Any]:
+def drafting(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[tuple[h5py.File, Draft]]:
+    """`writing`, for long work that should stop as soon as the disk is full."""
     check_replaceable(path, overwrite)
-    with disk.replacing(path) as draft, h5py.File(draft, "w", track_order=True) as file:
-        file.attrs.update(
-            creator=CREATOR, creator_version=__version__, format_version=FORMAT_VERSION, content=content
-        )
+    with disk.replacing(path) as raw:
+        draft = Draft(raw)
+        with h5py.File(draft, "w", track_order=True) as file:
+            file.attrs.update(
+                creator=CREATOR, creator_version=__version__, format_version=FORMAT_VERSION, content=content
+            )
+            yield file, draft
+        draft.check()
+
+
+@contextmanager
+def writing(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[h5py.File]:
+    with drafting(path, content, overwrite) as (file, _):
         yield file
 
 
 @contextmanager
-def reading(path: disk.PathLike, content: str | None = None) -> Iterator[Any]:
+def reading(path: disk.PathLike, content: str | None = None) -> Iterator[h5py.File]:
     found = disk.existing(path)
     try:
         with h5py.File(found, "r") as file:
@@ -68,12 +130,12 @@ def reading(path: disk.PathLike, content: str | None = None) -> Iterator[Any]:
         ) from error
 
 
-def add_axis(file: Any, name: str, labels: Any, **attributes: str) -> None:
+def add_axis(file: h5py.File, name: str, labels: ArrayLike, **attributes: str) -> None:
     add_array(file, name, labels, (), **attributes)
     file[name].make_scale(name)
 
 
-def add_array(file: Any, name: str, data: Any, axes: Sequence[str], **attributes: str) -> None:
+def add_array(file: h5py.File, name: str, data: ArrayLike, axes: Sequence[str], **attributes: str) -> None:
     array = np.asarray(data)
     if array.dtype.kind in "UO":
         dataset = file.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())

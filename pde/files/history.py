@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from payoffs import checks, spelling
-from payoffs.checks import InputError
-from pde.errors import warn
+from pde.base import checks, parts, spelling
+from pde.base.errors import InputError, inside, warn
 from pde.files import cells, disk
 from pde.files.tables import Dialect, Row, Sheet, heading
-from pde.model import parts
 
 MOST_ROWS = 1_000_000
 _ADJUSTED = (
@@ -90,7 +88,7 @@ def historical_volatility(
 
 def volatility_from(field: str, keys: Any) -> float:
     """A market's `volatility: {history: ...}`."""
-    with checks.inside(field):
+    with inside(field):
         try:
             return float(parts.construct("", historical_volatility, keys))
         except InputError as error:
@@ -110,6 +108,10 @@ def _closes(table: Sheet, periods: float, chosen_here: bool) -> tuple[list[float
     title = table.header[close_at]
     if chosen_here and heading(title) in map(heading, _ADJUSTED):
         warn(f"{table.path}: using the adjusted close, {title!r}; --column chooses another")
+    elif chosen_here and (rivals := table.rivals("close")):
+        warn(
+            f"{table.path}: {title!r} is taken for the close, and not {rivals[0]!r}; --column chooses another"
+        )
     rows = _priced_rows(table, rows, date_at, close_at)
     decimal = table.dialect.decimal
     prices = _column(
@@ -172,12 +174,20 @@ def _priced_rows(table: Sheet, rows: list[Row], date_at: int | None, close_at: i
         dated = date_at is not None and bool(cells.dates_in(row[date_at]))
         priced = bool(cells.numbers_in(row[close_at]))
         label = "" if date_at is None else str(row[date_at])
-        summary = not dated and any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
+        summary = (
+            not (dated or cells.is_formula(label))
+            and any(map(str.isalpha, label))
+            and not any(map(str.isdigit, label))
+        )
         if len(row) > len(table.header) and (dated or priced):
             raise table.refusal(
                 "it has more cells than the header; quote numbers that hold commas, or give --delimiter", line
             )
-        if cells.is_blank(row[close_at]) or summary or not (priced or dated or date_at is None):
+        if (
+            cells.is_blank(row[close_at])
+            or summary
+            or not (priced or dated or date_at is None or cells.is_formula(row[close_at]))
+        ):
             left_out.append(line)
         else:
             kept.append((line, row))
@@ -194,9 +204,10 @@ def _announce(table: Sheet, lines: list[int], which: str) -> None:
 
 
 def _instant(date: dt.date) -> dt.datetime:
-    return (
-        date.replace(tzinfo=None) if isinstance(date, dt.datetime) else dt.datetime.combine(date, dt.time())
-    )
+    """In UTC if it has a zone, so that the hour that a clock change repeats is two hours."""
+    if not isinstance(date, dt.datetime):
+        return dt.datetime.combine(date, dt.time())
+    return date.replace(tzinfo=None) - (date.utcoffset() or dt.timedelta())
 
 
 def _ranks(dates: list[dt.date]) -> list[int]:
@@ -251,4 +262,7 @@ def _in_order(
     if gaps and not 0.3 < float(np.median(gaps)) * periods / 365 < 3:
         apart = f"the dates are about {np.median(gaps):.3g} days apart"
         warn(f"{table.path}: {apart}, which does not fit {periods:g} periods a year; set --periods-per-year")
+    elif periods < 300 and len(gaps) >= 7 and np.mean(np.round(gaps) == 1) > 0.93:
+        daily = f"it trades seven days a week, so a year has 365 closes and not {periods:g}"
+        warn(f"{table.path}: {daily}; set --periods-per-year 365")
     return [prices[row] for row in kept]

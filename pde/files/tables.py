@@ -3,26 +3,25 @@
 import csv
 import itertools
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import IO
 
-from payoffs import checks, spelling
-from payoffs.checks import InputError
-from pde.errors import warn
-from pde.files import disk
+from pde.base import checks, spelling
+from pde.base.errors import InputError, warn
+from pde.files import disk, workbooks
+from pde.files.cells import Cell, dates_in, numbers_in
 
 HEADER_WITHIN = 60
 MOST_COLUMNS = 500
-MOST_UNPACKED = 2_000_000_000
+MOST_LINE = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|")
 
-Row = tuple[int, list[Any]]
+Row = tuple[int, list[Cell]]
 """A line number and that line's cells."""
 
 
-def _delimiter(field: str, given: Any) -> str:
+def _delimiter(field: str, given: object) -> str:
     named = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}.get(
         str(given).lower(), given
     )
@@ -31,7 +30,7 @@ def _delimiter(field: str, given: Any) -> str:
     return named
 
 
-def _decimal(field: str, given: Any) -> str:
+def _decimal(field: str, given: object) -> str:
     return (
         given
         if given in (".", ",")
@@ -60,16 +59,24 @@ class Dialect:
         )
 
 
-def heading(cell: Any) -> str:
+def heading(cell: object) -> str:
     """A column's title without case, accents, punctuation or a unit in brackets."""
     text = spelling.unaccented(re.sub(r"(?<=.)[(\[].*?[)\]]", "", str(cell).strip())).casefold()
     return re.sub(r"[\W_]+", "", text)
 
 
-def _tidy(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return "" if cell is None else cell
-    return cell.strip(" \t\r\n\u00a0\u200b\ufeff\x1a")
+def _tidy(cell: Cell) -> Cell:
+    return cell.strip(" \t\r\n\u00a0\u200b\ufeff\x1a") if isinstance(cell, str) else cell
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines is rather the rows between two stray quotes."""
+    for cell in cells:
+        later = re.split(rf"[\n{re.escape(delimiter)}]", cell.partition("\n")[2])
+        figures = any(numbers_in(piece) or dates_in(piece.strip()) for piece in later[:MOST_COLUMNS])
+        if figures and cell.count(delimiter) >= len(cells) - 1:
+            return True
+    return False
 
 
 class Sheet:
@@ -85,7 +92,7 @@ class Sheet:
         titles: Mapping[str, Iterable[str]],
         fits: Callable[[set[str]], bool],
         dialect: Dialect,
-        starts: Callable[[list[Any]], bool] = lambda cells: False,
+        starts: Callable[[list[Cell]], bool] = lambda cells: False,
     ) -> None:
         self.path, self.dialect = disk.existing(path), dialect
         self._titles = {name: [heading(title) for title in known] for name, known in titles.items()}
@@ -96,7 +103,8 @@ class Sheet:
         self._is_workbook = signature == b"PK\x03\x04"
         self._encoding = "" if self._is_workbook else disk.encoding_of(self.path, dialect.encoding)
         layouts = self._worksheets() if self._is_workbook else self._delimiters()
-        tops = {layout: list(itertools.islice(self._raw(layout), HEADER_WITHIN)) for layout in layouts}
+        faults: list[InputError] = []
+        tops = {layout: self._top(layout, faults) for layout in layouts}
         found = [
             (layout, *row) for layout, top in tops.items() for row in top if fits(set(self._match(row[1])))
         ]
@@ -104,26 +112,41 @@ class Sheet:
         if not headed:
             found = [(layout, *row) for layout, top in tops.items() for row in top if starts(row[1])]
         if not found:
-            raise self._no_header(tops)
+            raise faults[0] if faults else self._no_header(tops)
+        if self._is_workbook:
+            if len({entry[0] for entry in found}) > 1:
+                chosen = f"{found[0][0]!r} is read; --sheet chooses another"
+                warn(f"{self.path}: several sheets would do, so {chosen}")
+            found = [entry for entry in found if entry[0] == found[0][0]]
         # A title row can hold a wanted word too, but the header holds the most of them.
         self.layout, self._start, cells = (
             max(found, key=lambda entry: len(self._match(entry[2]))) if headed else found[0]
         )
-        if self._is_workbook and len({entry[0] for entry in found}) > 1:
-            warn(f"{self.path}: several sheets would do, so {self.layout!r} is read; --sheet chooses another")
         above = [row for line, row in tops[self.layout] if line < self._start]
         if not headed:
             self._start -= 1
             cells = above[-1] if above and len(above[-1]) == len(cells) else [""] * len(cells)
-        if len(cells) > MOST_COLUMNS:
-            raise self.refusal(f"it is past the limit of {MOST_COLUMNS} columns; remove some")
         self.header = [str(cell) for cell in cells]
         self.columns = self._match(cells, strict=True)
 
     def refusal(self, problem: str, line: int | None = None) -> InputError:
         return InputError("", problem, f"{self.path}:{line}" if line else str(self.path))
 
-    def _match(self, cells: list[Any], strict: bool = False) -> dict[str, int]:
+    def rivals(self, name: str) -> list[str]:
+        """The headings of the unused columns that could also have been this one."""
+        unused = (title for at, title in enumerate(self.header) if at not in self.columns.values())
+        return [title for title in unused if heading(title) in self._titles[name]]
+
+    def _top(self, layout: str, faults: list[InputError]) -> list[Row]:
+        """The first rows. A fault may come only of trying the wrong delimiter, so it is set aside."""
+        top: list[Row] = []
+        try:
+            top.extend(itertools.islice(self._raw(layout), HEADER_WITHIN))
+        except InputError as fault:
+            faults.append(fault)
+        return top
+
+    def _match(self, cells: list[Cell], strict: bool = False) -> dict[str, int]:
         headings, columns = [heading(cell) for cell in cells], {}
         for name, known in self._titles.items():
             if best := next((title for title in known if title in headings), None):
@@ -160,53 +183,48 @@ class Sheet:
         return list(dict.fromkeys([*others, *likeliest, *_DELIMITERS]))
 
     def _worksheets(self) -> list[str]:
-        names = [name for _, (name,) in self._raw(None)]
-        return [checks.choice("sheet", str(self.dialect.sheet), names)] if self.dialect.sheet else names
+        visible, hidden = workbooks.sheet_names(self.path)
+        return (
+            [checks.choice("sheet", str(self.dialect.sheet), visible + hidden)]
+            if self.dialect.sheet
+            else visible
+        )
 
-    def _raw(self, layout: str | None) -> Iterator[Row]:
+    def _raw(self, layout: str) -> Iterator[Row]:
         """The rows that hold anything, without the empty cells at their ends."""
-        for line, row in self._workbook_rows(layout) if self._is_workbook else self._text_rows(layout or ","):
+        rows = (
+            enumerate(workbooks.rows(self.path, layout), 1) if self._is_workbook else self._text_rows(layout)
+        )
+        for line, row in rows:
             cells = [_tidy(cell) for cell in row]
             while cells and cells[-1] == "":
                 cells.pop()
+            if len(cells) > MOST_COLUMNS:
+                raise self.refusal(f"it is past the limit of {MOST_COLUMNS} columns; remove some", line)
             if cells:
                 yield line, cells
 
-    def _text_rows(self, delimiter: str) -> Iterator[Row]:
+    def _text_rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        line, length, ended = 1, 0, False
+
+        def lines(file: IO[str]) -> Iterator[str]:
+            nonlocal length, ended
+            while text := file.readline(MOST_LINE + 1):
+                if (length := length + len(text)) > MOST_LINE:
+                    problem = f"this row is past the limit of {MOST_LINE:,} characters"
+                    raise self.refusal(f"{problem}; look for a quote that is never closed", line)
+                yield text
+            ended = True
+
+        csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE))
         with open(self.path, encoding=self._encoding) as file:
-            reader, line = csv.reader(file, delimiter=delimiter, skipinitialspace=True), 1
-            try:
-                for cells in reader:
-                    yield line, cells
-                    line = reader.line_num + 1
-            except csv.Error as error:
-                raise self.refusal(f"{error}; look for a quote that is never closed", line) from None
-
-    def _workbook_rows(self, name: str | None) -> Iterator[Row]:
-        """A worksheet's rows; with no name, the worksheets' names."""
-        import openpyxl
-
-        try:
-            with open(self.path, "rb") as file:
-                if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MOST_UNPACKED:
-                    raise self.refusal(
-                        f"unpacked it is past the limit of {MOST_UNPACKED:,} bytes; save it as CSV"
-                    )
-                workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                if name is None:
-                    yield from ((0, [sheet.title]) for sheet in workbook.worksheets)
-                    return
-                sheet: Any = workbook[name]
-                sheet.reset_dimensions()  # some programs record too small a size
-                yield from (
-                    (line, list(row)) for line, row in enumerate(sheet.iter_rows(values_only=True), 1)
-                )
-        except InputError:
-            raise
-        except Exception as error:  # a damaged workbook fails in many ways
-            raise self.refusal(
-                "it is damaged, or not an .xlsx workbook; save it again as .xlsx or CSV"
-            ) from error
+            reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
+            for cells in reader:
+                if ended or (reader.line_num > line and _swallows_rows(cells, delimiter)):
+                    swallowed = "never closed" if ended else f"not closed until line {reader.line_num}"
+                    raise self.refusal(f"a quote opens here and is {swallowed}; close it or remove it", line)
+                yield line, cells
+                line, length = reader.line_num + 1, 0
 
     def rows(self) -> Iterator[Row]:
         """The data rows, padded to the header's width. A row may be longer, which its reader must refuse."""

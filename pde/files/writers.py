@@ -1,20 +1,35 @@
 """Tables written in pieces to CSV, JSON or HDF5, and put in place only when whole."""
 
 import csv
+import io
 import json
 import math
+import mmap
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any
 
+import h5py
 import numpy as np
 
-from pde.files import disk
-from pde.files.cells import as_text
+from pde.files import disk, hdf5
+from pde.files.cells import as_text, printable
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
 SUFFIXES = (".csv", ".json", *HDF5_SUFFIXES)
+_OUR_NAMES = (
+    {"price", "error", "status"},
+    {"implied_volatility", "lowest_price", "highest_price", "status"},
+    {"variant", "space_steps", "time_steps"},
+    {"method", "difference", "standard_error"},
+    {"price", "error", "references", "skipped"},
+    {"period", "path", "shares", "cash"},
+    {"check", "lower", "upper", "holds"},
+    {"greek", "solver", "closed_form"},
+)
 
 Columns = Mapping[str, Any]
 """Arrays of numbers, or lists of text."""
@@ -52,17 +67,25 @@ def _cells(column: Any) -> list[Any]:
     return [written[cell] for cell in column]
 
 
-def csv_appender(stream: IO[str]) -> Append:
-    writer, started = csv.writer(stream, lineterminator="\n"), False
+def csv_appender(write: Callable[[str], object]) -> Append:
+    started = False
 
     def append(columns: Columns) -> None:
         nonlocal started
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
         if not started:
             writer.writerow(map(as_text, columns))
         started = True
         writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+        write(text.getvalue())
 
     return append
+
+
+def stream_appender(stream: IO[str]) -> Append:
+    """CSV for an open stream. What may reach a terminal has its control codes spelt out."""
+    shown = stream is sys.stdout or (hasattr(stream, "isatty") and stream.isatty())
+    return csv_appender(lambda text: stream.write(printable(text) if shown else text))
 
 
 def collector(whole: dict[str, list[Any]]) -> Append:
@@ -75,9 +98,7 @@ def collector(whole: dict[str, list[Any]]) -> Append:
     return append
 
 
-def _hdf5_appender(file: Any) -> Append:
-    import h5py
-
+def _hdf5_appender(file: h5py.File, draft: hdf5.Draft) -> Append:
     def append(columns: Columns) -> None:
         start, size = len(file["row"]) if "row" in file else 0, len(next(iter(columns.values())))
         names = distinct([re.sub(r"[/\0]|^\.?$", "_", name) for name in columns], ["row"])
@@ -95,15 +116,26 @@ def _hdf5_appender(file: Any) -> Append:
             file[name][start:] = (
                 column if numeric else np.array([str(c).replace("\0", "") for c in column], dtype=object)
             )
+        draft.check()
 
     return append
 
 
+def _is_ours(path: Path) -> bool:
+    """CSV and JSON have no room for a mark, so ours are known by their names."""
+    with open(path, "rb") as file:
+        if path.suffix.lower() == ".csv":
+            header = file.readline(1 << 20).decode("utf-8", "replace").rstrip("\r\n")
+            return any(names <= set(header.split(",")) for names in _OUR_NAMES)
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            return any(all(text.find(f'"{name}": '.encode()) > 0 for name in names) for names in _OUR_NAMES)
+
+
 def check_target(path: disk.PathLike, overwrite: bool) -> None:
     if disk.writable(path, SUFFIXES).suffix.lower() in HDF5_SUFFIXES:
-        from pde.files.hdf5 import check_replaceable
-
-        check_replaceable(path, overwrite)
+        hdf5.check_replaceable(path, overwrite)
+    else:
+        disk.check_replaceable(path, overwrite, _is_ours)
 
 
 @contextmanager
@@ -111,18 +143,17 @@ def table_file(
     path: disk.PathLike, content: str, overwrite: bool = False, **attributes: Any
 ) -> Iterator[Append]:
     """The name's ending chooses the format. Only HDF5 keeps the attributes."""
-    suffix = disk.writable(path, SUFFIXES).suffix.lower()
+    check_target(path, overwrite)
+    suffix = Path(path).suffix.lower()
     if suffix in HDF5_SUFFIXES:
-        from pde.files import hdf5
-
-        with hdf5.writing(path, content, overwrite) as file:
+        with hdf5.drafting(path, content, overwrite) as (file, draft):
             file.attrs.update(attributes)
-            yield _hdf5_appender(file)
+            yield _hdf5_appender(file, draft)
         return
-    with disk.replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as stream:
+    with disk.replacing(path) as raw:
         if suffix == ".csv":
-            yield csv_appender(stream)
+            yield csv_appender(lambda text: raw.write(text.encode()))
         else:
             whole: dict[str, list[Any]] = {}
             yield collector(whole)
-            stream.write(to_json(whole) + "\n")
+            raw.write(f"{to_json(whole)}\n".encode())

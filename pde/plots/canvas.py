@@ -8,7 +8,6 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from pde.files import disk
-from pde.files.runs import PICTURE_SUFFIXES
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 GREY = "#777777"
@@ -35,7 +34,7 @@ def canvas(path: disk.PathLike | None, width: float, height: float) -> Iterator[
 
             yield pyplot.figure(figsize=(width, height), layout="constrained")
             return
-        disk.writable(path, PICTURE_SUFFIXES)
+        disk.writable(path, disk.PICTURE_SUFFIXES)
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         with disk.replacing(path) as draft:

@@ -4,7 +4,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from payoffs.checks import InputError
+from pde.base.errors import InputError
 from pde.files import disk
 from pde.plots.canvas import GREY, canvas
 from pde.reference import Lattice

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from payoffs import checks
-from payoffs.base import Array
-from payoffs.checks import InputError
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.files import disk
 from pde.plots.canvas import COLOURS, GREY, canvas
 from pde.solver.solution import PLOT_KINDS, Solution

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from payoffs.base import Array
-from payoffs.checks import InputError
 from pde import reference
+from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.files import disk
 from pde.plots.canvas import COLOURS, GREY, canvas, literal
 

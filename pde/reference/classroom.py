@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from payoffs import Asian, Lookback, Payoff, checks
-from payoffs.checks import InputError
-from pde.model import parts
-from pde.model.option import Barrier
+from payoffs import Asian, Lookback, Payoff
+from payoffs.base import as_claim
+from pde.base import checks, parts
+from pde.base.errors import InputError
+from pde.market.option import Barrier
 
 MOST_PERIODS = 200
 MOST_PATH_PERIODS = 12
@@ -67,7 +68,7 @@ def lattice(
     barrier: Any = None,
 ) -> Lattice:
     """`rate` is the interest over one period. Averages, extremes and barriers see every node."""
-    claim = parts.claim("payoff", payoff)
+    claim = as_claim("payoff", payoff)
     spot, up, down = checks.positive("spot", spot), checks.positive("up", up), checks.positive("down", down)
     growth = 1 + checks.number("rate", rate, above=-1)
     american = checks.choice("exercise", exercise, ("european", "american")) == "american"

@@ -9,10 +9,10 @@ import numpy as np
 
 from payoffs import AssetOrNothing, Call, Cash, CashOrNothing, Forward, Put, Stock
 from payoffs.base import Combination
-from payoffs.checks import sign_of
-from pde.model.deal import Deal, strike_deal
-from pde.model.market import Market
-from pde.model.option import Option
+from pde.base.checks import sign_of
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.trade import Trade, trade_of
 from pde.reference.scope import require
 
 
@@ -81,16 +81,16 @@ def _expectation(piece: Piece, forward: float, deviation: float) -> list[float]:
     ]
 
 
-def formula(deal: Deal) -> ClosedForm:
-    """The deal's payoff at expiry, whatever its exercise."""
-    dynamics, expiry, spot = deal.dynamics, deal.option.expiry, deal.spot
-    parts = list(pieces(deal.option.payoff))
-    cash = [(drop.time, drop.cash * math.exp(-dynamics.rate.integral(drop.time))) for drop in deal.drops]
+def formula(trade: Trade) -> ClosedForm:
+    """The trade's payoff at expiry, whatever its exercise."""
+    dynamics, expiry, spot = trade.dynamics, trade.option.expiry, trade.spot
+    parts = list(pieces(trade.option.payoff))
+    cash = [(drop.time, drop.cash * math.exp(-dynamics.rate.integral(drop.time))) for drop in trade.payouts]
     escrow = sum(value for _, value in cash)
     require(dynamics.escrowed or not escrow, "cash dividends under the spot model have no closed form")
     discount = math.exp(-dynamics.rate.integral(expiry))
     growth = (
-        math.prod(drop.kept for drop in deal.drops)
+        math.prod(drop.kept for drop in trade.payouts)
         * math.exp(-dynamics.dividend_yield.integral(expiry))
         / discount
     )
@@ -127,21 +127,21 @@ def black_scholes(option: Option, market: Market) -> ClosedForm:
     """The price and every Greek of a European call, put, digital, forward or portfolio of them."""
     require(option.style == "european", f"it does not cover {option.style} exercise")
     require(option.barrier is None, "it does not cover barriers")
-    return formula(strike_deal(option, market))
+    return formula(trade_of(option, market))
 
 
 def black_approximation(option: Option, market: Market) -> float:
     """An American call as the dearest of the European calls that end at expiry or just before a dividend."""
-    deal = strike_deal(option, market)
-    plain = type(option.payoff) is Call and option.barrier is None and not deal.option.exercise_from
+    trade = trade_of(option, market)
+    plain = type(option.payoff) is Call and option.barrier is None and not trade.option.exercise_from
     require(
-        plain and option.style == "american" and deal.drops,
+        plain and option.style == "american" and trade.payouts,
         "it is for an American call with discrete dividends",
     )
     prices = []
-    for paid, expiry in enumerate([*(drop.time for drop in deal.drops), deal.horizon]):
-        dynamics = dataclasses.replace(deal.dynamics, drops=tuple(deal.drops[:paid]), escrowed=True)
-        shorter = Deal(Option(option.payoff, expiry), dynamics)
-        escrow = sum(drop.cash * math.exp(-dynamics.rate.integral(drop.time)) for drop in dynamics.drops)
-        prices.append(formula(shorter).price if escrow < deal.spot else 0.0)
+    for paid, expiry in enumerate([*(drop.time for drop in trade.payouts), trade.horizon]):
+        dynamics = dataclasses.replace(trade.dynamics, payouts=tuple(trade.payouts[:paid]), escrowed=True)
+        shorter = Trade(Option(option.payoff, expiry), dynamics)
+        escrow = sum(drop.cash * math.exp(-dynamics.rate.integral(drop.time)) for drop in dynamics.payouts)
+        prices.append(formula(shorter).price if escrow < trade.spot else 0.0)
     return max(prices)

@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from scipy.special import log_ndtr
 
 from payoffs import Call, Chooser, ForwardStart, Lookback, Payoff, Put
-from pde.model.deal import Deal, strike_deal
-from pde.model.market import Market
-from pde.model.option import Option
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.trade import Trade, trade_of
 from pde.reference.european import Piece, formula, normal, pieces
 from pde.reference.scope import Averages, constants, require
 
@@ -20,29 +20,29 @@ _UNIT = (Piece(1.0, 0.0, 0.0, 1.0),)
 
 def closed_form(option: Option, market: Market) -> float:
     """The price by whichever formula covers this European option."""
-    deal = strike_deal(option, market)
+    trade = trade_of(option, market)
     require(option.style == "european", f"there is none for {option.style} exercise")
-    claim = deal.option.payoff
+    claim = trade.option.payoff
     if isinstance(claim, Payoff):
-        return _barrier(deal) if option.barrier else formula(deal).price
+        return _barrier(trade) if option.barrier else formula(trade).price
     require(
         isinstance(claim, Lookback | Chooser | ForwardStart),
         f"there is none here for the {claim.name} payoff",
     )
-    market_constants = constants(deal)
+    market_constants = constants(trade)
     if isinstance(claim, Lookback):
-        return _lookback(claim, deal.spot, deal.horizon, market_constants)
-    (rate, dividend_yield, _), expiry = market_constants, deal.horizon
+        return _lookback(claim, trade.spot, trade.horizon, market_constants)
+    (rate, dividend_yield, _), expiry = market_constants, trade.horizon
 
     def vanilla(payoff: Payoff, time: float) -> float:
-        return formula(Deal(Option(payoff, time), deal.dynamics)).price
+        return formula(Trade(Option(payoff, time), trade.dynamics)).price
 
     date: Any = claim.choose_at if isinstance(claim, Chooser) else claim.starts_at
     left = max(expiry - date, 0.0)
     if isinstance(claim, Chooser):  # by parity, a call plus a put that ends at the choice (Rubinstein 1991)
         put = vanilla(Put(claim.strike * math.exp((dividend_yield - rate) * left)), date)
         return vanilla(Call(claim.strike), expiry) + math.exp(-dividend_yield * left) * put
-    payoff = (Call if claim.kind == "call" else Put)(claim.moneyness * deal.spot)
+    payoff = (Call if claim.kind == "call" else Put)(claim.moneyness * trade.spot)
     return math.exp(-dividend_yield * date) * vanilla(payoff, left)
 
 
@@ -53,10 +53,10 @@ def _log_chance(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return np.asarray(log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high))))
 
 
-def _surviving(parts: Iterable[Piece], deal: Deal, time: float, market: Averages) -> float:
+def _surviving(parts: Iterable[Piece], trade: Trade, time: float, market: Averages) -> float:
     """The expected payoff on paths that never hit, by the method of images."""
     lower, upper = (
-        math.log(level / deal.spot) if level > 0 else -math.inf for level in deal.option.barrier.corridor
+        math.log(level / trade.spot) if level > 0 else -math.inf for level in trade.option.barrier.corridor
     )
     drift, deviation = (
         market.rate - market.dividend_yield - market.variance / 2,
@@ -71,7 +71,7 @@ def _surviving(parts: Iterable[Piece], deal: Deal, time: float, market: Averages
     signs, log_weights = np.repeat([1, -1], len(shifts)), drift * starts / market.variance
     means, total = starts + drift * time, 0.0
     for piece in parts:
-        strike = math.log(piece.strike / deal.spot) if piece.strike else -math.inf
+        strike = math.log(piece.strike / trade.spot) if piece.strike else -math.inf
         low, high = (max(lower, strike), upper) if piece.sign > 0 else (lower, min(upper, strike))
         if low < high:
             low_z, high_z = (low - means) / deviation, (high - means) / deviation
@@ -79,27 +79,27 @@ def _surviving(parts: Iterable[Piece], deal: Deal, time: float, market: Averages
                 log_weights + means + deviation**2 / 2 + _log_chance(low_z - deviation, high_z - deviation)
             )
             total += signs @ (
-                piece.stock * deal.spot * stock
+                piece.stock * trade.spot * stock
                 + piece.cash * np.exp(log_weights + _log_chance(low_z, high_z))
             )
     return float(total)
 
 
-def _barrier(deal: Deal) -> float:
-    barrier, expiry, vanilla = deal.option.barrier, deal.horizon, formula(deal).price
+def _barrier(trade: Trade) -> float:
+    barrier, expiry, vanilla = trade.option.barrier, trade.horizon, formula(trade).price
     require(barrier.times is None, "there is none for a barrier watched on dates")
-    market = constants(deal)
-    if barrier.is_hit(deal.spot):
+    market = constants(trade)
+    if barrier.is_hit(trade.spot):
         return vanilla if barrier.knocks_in else barrier.rebate
     discount = math.exp(-market.rate * expiry)
-    knock_out = discount * _surviving(pieces(deal.option.payoff), deal, expiry, market)
-    no_touch = discount * _surviving(_UNIT, deal, expiry, market)
+    knock_out = discount * _surviving(pieces(trade.option.payoff), trade, expiry, market)
+    no_touch = discount * _surviving(_UNIT, trade, expiry, market)
     if barrier.knocks_in or not barrier.rebate:
         return vanilla - knock_out + barrier.rebate * no_touch if barrier.knocks_in else knock_out
 
     def interest(log_time: float) -> float:
         time = math.exp(log_time)
-        return market.rate * time * math.exp(-market.rate * time) * _surviving(_UNIT, deal, time, market)
+        return market.rate * time * math.exp(-market.rate * time) * _surviving(_UNIT, trade, time, market)
 
     # A unit paid at the hit is a unit now, less its interest until then, less the unit kept if none comes.
     start, end = math.log(expiry) - 25, math.log(expiry)

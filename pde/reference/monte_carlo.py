@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff, checks
-from payoffs.base import Array
-from pde import progress
-from pde.model.calendar import SAME_TIME
-from pde.model.deal import Deal, strike_deal
-from pde.model.market import Market
-from pde.model.option import Option
+from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff
+from pde.base import checks, progress
+from pde.base.arrays import Array
+from pde.market.calendar import SAME_TIME
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.trade import Trade, trade_of
 from pde.reference.scope import require
 
 MOST_PATHS = 100_000_000
@@ -29,22 +29,22 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
     """Continuous barriers and extremes use the Brownian bridge between steps."""
     pairs = checks.count("paths", paths, 100, MOST_PATHS) // 2
     random = np.random.default_rng(checks.count("seed", seed, 0, 2**53))
-    deal = strike_deal(option, market)
-    claim = deal.option.payoff
+    trade = trade_of(option, market)
+    claim = trade.option.payoff
     require(option.style == "european", f"it does not cover {option.style} exercise")
     require(
         isinstance(claim, Payoff | Asian | Lookback | Chooser | ForwardStart),
         "it cannot value the holder's choice",
     )
     require(
-        not isinstance(claim, Chooser) or not any(drop.cash for drop in deal.drops),
+        not isinstance(claim, Chooser) or not any(drop.cash for drop in trade.payouts),
         "cash dividends hide the best choice",
     )
-    require(deal.horizon > SAME_TIME, "no time is left")
-    times, done, mean, squares = _times(deal), 0, 0.0, 0.0
+    require(trade.horizon > SAME_TIME, "no time is left")
+    times, done, mean, squares = _times(trade), 0, 0.0, 0.0
     while done < pairs:
         batch = min(BATCH, pairs - done)
-        worth = _Paths(deal, times, random, batch).worth().reshape(2, batch).mean(axis=0)
+        worth = _Paths(trade, times, random, batch).worth().reshape(2, batch).mean(axis=0)
         shift, done = worth.mean() - mean, done + batch
         mean += shift * batch / done
         squares += batch * worth.var() + shift**2 * batch * (done - batch) / done
@@ -52,10 +52,10 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
     return Estimate(float(mean), math.sqrt(squares / (pairs - 1) / pairs))
 
 
-def _times(deal: Deal) -> Array:
-    claim, barrier, end = deal.option.payoff, deal.option.barrier, deal.horizon
+def _times(trade: Trade) -> Array:
+    claim, barrier, end = trade.option.payoff, trade.option.barrier, trade.horizon
     times = [
-        *deal.dynamics.dates,
+        *trade.dynamics.dates,
         *(getattr(claim, "fixings", None) or ()),
         *((barrier and barrier.times) or ()),
     ]
@@ -72,17 +72,17 @@ def _times(deal: Deal) -> Array:
 class _Paths:
     """A batch of paths, walked to expiry while noting all that a payoff can ask of them."""
 
-    def __init__(self, deal: Deal, times: Array, random: np.random.Generator, pairs: int) -> None:
-        self.deal, self.random, self.claim, self.barrier = (
-            deal,
+    def __init__(self, trade: Trade, times: Array, random: np.random.Generator, pairs: int) -> None:
+        self.trade, self.random, self.claim, self.barrier = (
+            trade,
             random,
-            deal.option.payoff,
-            deal.option.barrier,
+            trade.option.payoff,
+            trade.option.barrier,
         )
-        dynamics = deal.dynamics
-        self.spot = np.full(2 * pairs, deal.spot)
+        dynamics = trade.dynamics
+        self.spot = np.full(2 * pairs, trade.spot)
         self.alive, self.rebates, self.total = np.ones(2 * pairs), np.zeros(2 * pairs), np.zeros(2 * pairs)
-        self.extreme = np.full(2 * pairs, getattr(self.claim, "extreme", None) or deal.spot)
+        self.extreme = np.full(2 * pairs, getattr(self.claim, "extreme", None) or trade.spot)
         self._observe(0.0)
         risky = self.spot - self._escrow(0.0)
         for start, end in zip(times, times[1:], strict=False):
@@ -95,19 +95,19 @@ class _Paths:
                 rate - paid_out - variance / 2 + math.sqrt(variance) * np.concatenate((shocks, -shocks))
             )
             self._bridge(start, end, risky, moved, variance)
-            for drop in deal.drops:
+            for drop in trade.payouts:
                 if abs(drop.time - end) <= SAME_TIME:
                     moved = np.maximum(drop.kept * moved - (0 if dynamics.escrowed else drop.cash), 1e-300)
             risky, self.spot = moved, moved + self._escrow(end)
             self._observe(end)
 
     def _discount(self, time: float) -> float:
-        return math.exp(-self.deal.dynamics.rate.integral(time))
+        return math.exp(-self.trade.dynamics.rate.integral(time))
 
     def _escrow(self, time: float) -> float:
-        coming = (drop for drop in self.deal.drops if drop.time > time + (SAME_TIME if time else 0))
+        coming = (drop for drop in self.trade.payouts if drop.time > time + (SAME_TIME if time else 0))
         return (
-            self.deal.dynamics.escrowed
+            self.trade.dynamics.escrowed
             * sum(d.cash * self._discount(d.time) for d in coming)
             / self._discount(time)
         )
@@ -143,7 +143,7 @@ class _Paths:
             self.noted, self.noted_at = self.spot, time
 
     def worth(self) -> Array:
-        discount = self._discount(self.deal.horizon)
+        discount = self._discount(self.trade.horizon)
         paid = discount * self._paid()
         if not self.barrier:
             return paid
@@ -152,13 +152,15 @@ class _Paths:
         return self.alive * paid + self.rebates * self.barrier.rebate
 
     def _paid(self) -> Array:
-        claim, end = self.claim, self.deal.horizon
+        claim, end = self.claim, self.trade.horizon
         if isinstance(claim, Payoff):
             return claim(self.spot)
         if isinstance(claim, Chooser):  # the call is the dearer if the forward is above the strike
-            dynamics, ends = self.deal.dynamics, np.array([self.noted_at, end])
+            dynamics, ends = self.trade.dynamics, np.array([self.noted_at, end])
             carry = np.diff(dynamics.rate.integral(ends) - dynamics.dividend_yield.integral(ends))
-            kept = math.prod(drop.kept for drop in self.deal.drops if drop.time > self.noted_at + SAME_TIME)
+            kept = math.prod(
+                drop.kept for drop in self.trade.payouts if drop.time > self.noted_at + SAME_TIME
+            )
             return np.maximum(
                 np.where(self.noted * np.exp(carry) * kept > claim.strike, 1, -1)
                 * (self.spot - claim.strike),
@@ -174,5 +176,5 @@ class _Paths:
     def _average(self) -> Array:
         claim, start = self.claim, self.claim.starts_at or 0.0
         past = sum(time < -SAME_TIME for time in claim.fixings) if claim.fixings else max(-start, 0.0)
-        whole = len(claim.fixings) if claim.fixings else self.deal.horizon - start
+        whole = len(claim.fixings) if claim.fixings else self.trade.horizon - start
         return (self.total + past * (claim.average_so_far or 0.0)) / whole if whole > SAME_TIME else self.spot

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from payoffs.checks import InputError
-from pde.model.deal import Deal
+from pde.base.errors import InputError
+from pde.market.trade import Trade
 
 
 class NotApplicable(InputError):
@@ -21,24 +21,24 @@ class Averages(NamedTuple):
     variance: float
 
 
-def is_flat(deal: Deal) -> bool:
-    dynamics = deal.dynamics
+def is_flat(trade: Trade) -> bool:
+    dynamics = trade.dynamics
     return all(
-        term.times[0] >= deal.horizon or len(term.times) == 1
+        term.times[0] >= trade.horizon or len(term.times) == 1
         for term in (dynamics.rate, dynamics.dividend_yield, dynamics.volatility)
     )
 
 
-def averages(deal: Deal) -> Averages:
+def averages(trade: Trade) -> Averages:
     """Per year, over the option's life."""
-    require(deal.horizon > 0, "no time is left")
-    terms = (deal.dynamics.rate, deal.dynamics.dividend_yield, deal.dynamics.variance)
-    found = Averages(*(float(term.integral(deal.horizon)) / deal.horizon for term in terms))
+    require(trade.horizon > 0, "no time is left")
+    terms = (trade.dynamics.rate, trade.dynamics.dividend_yield, trade.dynamics.variance)
+    found = Averages(*(float(term.integral(trade.horizon)) / trade.horizon for term in terms))
     require(found.variance > 0, "it needs some volatility")
     return found
 
 
-def constants(deal: Deal) -> Averages:
-    require(is_flat(deal), "it needs a constant rate, yield and volatility")
-    require(not deal.drops, "it has no discrete dividends")
-    return averages(deal)
+def constants(trade: Trade) -> Averages:
+    require(is_flat(trade), "it needs a constant rate, yield and volatility")
+    require(not trade.payouts, "it has no discrete dividends")
+    return averages(trade)

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grids.compiling import kernel
-from payoffs import Payoff, checks
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde.model.deal import Deal, strike_deal
-from pde.model.market import Market
-from pde.model.option import Option
+from payoffs import Payoff
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.compiled.cache import kernel
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.trade import Trade, trade_of
 from pde.reference.scope import averages, is_flat, require
 
 MOST_STEPS = 100_000
@@ -95,12 +96,14 @@ def _step_back(values: Any, into: Any, weights: Any, floor: Any) -> None:
         into[i] = max(into[i], floor[i])
 
 
-def _branching(deal: Deal, method: str, steps: int, risky: float) -> Branching:
-    rate, dividend_yield, variance = averages(deal)
-    moneyness = math.log(risky / min(deal.option.payoff.kinks or [risky], key=lambda kink: abs(kink - risky)))
+def _branching(trade: Trade, method: str, steps: int, risky: float) -> Branching:
+    rate, dividend_yield, variance = averages(trade)
+    moneyness = math.log(
+        risky / min(trade.option.payoff.kinks or [risky], key=lambda kink: abs(kink - risky))
+    )
 
     def valid(count: int) -> Branching | None:
-        step = deal.horizon / count
+        step = trade.horizon / count
         found = _BRANCHINGS[method](
             (rate - dividend_yield) * step, math.sqrt(variance * step), count, moneyness
         )
@@ -121,31 +124,34 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
     Cash dividends under the spot model are interpolated, as Vellekoop and Nieuwenhuis (2006) do.
     """
     method = checked_method("method", method)
-    steps, deal = steps_taken(method, steps), strike_deal(option, market)
-    option, escrowed = deal.option, deal.dynamics.escrowed
+    steps, trade = steps_taken(method, steps), trade_of(option, market)
+    option, escrowed = trade.option, trade.dynamics.escrowed
     require(
         isinstance(option.payoff, Payoff) and not option.barrier,
         "a recombining tree forgets the stock's path",
     )
     require(
-        is_flat(deal) or (option.style == "european" and not deal.drops),
+        is_flat(trade) or (option.style == "european" and not trade.payouts),
         "its steps need a constant rate, yield and volatility",
     )
-    rate, step = averages(deal).rate, deal.horizon / steps
+    rate, step = averages(trade).rate, trade.horizon / steps
 
-    drops: dict[int, list[Any]] = {}
-    for drop in deal.drops:
-        drops.setdefault(round(drop.time / step), []).append(drop)
+    payouts: dict[int, list[Any]] = {}
+    for drop in trade.payouts:
+        payouts.setdefault(round(drop.time / step), []).append(drop)
     escrow = np.zeros(steps + 1)  # just after each step's dividends
-    for drop in deal.drops if escrowed else ():
+    for drop in trade.payouts if escrowed else ():
         before = np.arange(round(drop.time / step))
         escrow[before] += drop.cash * np.exp(-rate * (drop.time - before * step))
-    risky = deal.spot - escrowed * sum(drop.cash * math.exp(-rate * drop.time) for drop in deal.drops)
-    lowest, spacing, chances = _branching(deal, method, steps, risky)
+    risky = trade.spot - escrowed * sum(drop.cash * math.exp(-rate * drop.time) for drop in trade.payouts)
+    lowest, spacing, chances = _branching(trade, method, steps, risky)
 
     # Extra nodes below the tree catch the stock when a dividend drops it.
-    left = math.prod(drop.kept for drop in deal.drops) - 3 * sum(drop.cash for drop in deal.drops) / deal.spot
-    extra = math.ceil(min(-math.log(max(left, 1e-3)) / spacing + 2, 20 * MOST_STEPS)) if drops else 0
+    left = (
+        math.prod(drop.kept for drop in trade.payouts)
+        - 3 * sum(drop.cash for drop in trade.payouts) / trade.spot
+    )
+    extra = math.ceil(min(-math.log(max(left, 1e-3)) / spacing + 2, 20 * MOST_STEPS)) if payouts else 0
     reach = len(chances) - 1
     levels = spacing * np.arange(-extra, reach * steps + 1)
     middle = np.exp(np.clip(levels + lowest * steps, -300, 300)) * risky
@@ -173,7 +179,7 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
                 )
             _step_back(values, spare[:count], weights, np.ascontiguousarray(floor, dtype=float))
             values, spare = spare, values
-        for drop in reversed(drops.get(index, [])):
+        for drop in reversed(payouts.get(index, [])):
             stock = stock_at(index)
             after = np.maximum(drop.kept * stock - (0 if escrowed else drop.cash), 0.0)
             slope = (values[1] - values[0]) / (stock[1] - stock[0])

@@ -7,18 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from payoffs import checks
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde.errors import AccuracyWarning, warn
-from pde.model.deal import Deal
+from pde.base.arrays import Array
+from pde.base.errors import AccuracyWarning, InputError, inside, warn
+from pde.market.settings import FINEST_TOLERANCE, MOST_STORED, USUALLY_STORED, Settings, check_size
+from pde.market.trade import Trade
 from pde.solver import readings, sensitivities
 from pde.solver.certainty import Path
 from pde.solver.contracts import Contract, contract_for
 from pde.solver.ladder import climb, within_limits
 from pde.solver.problem import Problem
 from pde.solver.readings import DELTA, GAMMA, PRICE, THETA
-from pde.solver.settings import FINEST_TOLERANCE, MOST_STORED, USUALLY_STORED, Settings, check_size
 from pde.solver.surface import Surface
 from pde.solver.timeline import cut
 
@@ -42,55 +40,55 @@ class Answers(ABC):
     space_steps: int
     time_steps: int
 
-    def __init__(self, deal: Deal, contract: Contract) -> None:
-        self.deal, self.contract = deal, contract
+    def __init__(self, trade: Trade, contract: Contract) -> None:
+        self.trade, self.contract = trade, contract
 
     @abstractmethod
-    def _price_of(self, deal: Deal) -> float:
-        """The price of a slightly different deal, by the very same method."""
+    def _price_of(self, trade: Trade) -> float:
+        """The price of a slightly different trade, by the very same method."""
 
     @cached_property
     def dual_delta(self) -> float:
-        option = self.deal.option
-        deviation = math.sqrt(self.deal.dynamics.variance.integral(self.deal.horizon))
-        amount = float(sensitivities.strike_shift(self.deal.spot, deviation))
+        option = self.trade.option
+        deviation = math.sqrt(self.trade.dynamics.variance.integral(self.trade.horizon))
+        amount = float(sensitivities.strike_shift(self.trade.spot, deviation))
         if (raised := option.payoff.with_strikes_raised(amount)) is option.payoff:
             return 0.0
-        moved = Deal(dataclasses.replace(option, payoff=raised), self.deal.dynamics)
+        moved = Trade(dataclasses.replace(option, payoff=raised), self.trade.dynamics)
         return (self._price_of(moved) - self.price) / amount
 
 
-def answer(deal: Deal, settings: Settings) -> Answers:
-    contract = contract_for(deal.option.payoff, deal)
-    with checks.inside("solver"):
-        tolerance = settings.tolerance_at(deal.spot)
-    if contract.is_certain(cut(deal.dynamics, np.array([deal.horizon]), contract.dates)):
-        return Exact(deal, contract)
-    return Marched(deal, contract, settings, tolerance)
+def answer(trade: Trade, settings: Settings) -> Answers:
+    contract = contract_for(trade.option.payoff, trade)
+    with inside("solver"):
+        tolerance = settings.tolerance_at(trade.spot)
+    if contract.is_certain(cut(trade.dynamics, np.array([trade.horizon]), contract.dates)):
+        return Exact(trade, contract)
+    return Marched(trade, contract, settings, tolerance)
 
 
-def grid_for(deal: Deal, settings: Settings) -> tuple[int, int]:
+def grid_for(trade: Trade, settings: Settings) -> tuple[int, int]:
     """The space and time steps that the settings give, or else the coarsest level's, without solving."""
-    contract, expiry = contract_for(deal.option.payoff, deal), np.array([deal.horizon])
-    if contract.is_certain(cut(deal.dynamics, expiry, contract.dates)):
+    contract, expiry = contract_for(trade.option.payoff, trade), np.array([trade.horizon])
+    if contract.is_certain(cut(trade.dynamics, expiry, contract.dates)):
         raise InputError(
             "option", "its price is an exact limit, which takes no grid; give it time and volatility"
         )
-    problem = _pose(deal, contract, settings, settings.tolerance_at(deal.spot))
+    problem = _pose(trade, contract, settings, settings.tolerance_at(trade.spot))
     return (problem.given_grid() if settings.fixes_grid else problem.level(0)).size
 
 
-def _pose(deal: Deal, contract: Contract, settings: Settings, tolerance: float) -> Problem:
+def _pose(trade: Trade, contract: Contract, settings: Settings, tolerance: float) -> Problem:
     # A given grid may be far finer than the tolerance, and its ends must not spoil that.
     allowed = np.array([tolerance / (100 if settings.fixes_grid else 1)])
-    return Problem.pose(contract, deal.dynamics, np.array([deal.horizon]), settings, allowed, REACH)
+    return Problem.pose(contract, trade.dynamics, np.array([trade.horizon]), settings, allowed, REACH)
 
 
 class Marched(Answers):
-    def __init__(self, deal: Deal, contract: Contract, settings: Settings, tolerance: float) -> None:
-        super().__init__(deal, contract)
+    def __init__(self, trade: Trade, contract: Contract, settings: Settings, tolerance: float) -> None:
+        super().__init__(trade, contract)
         self.settings, self.tolerance = settings, tolerance
-        self.problem = problem = _pose(deal, contract, settings, tolerance)
+        self.problem = problem = _pose(trade, contract, settings, tolerance)
         if settings.fixes_grid:
             self.grids = [problem.given_grid()]
             self.readings = problem.read(self.grids[0])
@@ -113,9 +111,9 @@ class Marched(Answers):
         if not math.isfinite(self.price) and not settings.allow_unstable:
             raise InputError("solver", "these settings give no finite price; go back toward the defaults")
 
-    def _price_of(self, deal: Deal) -> float:
-        contract = contract_for(deal.option.payoff, deal)
-        problem = _pose(deal, contract, self.settings, self.tolerance)
+    def _price_of(self, trade: Trade) -> float:
+        contract = contract_for(trade.option.payoff, trade)
+        problem = _pose(trade, contract, self.settings, self.tolerance)
         if not problem.plan.anchors:
             problem = dataclasses.replace(self.problem, contract=contract)
         return float(problem.read_best(self.grids)[PRICE, 0])
@@ -138,7 +136,7 @@ class Marched(Answers):
         tolerance = self.tolerance / 4
         for _ in range(2):
             reference = Marched(
-                self.deal, self.contract, Settings(), max(tolerance, FINEST_TOLERANCE * self.deal.spot)
+                self.trade, self.contract, Settings(), max(tolerance, FINEST_TOLERANCE * self.trade.spot)
             )
             distance = abs(self.price - reference.price)
             if reference.error <= distance / 2 or reference.grids[-1].work > 20 * QUICK_WORK:
@@ -183,50 +181,52 @@ class Exact(Answers):
     space_steps = time_steps = 0
     vanna = volga = 0.0
 
-    def __init__(self, deal: Deal, contract: Contract) -> None:
-        super().__init__(deal, contract)
-        path, step = self._path(deal), 1e-6 * deal.spot
+    def __init__(self, trade: Trade, contract: Contract) -> None:
+        super().__init__(trade, contract)
+        path, step = self._path(trade), 1e-6 * trade.spot
         self.price = contract.certain(path)
-        below, above = (contract.certain(self._path(deal, deal.spot + move)) for move in (-step, step))
+        below, above = (contract.certain(self._path(trade, trade.spot + move)) for move in (-step, step))
         self.delta = (above - below) / (2 * step)
         bend = above - 2 * self.price + below
-        on_a_kink = abs(bend) > 1e-10 * (deal.spot + abs(self.price))
+        on_a_kink = abs(bend) > 1e-10 * (trade.spot + abs(self.price))
         self.gamma = bend / step**2 if on_a_kink else self._smooth_gamma()
         timeline = path.timeline
         # Only a kink gains from the first trace of volatility.
-        self.vega = on_a_kink * bend / step * deal.spot * math.sqrt(deal.horizon / (2 * math.pi))
+        self.vega = on_a_kink * bend / step * trade.spot * math.sqrt(trade.horizon / (2 * math.pi))
         held = float(readings.theta(timeline, np.array(self.price), np.array(self.delta), np.zeros(1))[0])
-        self.theta = contract.certain_theta(path, held) if deal.horizon else 0.0
-        self.error = 1e-12 * abs(self.price) + min(float(timeline.deviation[0]), 1e-9) * deal.spot
+        self.theta = contract.certain_theta(path, held) if trade.horizon else 0.0
+        self.error = 1e-12 * abs(self.price) + min(float(timeline.deviation[0]), 1e-9) * trade.spot
 
-    def _path(self, deal: Deal, spot: float | None = None) -> Path:
+    def _path(self, trade: Trade, spot: float | None = None) -> Path:
         dynamics = (
-            deal.dynamics if spot is None else dataclasses.replace(deal.dynamics, spot=np.array([spot]))
+            trade.dynamics if spot is None else dataclasses.replace(trade.dynamics, spot=np.array([spot]))
         )
-        return Path(cut(dynamics, np.array([deal.horizon]), self.contract.dates))
+        return Path(cut(dynamics, np.array([trade.horizon]), self.contract.dates))
 
     def _smooth_gamma(self) -> float:
-        step = 1e-4 * self.deal.spot
+        step = 1e-4 * self.trade.spot
         prices = [
-            self.contract.certain(self._path(self.deal, self.deal.spot + k * step)) for k in (-2, -1, 0, 1, 2)
+            self.contract.certain(self._path(self.trade, self.trade.spot + k * step))
+            for k in (-2, -1, 0, 1, 2)
         ]
         gamma = float(min(np.diff(prices, 2), key=abs))
-        return gamma / step**2 if abs(gamma) > 1e-13 * (self.deal.spot + abs(self.price)) else 0.0
+        return gamma / step**2 if abs(gamma) > 1e-13 * (self.trade.spot + abs(self.price)) else 0.0
 
-    def _price_of(self, deal: Deal) -> float:
-        return contract_for(deal.option.payoff, deal).certain(self._path(deal))
+    def _price_of(self, trade: Trade) -> float:
+        return contract_for(trade.option.payoff, trade).certain(self._path(trade))
 
     @cached_property
     def rho(self) -> float:  # type: ignore[override]
         lower, higher = (
-            self._price_of(Deal(self.deal.option, self.deal.dynamics.shifted(rate=r))) for r in (-1e-7, 1e-7)
+            self._price_of(Trade(self.trade.option, self.trade.dynamics.shifted(rate=r)))
+            for r in (-1e-7, 1e-7)
         )
         return (higher - lower) / 2e-7
 
     @cached_property
     def surface(self) -> Surface:  # type: ignore[override]
         """Today's row alone."""
-        escrow = float(self._path(self.deal).timeline.escrow[0, 0])
-        spots = escrow + (self.deal.spot - escrow) * np.exp(np.linspace(-0.7, 0.7, 281))
-        values = [self.contract.certain(self._path(self.deal, spot)) for spot in spots]
+        escrow = float(self._path(self.trade).timeline.escrow[0, 0])
+        spots = escrow + (self.trade.spot - escrow) * np.exp(np.linspace(-0.7, 0.7, 281))
+        values = [self.contract.certain(self._path(self.trade, spot)) for spot in spots]
         return Surface(np.zeros(1), spots[None], np.array([values]))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pde.errors import AccuracyWarning, warn
-from pde.model.book import gather
+from pde.base.errors import AccuracyWarning, warn
+from pde.market.book import gather
 from pde.solver.batch import evaluate, in_shares
 
 COLUMNS = (

@@ -1,20 +1,19 @@
 """Pricing a book: contracts that can share a grid's size are marched side by side."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from payoffs import Call, Put, checks
-from payoffs.base import Array
-from pde import progress
-from pde.model.book import Book
-from pde.model.calendar import SAME_TIME
-from pde.model.deal import Deal
-from pde.model.option import Option
+from payoffs import Call, Put
+from pde.base.arrays import Array
+from pde.base.workers import checked_threads, workers
+from pde.market.book import Book
+from pde.market.calendar import SAME_TIME
+from pde.market.option import Option
+from pde.market.settings import Settings
+from pde.market.trade import Trade
 from pde.solver import sensitivities
 from pde.solver.answers import Exact
 from pde.solver.certainty import CERTAIN_BELOW
@@ -25,7 +24,6 @@ from pde.solver.contracts.terms import Hinges, Terms
 from pde.solver.ladder import Outcome, climb
 from pde.solver.problem import Problem
 from pde.solver.readings import DELTA, GAMMA, PRICE, THETA
-from pde.solver.settings import Settings
 from pde.solver.solution import GREEKS
 
 PRICES = ("price", "error")
@@ -39,26 +37,18 @@ np.empty(3_000_000)
 Columns = dict[str, Array]
 
 
-def checked_threads(threads: Any) -> int:
-    if threads is not None:
-        return checks.count("threads", threads, 1, 1024)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_shares(work: Callable[[Array], Columns], size: int, threads: Any) -> Columns:
     """`work` on shares of the rows, on threads. No row's result depends on how they are shared out."""
-    workers = max(min(checked_threads(threads), size // SMALLEST_SHARE), 1)
-    shares = np.array_split(np.arange(size), workers * max(-(-size // (workers * LARGEST_SHARE)), 1))
+    count = (
+        1
+        if size < 2 * SMALLEST_SHARE and threads is None
+        else max(min(checked_threads(threads), size // SMALLEST_SHARE), 1)
+    )
+    shares = np.array_split(np.arange(size), count * max(-(-size // (count * LARGEST_SHARE)), 1))
     if len(shares) == 1:
         return work(shares[0])
-    done: list[Columns] = []
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            for columns in pool.map(work, shares):
-                done.append(columns)
-                progress.report("Pricing", len(done) / len(shares))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with workers(count) as pool:
+        done = list(pool.in_order(work, shares, "Pricing", len(shares)))
     return {name: np.concatenate([columns[name] for columns in done]) for name in done[0]}
 
 
@@ -72,7 +62,7 @@ def _groups(keys: Array) -> Iterator[Array]:
 def evaluate(book: Book, with_greeks: bool = False) -> Columns:
     columns = {name: np.zeros(len(book)) for name in (*PRICES, *(GREEKS if with_greeks else ()))}
     certain = book.volatility * np.sqrt(book.expiry) < CERTAIN_BELOW
-    dividends = [drop.time for drop in book.drops]
+    dividends = [drop.time for drop in book.payouts]
     dates = sum(np.searchsorted(dividends, book.expiry + margin) for margin in (-SAME_TIME, SAME_TIME))
     for lanes in _groups(np.array([book.american, certain.astype(int) + (book.expiry == 0), dates])):
         group = book.take(lanes)
@@ -103,7 +93,7 @@ def _marched(book: Book, with_greeks: bool) -> Iterator[tuple[Array, Columns]]:
 
 
 def _pose(book: Book) -> Problem:
-    dated = any(drop.time <= book.expiry[0] + SAME_TIME for drop in book.drops)
+    dated = any(drop.time <= book.expiry[0] + SAME_TIME for drop in book.payouts)
     contract = (Holding if dated else Plain)(
         Terms(Hinges(book.sign, book.strike)), Rights(0.0 if book.american[0] else None)
     )
@@ -140,5 +130,5 @@ def _limits(book: Book, with_greeks: bool) -> Iterator[tuple[Array, Columns]]:
         one = book.take(lane)
         payoff = (Call if one.sign[0] > 0 else Put)(one.strike[0])
         option = Option(payoff, one.expiry[0], "american" if one.american[0] else "european")
-        exact = Exact(Deal(option, one.dynamics), Holding(Terms(payoff), Rights.of(option)))
+        exact = Exact(Trade(option, one.dynamics), Holding(Terms(payoff), Rights.of(option)))
         yield lane, {name: getattr(exact, name) for name in (*PRICES, *(GREEKS[:-1] if with_greeks else ()))}

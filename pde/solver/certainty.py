@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.events import spot_after
 from pde.solver.timeline import Timeline
 

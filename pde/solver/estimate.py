@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.kernels.march import NO_FLOOR, SMOOTH_PASTING
 from pde.solver.readings import PRICE, WATCHED
 from pde.solver.timeline import Timeline

@@ -1,4 +1,4 @@
-"""What happens to the values on a date: a payoff is paid, a choice is made, a dividend drops."""
+"""What happens to the values on a date: a payoff is paid, a choice is made, a dividend payouts."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from grids.interpolation import interpolate
-from payoffs.base import Array
-from payoffs.checks import InputError
 from payoffs.kinks import measure_kink
+from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.solver.kernels import breaks
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.mesh import Mesh

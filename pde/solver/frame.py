@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.timeline import Timeline
 
 LEAST_FOLLOWED = 0.1

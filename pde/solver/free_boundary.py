@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 
 Crossings = list[tuple[float, bool]]
 """Each boundary's spot, and whether exercise lies below it."""

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
+from pde.market.settings import MOST_SPACE_STEPS, MOST_TIME_STEPS
 from pde.solver import readings
 from pde.solver.estimate import estimate
 from pde.solver.problem import Problem
 from pde.solver.readings import GAMMA, PRICE, ROWS, WATCHED
-from pde.solver.settings import MOST_SPACE_STEPS, MOST_TIME_STEPS
 
 MOST_WORK = 70_000_000
 """Space steps times time steps of the finest grid that error control will try."""

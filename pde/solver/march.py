@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
-from pde import progress
+from pde.base import progress
+from pde.base.arrays import Array
 from pde.solver.kernels import march as kernel
 
 TABLE_SIZE = 200_000

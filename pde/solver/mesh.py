@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from grids import Concentrated, Even, Extent, Graded, Grid, TimeGrid, Uniform
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde.solver.boundaries import Asymptotic, Boundary, Edge, node_weights
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.engine.schemes import BDF2, TRBDF2, Automatic, Scheme
+from pde.market.boundaries import Asymptotic, Boundary, Edge, node_weights
+from pde.market.settings import Settings
 from pde.solver.frame import classic_heat
 from pde.solver.kernels import coefficients
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.march import Diffusion, Floor
 from pde.solver.plan import Plan, Resolution
-from pde.solver.schemes import BDF2, TRBDF2, Automatic, Scheme
-from pde.solver.settings import Settings
 
 if TYPE_CHECKING:
     from pde.solver.problem import Problem

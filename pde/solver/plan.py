@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.timeline import Timeline
 
 BASE_SPACE_STEPS, BASE_TIME_STEPS = 16, 8

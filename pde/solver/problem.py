@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.packs import WIDTH
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde.model.dynamics import Dynamics, take_lanes
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.compiled.packs import WIDTH
+from pde.market.dynamics import Dynamics, take_lanes
+from pde.market.settings import Settings, check_size
 from pde.solver import readings
 from pde.solver.contracts.base import Contract
 from pde.solver.frame import Frame, frame_for
 from pde.solver.kernels.march import PROJECTION
 from pde.solver.mesh import time_stepping
 from pde.solver.plan import Plan, Resolution
-from pde.solver.settings import Settings, check_size
 from pde.solver.timeline import Timeline, cut
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.timeline import Timeline
 
 ROWS = 8

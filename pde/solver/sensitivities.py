@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.model.dynamics import Dynamics
+from pde.base.arrays import Array
+from pde.market.dynamics import Dynamics
 from pde.solver.plan import Resolution
 from pde.solver.problem import Problem
 from pde.solver.readings import DELTA, PRICE

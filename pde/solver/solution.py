@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from payoffs import Payoff, checks
-from payoffs.base import Array
-from payoffs.checks import InputError
+from payoffs import Payoff
 from payoffs.kinks import crossings
-from pde.model import parts
-from pde.model.deal import strike_deal
-from pde.model.intrinsic import intrinsic_value
-from pde.model.market import Market
-from pde.model.option import Option
-from pde.solver.settings import Settings
+from pde.base import checks, parts
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.market.intrinsic import intrinsic_value
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.settings import Settings
+from pde.market.trade import trade_of
 from pde.solver.surface import Surface
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Solution:
     @property
     def intrinsic_value(self) -> float:
         """What the contract would pay if it ended now."""
-        return intrinsic_value(self._answers.deal)
+        return intrinsic_value(self._answers.trade)
 
     @property
     def time_value(self) -> float:
@@ -102,7 +102,7 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write an HDF5 file. `overwrite` is needed to replace a file that this package did not write."""
-        from pde.files.solutions import save
+        from pde.pricing.stored import save
 
         save(self, path, overwrite)
 
@@ -142,10 +142,10 @@ def solve(option: Option, market: Market, **settings: Any) -> Solution:
 
 
 def solve_with(option: Option, market: Market, settings: Settings) -> Solution:
-    deal = strike_deal(option, market)
+    trade = trade_of(option, market)
     from pde.solver.answers import Marched, answer
 
-    answers = answer(deal, settings)
+    answers = answer(trade, settings)
     if isinstance(answers, Marched):
         answers.warn_if_short()
     return Solution(answers, market, option, settings)

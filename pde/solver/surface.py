@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from payoffs.base import Array
-from payoffs.checks import InputError, shown
+from pde.base.arrays import Array
+from pde.base.checks import shown
+from pde.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.model.calendar import SAME_TIME
-from pde.model.dynamics import Dynamics
+from pde.base.arrays import Array
+from pde.market.calendar import SAME_TIME
+from pde.market.dynamics import Dynamics
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def cut(dynamics: Dynamics, expiry: Array, contract_dates: Iterable[float] = ())
     dates = [0.0]
     for date in sorted([*dynamics.dates, *contract_dates]):
         # A dividend counts however soon after today it falls.
-        soon = len(dates) == 1 and any(drop.time == date for drop in dynamics.drops)
+        soon = len(dates) == 1 and any(drop.time == date for drop in dynamics.payouts)
         if (soon or date > dates[-1] + SAME_TIME) and date < end - SAME_TIME:
             dates.append(date)
     starts = np.array(dates)
@@ -97,7 +97,7 @@ def cut(dynamics: Dynamics, expiry: Array, contract_dates: Iterable[float] = ())
     log_discount = _running(-rate * length)
 
     kept, cash = np.ones(len(dates) + 1), np.zeros(len(dates) + 1)
-    for drop in dynamics.drops:
+    for drop in dynamics.payouts:
         if drop.time <= end + SAME_TIME and end > 0:
             border = 1 + int(np.abs(np.append(starts[1:], end) - drop.time).argmin())
             kept[border], cash[border] = kept[border] * drop.kept, cash[border] * drop.kept + drop.cash

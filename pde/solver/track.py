@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.solver.boundaries import Boundary
+from pde.base.arrays import Array
+from pde.market.boundaries import Boundary
 from pde.solver.march import Floor, advance
 from pde.solver.mesh import Mesh, Span
 

@@ -1,1 +1,1 @@
-"""Work that takes many solves: refinement, comparison, implied volatility, books and sweeps."""
+"""Work that takes many solves: refinement, comparison and sweeps."""

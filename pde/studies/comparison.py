@@ -7,17 +7,18 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from payoffs import Call, Forward, Put, checks
-from payoffs.checks import InputError
-from pde import progress, reference
+from payoffs import Call, Forward, Put
+from pde import reference
+from pde.base import checks, progress
+from pde.base.errors import InputError
 from pde.files import disk
-from pde.model.deal import strike_deal
-from pde.model.option import Option
+from pde.files.results import Table
+from pde.market.option import Option
+from pde.market.trade import trade_of
 from pde.reference import trees
 from pde.reference.monte_carlo import MOST_PATHS
 from pde.solver.solution import GREEKS, Solution, solve
 from pde.studies.sources import as_run
-from pde.studies.table import Table
 
 DEFAULT_STEPS = (100, 1000)
 
@@ -146,7 +147,7 @@ def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
     option, market = solution.option, solution.market
     if type(option.payoff) not in (Call, Put) or option.barrier:
         return
-    deal, strike, sign = strike_deal(option, market), option.payoff.strike, option.payoff.sign
+    trade, strike, sign = trade_of(option, market), option.payoff.strike, option.payoff.sign
     european = Option(option.payoff, option.expiry)
     try:
         forward, slack = reference.closed_form(Option(Forward(strike), option.expiry), market), solution.error
@@ -155,7 +156,7 @@ def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
         forward, slack = solved.price, solution.error + solved.error
 
     def check(name: str, lower: float, value: float, upper: float, more_slack: float = 0.0) -> dict[str, Any]:
-        margin = slack + more_slack + 1e-12 * deal.spot
+        margin = slack + more_slack + 1e-12 * trade.spot
         return {
             "check": name,
             "lower": lower,
@@ -164,7 +165,7 @@ def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
             "holds": bool(lower - margin <= value <= upper + margin),
         }
 
-    dynamics, expiry = deal.dynamics, deal.horizon
+    dynamics, expiry = trade.dynamics, trade.horizon
     ends = [0.0, *(date for date in dynamics.dates if date < expiry), expiry]
     cash, stock = (
         max(math.exp(-term.integral(t)) for t in ends) for term in (dynamics.rate, dynamics.dividend_yield)
@@ -181,12 +182,12 @@ def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
             forward + bond if sign > 0 else bond,
         )
         return
-    anytime = option.style == "american" and not deal.option.exercise_from
+    anytime = option.style == "american" and not trade.option.exercise_from
     if anytime and cash == stock == 1:
         yield check(
-            "put-call bounds: call - put", forward + bond - strike, gap, deal.spot - bond, other.error
+            "put-call bounds: call - put", forward + bond - strike, gap, trade.spot - bond, other.error
         )
-    ceiling = deal.spot * stock if sign > 0 else strike * cash
+    ceiling = trade.spot * stock if sign > 0 else strike * cash
     yield check(
         "no-arbitrage bounds",
         max(sign * forward, solution.intrinsic_value * anytime, 0.0),

@@ -7,19 +7,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from payoffs import checks
-from payoffs.checks import InputError
-from pde import progress, reference
-from pde.errors import AccuracyWarning, warn
+from pde import reference
+from pde.base import checks, parts, progress
+from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk, documents
-from pde.files.runs import Run
-from pde.model import parts
-from pde.model.deal import strike_deal
+from pde.files.results import Table
+from pde.market.settings import Settings, check_size
+from pde.market.trade import trade_of
+from pde.pricing.runs import Run
 from pde.solver.answers import grid_for
-from pde.solver.settings import Settings, check_size
 from pde.solver.solution import GREEKS, solve_with
 from pde.studies.sources import as_run
-from pde.studies.table import Table
 
 MOST_LEVELS = 16
 ORDER_RANGE = (0.3, 4.5)
@@ -157,7 +155,7 @@ def _variants(run: Run, study: Study) -> dict[str, Run]:
 
 def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[Settings]:
     """Every level's settings, all checked before any is solved."""
-    deal, explicit = strike_deal(option, market), bool(settings.scheme.explicitness)
+    trade, explicit = trade_of(option, market), bool(settings.scheme.explicitness)
     space_factor = 1 if study.axis == "time" else 2
     time_factor = 4 if explicit and space_factor == 2 else 1 if study.axis == "space" else 2
     base = dataclasses.replace(settings, tolerance=None)
@@ -166,12 +164,12 @@ def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[
         finer = {"both": (4, 8) if settings.scheme.order > 1 else (8, 2), "space": (4, 64), "time": (32, 4)}[
             study.axis
         ]
-        space, steps = grid_for(deal, Settings())
+        space, steps = grid_for(trade, Settings())
         if explicit:
             base = dataclasses.replace(base, space_steps=space * (8 if study.axis == "time" else 4))
         else:
             base = dataclasses.replace(base, space_steps=space * finer[0], time_steps=steps * finer[1])
-    space, steps = grid_for(deal, base)
+    space, steps = grid_for(trade, base)
     last = study.levels - 1
     try:
         check_size(space * space_factor**last, steps * time_factor**last)
@@ -180,14 +178,14 @@ def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[
             "refine.levels", f"{study.levels} levels are too many, as the last has {error}"
         ) from None
     if explicit and base.time_steps is None:
-        _, needed = grid_for(deal, dataclasses.replace(base, space_steps=space * space_factor**last))
+        _, needed = grid_for(trade, dataclasses.replace(base, space_steps=space * space_factor**last))
         steps = max(steps, math.ceil(needed / time_factor**last))
     grids = [
         dataclasses.replace(base, space_steps=space * space_factor**k, time_steps=steps * time_factor**k)
         for k in range(study.levels)
     ]
     for grid in grids:
-        grid_for(deal, grid)
+        grid_for(trade, grid)
     return grids
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from payoffs.checks import InputError
-from pde.files.runs import Run, read_run
-from pde.model.option import Option
+from pde.base.errors import InputError
+from pde.market.option import Option
+from pde.pricing.runs import Run, read_run
 
 
 def as_run(option: Any, market: Any, solver: Mapping[str, Any]) -> Run:

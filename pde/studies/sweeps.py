@@ -6,25 +6,26 @@ import json
 import math
 import os
 import time
-import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from payoffs import checks, spelling
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde import progress
-from pde.errors import AccuracyWarning, warn
+from grids import Grid, TimeGrid
+from payoffs.base import Claim
+from pde.base import checks, parts, progress, spelling
+from pde.base.arrays import Array
+from pde.base.errors import AccuracyWarning, InputError, inside, silenced, warn
+from pde.base.workers import workers
+from pde.engine.schemes import Scheme
 from pde.files import disk, documents, hdf5
-from pde.files.runs import Run, read_run
 from pde.files.writers import distinct
-from pde.model import parts
+from pde.market.boundaries import Boundary
+from pde.pricing.runs import Run, read_run
 from pde.solver.solution import GREEKS
-from pde.studies.workers import workers
 from pde.version import __version__
 
 MOST_POINTS = 1_000_000
@@ -53,7 +54,7 @@ class Sweep:
 def _axis(key: str, given: Any) -> list[Any]:
     if not isinstance(given, Mapping):
         return list(checks.each(key, given, lambda _, value: value))
-    with checks.inside(key):
+    with inside(key):
         bounds = parts.keyed(given, ("from", "to", "count", "step"))
         start, stop = (checks.number(end, bounds.get(end)) for end in ("from", "to"))
         if ("count" in bounds) == ("step" in bounds):
@@ -70,7 +71,7 @@ def _axis(key: str, given: Any) -> list[Any]:
 
 def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
     given = over or run.sections.get("sweep")
-    with run.located(), checks.inside("sweep"):
+    with run.located(), inside("sweep"):
         if not isinstance(given, Mapping) or not given:
             raise InputError(
                 "", "give keys with their values, such as `market.spot: [34, 36, 38]`", run.source
@@ -108,12 +109,13 @@ def _flattened(given: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _solve_points(
-    run: Run, names: tuple[str, ...], chunk: tuple[int, list[dict[str, Any]]]
+    run: Run, names: tuple[str, ...], classes: list[type], chunk: tuple[int, list[dict[str, Any]]]
 ) -> dict[str, Any]:
+    """The user's `classes` are passed only so that another process comes to know their names."""
     rows, statuses = [], []
     for point in chunk[1]:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with silenced(), np.errstate(all="ignore"):
                 varied = run.changed(point)
                 solution, settings = varied.solve(), varied.settings()
                 row = [float(getattr(solution, name)) for name in names]
@@ -122,6 +124,8 @@ def _solve_points(
             status = f"tolerance not met: the error may be {solution.error:.3g}" if short else "ok"
         except InputError as error:
             row, status = [math.nan] * len(names), f"{error.field}: {error.problem}"
+        except CancelledError:
+            raise
         except Exception as error:  # a user's own payoff may raise anything; the other points go on
             row, status = [math.nan] * len(names), f"{type(error).__name__}: {error}"
         rows.append(row)
@@ -147,7 +151,7 @@ class _Journal:
                         continue
 
     def add(self, chunk: dict[str, Any]) -> None:
-        with open(self.path, "a", encoding="utf-8") as file:
+        with disk.failing_clearly(self.path), open(self.path, "a", encoding="utf-8") as file:
             file.write("\n" + json.dumps(chunk))
             file.flush()
             os.fsync(file.fileno())
@@ -199,7 +203,9 @@ def sweep(
         take(chunk)
     resumed = int(np.count_nonzero(status != ""))
     starts = [start for start in range(0, len(status), CHUNK_POINTS) if not status[start]]
-    work = functools.partial(_solve_points, Run(sections, run.folder.absolute()), names)
+    work = functools.partial(
+        _solve_points, Run(sections, run.folder.absolute()), names, _users_classes(described)
+    )
     for done, chunk in enumerate(_finished(work, map(points, starts), len(starts), threads, scheduler), 1):
         journal.add(chunk)
         take(chunk)
@@ -219,6 +225,17 @@ def sweep(
             AccuracyWarning,
         )
     return result
+
+
+def _users_classes(run: str) -> list[type]:
+    """Those that the run may name."""
+    return [
+        found
+        for base in (Claim, Boundary, Grid, TimeGrid, Scheme)
+        for name, found in parts.named(base).items()
+        if found.__module__.partition(".")[0] not in ("pde", "grids", "payoffs")
+        and checks.plain(name) in checks.plain(run)
+    ]
 
 
 def _finished(

@@ -61,9 +61,9 @@ def test_european_methods_refuse_american_exercise(method):
 def test_the_references_run_without_the_solvers_numerics():
     program = """
 import sys, pde
-deal = pde.Option(pde.Put(1), 1), pde.Market(1, 0, 0.2)
+trade = pde.Option(pde.Put(1), 1), pde.Market(1, 0, 0.2)
 for method in (pde.reference.tree, pde.reference.closed_form, pde.reference.monte_carlo):
-    method(*deal)
+    method(*trade)
 print([name for name in sys.modules if name.startswith(("pde.solver.kernels", "grids.interpolation"))])
 """
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True) == "[]\n"

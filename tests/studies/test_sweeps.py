@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import pde
-from pde import progress
+from pde.base import progress
 from pde.studies import sweeps
 from tests.common import PUT, PUT_RUN, RUNS, refused, written
 

@@ -14,8 +14,9 @@ import numpy as np
 from grids import Extent
 from grids.interpolation import differentiate, interpolate
 from grids.space import around
-from payoffs.base import Array
-from payoffs.checks import InputError
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.market.settings import Settings
 from pde.solver import readings
 from pde.solver.certainty import CERTAIN_BELOW, Path
 from pde.solver.contracts.averaging import Averaging, Forecast
@@ -32,7 +33,6 @@ from pde.solver.plan import (
     time_steps_by_span,
 )
 from pde.solver.readings import ABOVE, BELOW, DELTA, GAMMA, PRICE, ROWS, THETA
-from pde.solver.settings import Settings
 from pde.solver.surface import Surface
 from pde.solver.timeline import Timeline
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.model.calendar import SAME_TIME
+from pde.base.arrays import Array
+from pde.market.calendar import SAME_TIME
 from pde.solver.timeline import Timeline
 
 

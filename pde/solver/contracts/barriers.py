@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.model.calendar import SAME_TIME
+from pde.base.arrays import Array
+from pde.market.boundaries import Boundary, Dirichlet
+from pde.market.calendar import SAME_TIME
+from pde.market.settings import Settings
 from pde.solver import events
-from pde.solver.boundaries import Boundary, Dirichlet
 from pde.solver.certainty import Path
 from pde.solver.contracts.holding import Holding, Paid
 from pde.solver.contracts.layout import Needs
 from pde.solver.mesh import Mesh, Span
-from pde.solver.settings import Settings
 from pde.solver.surface import Surface
 from pde.solver.timeline import Timeline
 from pde.solver.track import Track

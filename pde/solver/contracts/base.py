@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from payoffs.base import Array
+from pde.base.arrays import Array
+from pde.market.settings import Settings
 from pde.solver.certainty import CERTAIN_BELOW, Path
 from pde.solver.plan import Plan, Resolution
-from pde.solver.settings import Settings
 from pde.solver.surface import Surface
 from pde.solver.timeline import Timeline
 

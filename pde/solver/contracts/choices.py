@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from grids.interpolation import interpolate
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver.certainty import Path
 from pde.solver.contracts.holding import Holding, Paid
 from pde.solver.contracts.layout import Needs

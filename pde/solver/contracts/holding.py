@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
+from pde.market.boundaries import Boundary
+from pde.market.settings import Settings
 from pde.solver import events
-from pde.solver.boundaries import Boundary
 from pde.solver.certainty import Path
 from pde.solver.contracts import recording, today
 from pde.solver.contracts.base import Contract
@@ -21,7 +22,6 @@ from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.march import Floor
 from pde.solver.mesh import Mesh, Span
 from pde.solver.plan import Plan, Resolution
-from pde.solver.settings import Settings
 from pde.solver.surface import Surface
 from pde.solver.timeline import Timeline
 from pde.solver.track import Track

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from payoffs.base import Array
-from payoffs.checks import InputError
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.market.settings import Settings
 from pde.solver.contracts.terms import Terms
 from pde.solver.estimate import WIDE_DEVIATION, ripple
 from pde.solver.frame import frame_for, reach
 from pde.solver.kernels.march import NO_FLOOR
 from pde.solver.plan import BASE_SPACE_STEPS, MANY_DATES, Plan, deviations_needed, time_steps_by_span
-from pde.solver.settings import Settings
 from pde.solver.timeline import Timeline
 
 CORE = 0.9

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from payoffs.base import Array
-from pde.solver.boundaries import Boundary, Condition, Edge
+from pde.base.arrays import Array
+from pde.market.boundaries import Boundary, Condition, Edge
 from pde.solver.certainty import Path
 from pde.solver.contracts.holding import Holding, Paid
 from pde.solver.contracts.layout import Needs, reachable

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grids.packs import WIDTH
-from payoffs.base import Array
+from pde.base.arrays import Array
+from pde.compiled.packs import WIDTH
 from pde.solver.contracts import today
 from pde.solver.contracts.holding import Holding
 from pde.solver.contracts.rights import SWEEPS

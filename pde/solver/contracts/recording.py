@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver import free_boundary
 from pde.solver.contracts.rights import SWEEPS, Rights
 from pde.solver.contracts.terms import Terms

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
-from payoffs.checks import InputError
-from pde.model.option import Option
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.market.option import Option
 from pde.solver.kernels import march
 from pde.solver.timeline import Timeline
 

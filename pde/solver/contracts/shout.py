@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
+from pde.market.settings import Settings
 from pde.solver import free_boundary
 from pde.solver.certainty import Path
 from pde.solver.contracts import today
@@ -14,7 +15,6 @@ from pde.solver.contracts.rights import SWEEPS, choose_method
 from pde.solver.march import Floor
 from pde.solver.mesh import Mesh, Span
 from pde.solver.readings import DELTA, GAMMA, PRICE, STOPPED, THETA
-from pde.solver.settings import Settings
 from pde.solver.surface import Surface, boundary_columns
 from pde.solver.timeline import Timeline
 from pde.solver.track import Track

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from payoffs import Function, Payoff, checks
-from payoffs.base import Array
-from payoffs.checks import InputError
+from payoffs import Function, Payoff
 from payoffs.kinks import MOST_KINKS, find_kinks, measure_kink
 from payoffs.vanilla import Hinge
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.base.errors import InputError, inside
 from pde.solver.events import NUDGE, finite
 
 HIGHEST_POWER = 12
@@ -63,7 +64,7 @@ def study(payoff: Payoff, lowest: float, spot: float, highest: float, deviation:
         payoff = Function(payoff)
     paid = finite(payoff, np.geomspace(lowest, highest, 201))
     declared = payoff.kinks
-    with checks.inside("option"):
+    with inside("option"):
         found = find_kinks(payoff, lowest, highest) if declared is None else declared
         kinks = np.unique(checks.each("payoff.kinks", found, checks.positive, at_least=0))
         if len(kinks) > MOST_KINKS:

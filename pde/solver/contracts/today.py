@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from payoffs.base import Array
+from pde.base.arrays import Array
 from pde.solver import readings
 from pde.solver.contracts.terms import Terms
 from pde.solver.kernels.march import NO_FLOOR

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import inlined, kernel
 from grids.interpolation import cell_of
+from pde.compiled.cache import inlined, kernel
 
 MONOTONE = 1 / 6
 

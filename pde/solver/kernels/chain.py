@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import kernel
-from grids.packs import WIDTH, at_least, exp, load, store
 from grids.stretching import sinh_nodes
+from pde.compiled.cache import kernel
+from pde.compiled.packs import WIDTH, at_least, exp, load, store
 from pde.solver.kernels import coefficients
 from pde.solver.kernels.breaks import correct_kinks
 from pde.solver.kernels.march import NO_FLOOR, march

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import inlined, kernel
-from grids.packs import WIDTH, exp, expm1, fetch, put, size, splat, where
+from pde.compiled.cache import inlined, kernel
+from pde.compiled.packs import WIDTH, exp, expm1, fetch, put, size, splat, where
 
 
 @kernel

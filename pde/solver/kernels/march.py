@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import inlined, kernel
-from grids.packs import WIDTH, at_least, fetch, load, put, size, splat, store, where
+from pde.compiled.cache import inlined, kernel
+from pde.compiled.packs import WIDTH, at_least, fetch, load, put, size, splat, store, where
 from pde.solver.kernels import step as one
 from pde.solver.kernels.step import ABOVE, BELOW, CENTRE, FIELDS, PINNED, SHAPE, SPARE, VALUES_A, VALUES_B
 

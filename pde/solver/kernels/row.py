@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import kernel
 from grids.interpolation import differentiate
+from pde.compiled.cache import kernel
 from pde.solver.readings import ABOVE, BELOW, DELTA, GAMMA, PRICE, ROWS, STOPPED
 
 WINDOW = 5

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from grids.compiling import inlined
-from grids.packs import WIDTH, any_lane, at_least, load, size, splat, sqrt, store, where
+from pde.compiled.cache import inlined
+from pde.compiled.packs import WIDTH, any_lane, at_least, load, size, splat, sqrt, store, where
 
 FIELDS = 10
 BELOW, CENTRE, ABOVE, RATIO, SHAPE, VALUES_A, VALUES_B, SPARE, PINNED, KNOWN = range(FIELDS)

@@ -1,0 +1,1 @@
+"""Errors, checks, spelling and progress: what every other part shares."""

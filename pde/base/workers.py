@@ -1,0 +1,181 @@
+"""Chunks of work on local threads, local processes or a Dask cluster."""
+
+import collections
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+from pde.base import checks, progress
+from pde.base.errors import InputError, warn
+
+CONNECT_SECONDS = 10.0
+NO_WORKERS_SECONDS = 30.0
+"""How long a cluster may have no workers. One that adapts starts them only when it is given work."""
+POLL_SECONDS = 0.2
+Chunk, Result = TypeVar("Chunk"), TypeVar("Result")
+
+
+def checked_threads(threads: object) -> int:
+    if threads is not None:
+        return checks.count("threads", threads, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Only a few chunks are in flight at once, which bounds the memory."""
+
+    def __init__(self, executor: Executor, size: int) -> None:
+        self.executor, self.size = executor, size
+
+    def _submit(self, work: Callable[[Chunk], Result], chunk: Chunk) -> Future[Result]:
+        return self.executor.submit(work, chunk)
+
+    def _poll(self) -> float:
+        """Called while waiting. Returns how many chunks' worth of work is done but not yet handed back."""
+        return 0.0
+
+    def in_order(
+        self, work: Callable[[Chunk], Result], chunks: Iterable[Chunk], task: str, expected: float
+    ) -> Iterator[Result]:
+        """The results in the chunks' order. Progress is reported as `task`, out of `expected` chunks."""
+        flying: collections.deque[Future[Result]] = collections.deque()
+        waiting, done = iter(chunks), 0
+        try:
+            while True:
+                room = range(self.size + 1 - len(flying))
+                flying.extend(self._submit(work, chunk) for _, chunk in zip(room, waiting, strict=False))
+                if not flying:
+                    return
+                while not wait([flying[0]], POLL_SECONDS).done:
+                    ready = sum(future.done() for future in flying)
+                    progress.report(task, min((done + ready + self._poll()) / expected, 0.99))
+                yield flying.popleft().result()
+                done += 1
+                progress.report(task, min(done / expected, 0.99))
+        finally:
+            for future in flying:
+                future.cancel()
+
+    def as_done(self, work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
+        flying: set[Future[Result]] = set()
+        waiting = iter(chunks)
+        try:
+            while True:
+                room = range(2 * self.size - len(flying))
+                flying |= {self._submit(work, chunk) for _, chunk in zip(room, waiting, strict=False)}
+                if not flying:
+                    return
+                done, flying = wait(flying, POLL_SECONDS, FIRST_COMPLETED)
+                self._poll()
+                yield from (future.result() for future in done)
+        finally:
+            for future in flying:
+                future.cancel()
+
+
+class _Threads(Workers):
+    """A thread cannot be interrupted, so each looks for the order to stop whenever it reports progress."""
+
+    def __init__(self, executor: Executor, size: int) -> None:
+        super().__init__(executor, size)
+        self.stop = threading.Event()
+        self._fractions: dict[int, float] = {}
+
+    def _submit(self, work: Callable[[Chunk], Result], chunk: Chunk) -> Future[Result]:
+        def watched() -> Result:
+            try:
+                with progress.listening(self._hear):
+                    return work(chunk)
+            finally:
+                self._fractions[threading.get_ident()] = 0.0
+
+        return self.executor.submit(watched)
+
+    def _hear(self, task: str, fraction: float) -> None:
+        if self.stop.is_set():
+            raise CancelledError
+        if task not in progress.INNER_TASKS:
+            thread = threading.get_ident()
+            self._fractions[thread] = max(fraction, self._fractions.get(thread, 0.0))
+
+    def _poll(self) -> float:
+        return sum(self._fractions.copy().values())
+
+
+class _Cluster(Workers):
+    def __init__(self, executor: Executor, count_threads: Callable[[], int]) -> None:
+        super().__init__(executor, max(count_threads(), 1))
+        self._count_threads, self._last_staffed = count_threads, time.monotonic()
+        if not count_threads():
+            warn(f"scheduler: the cluster has no workers; waiting up to {NO_WORKERS_SECONDS:g} s for one")
+
+    def _poll(self) -> float:
+        if threads := self._count_threads():
+            self.size, self._last_staffed = threads, time.monotonic()
+        elif time.monotonic() - self._last_staffed > NO_WORKERS_SECONDS:
+            raise InputError("scheduler", "the cluster has no workers; start some with `dask worker ADDRESS`")
+        return 0.0
+
+
+@contextmanager
+def workers(threads: object, scheduler: object = None, processes: bool = False) -> Iterator[Workers]:
+    """Work that is mostly Python needs `processes`; the kernels run well on threads."""
+    count = checked_threads(threads)
+    if scheduler is not None:
+        with _cluster(scheduler) as cluster:
+            yield cluster
+    elif processes and count > 1:
+        # Unlike the standard pool, this one does not run the user's script again.
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),))
+        try:
+            yield Workers(pool, count)
+        finally:
+            pool.shutdown(kill_workers=True)
+    else:
+        with ThreadPoolExecutor(count) as executor:
+            local = _Threads(executor, count)
+            try:
+                yield local
+            finally:
+                local.stop.set()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so each watches for that itself."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(scheduler: object) -> Iterator[Workers]:
+    """From an address, a cluster, or the user's own client, which is left open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "scheduler", "Dask is not installed; install option-pde with its `dask` extra"
+        ) from None
+    with ExitStack() as stack:
+        try:
+            client = (
+                scheduler
+                if isinstance(scheduler, Client)
+                else stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
+            )
+        except (OSError, TypeError, ValueError) as error:
+            mend = "give its address, or a Client"
+            raise InputError(
+                "scheduler", f"no Dask scheduler answers at {checks.shown(scheduler)}; {mend}"
+            ) from error
+        yield _Cluster(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))

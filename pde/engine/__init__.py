@@ -1,0 +1,1 @@
+"""Finite differences for linear parabolic equations. Nothing here knows any finance."""

@@ -1,0 +1,87 @@
+"""The rows of an .xlsx workbook, with what a spreadsheet shows of each cell."""
+
+import datetime as dt
+import itertools
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pde.base.errors import InputError
+from pde.files.cells import Cell, PerCent
+
+MOST_UNPACKED = 2_000_000_000
+_BLOCK = 1 << 20
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways
+        problem = "it is damaged, or not an .xlsx workbook; save it again as .xlsx or CSV"
+        raise InputError("", problem, str(path)) from error
+
+
+def sheet_names(path: Path) -> tuple[list[str], list[str]]:
+    """The visible worksheets, with the one that was last open first; and the hidden ones."""
+    import openpyxl
+
+    with _reading(path), open(path, "rb") as file:
+        if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MOST_UNPACKED:
+            problem = f"unpacked it is past the limit of {MOST_UNPACKED:,} bytes; save it as CSV"
+            raise InputError("", problem, str(path))
+        workbook = openpyxl.load_workbook(file, read_only=True)
+        sheets = sorted(workbook.worksheets, key=lambda sheet: sheet is not workbook.active)
+        visible = [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
+        return visible, [sheet.title for sheet in sheets if sheet.title not in visible]
+
+
+def _has_formulas(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as part:
+                tail = b""
+                while block := part.read(_BLOCK):
+                    if re.search(rb"<(\w+:)?f[ >/]", tail + block):
+                        return True
+                    tail = block[-16:]
+    return False
+
+
+def rows(path: Path, name: str) -> Iterator[list[Cell]]:
+    """A formula gives its stored value, or its own text if it has none."""
+    import openpyxl
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+    with _reading(path), open(path, "rb") as file, open(path, "rb") as again:
+        sheet = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
+        assert isinstance(sheet, ReadOnlyWorksheet)
+        sheet.reset_dimensions()  # some programs record too small a size
+        formulas: Iterator[tuple[object, ...]] = itertools.repeat(())
+        if _has_formulas(path):
+            written = openpyxl.load_workbook(again, read_only=True)[name]
+            assert isinstance(written, ReadOnlyWorksheet)
+            written.reset_dimensions()
+            formulas = written.iter_rows(values_only=True)
+        for stored, typed in zip(sheet.iter_rows(), formulas, strict=False):
+            row = [_shown(cell.value, cell.number_format) for cell in stored]
+            for at, formula in enumerate(typed):
+                # A formula that gave empty text has the type of text.
+                if formula is not None and stored[at].value is None and stored[at].data_type == "n":
+                    row[at] = str(getattr(formula, "text", formula))
+            yield row
+
+
+def _shown(value: object, number_format: str | None) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" not in (number_format or ""):
+            return value
+        scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")  # a quoted sign is only a label
+        if scales or "%" in re.sub(r"[_*].", "", number_format or ""):
+            return PerCent(value if scales else value / 100)
+        return value
+    return "" if value is None else value if isinstance(value, dt.date) else str(value)

@@ -1,0 +1,1 @@
+"""Markets, contract terms and solver settings, as frozen and checked data."""

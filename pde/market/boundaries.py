@@ -1,0 +1,94 @@
+"""What holds at each end of the grid."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from pde.base import checks
+from pde.base.arrays import Array
+
+
+class Edge(NamedTuple):
+    """One end of the grid: arrays with a row per time step, in money and years from today."""
+
+    spot: Array
+    time: Array
+    asymptote: Array
+    """The value there if the contract goes on beyond the grid as a straight line in the spot."""
+
+
+class Condition(NamedTuple):
+    """value·V + delta·S·dV/dS + gamma·S²·d²V/dS² = equals, which may vary by time step."""
+
+    equals: Any
+    value: float = 0.0
+    delta: float = 0.0
+    gamma: float = 0.0
+
+
+class Boundary(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def condition(self, edge: Edge) -> Condition: ...
+
+
+def _number_or_function(field: str, given: Any) -> Any:
+    return given if callable(given) else checks.number(field, given)
+
+
+def _along(given: Any, edge: Edge) -> Any:
+    return given(edge.spot, edge.time) if callable(given) else given
+
+
+@dataclass(frozen=True)
+class Asymptotic(Boundary):
+    name = "asymptotic"
+
+    def condition(self, edge: Edge) -> Condition:
+        return Condition(edge.asymptote, value=1)
+
+
+@dataclass(frozen=True)
+class Dirichlet(Boundary):
+    """A given value: a number, or a function of arrays of spot and time."""
+
+    name = "dirichlet"
+    value: float | Callable[[Array, Array], Array] = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, value=_number_or_function)
+
+    def condition(self, edge: Edge) -> Condition:
+        return Condition(_along(self.value, edge), value=1)
+
+
+@dataclass(frozen=True)
+class Neumann(Boundary):
+    """A given delta: a number, or a function of arrays of spot and time."""
+
+    name = "neumann"
+    delta: float | Callable[[Array, Array], Array] = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, delta=_number_or_function)
+
+    def condition(self, edge: Edge) -> Condition:
+        return Condition(_along(self.delta, edge) * edge.spot, delta=1)
+
+
+@dataclass(frozen=True)
+class ZeroGamma(Boundary):
+    name = "zero-gamma"
+
+    def condition(self, edge: Edge) -> Condition:
+        return Condition(0.0, gamma=1)
+
+
+def node_weights(condition: Condition, end: Array, near: Array, far: Array) -> tuple[Array, Array, Array]:
+    """The condition's left side as weights on the three outermost nodes, which lie at these spots."""
+    a, b = near / end - 1, far / end - 1
+    on_near = (condition.delta * b - 2 * condition.gamma) / (a * (b - a))
+    on_far = (2 * condition.gamma - condition.delta * a) / (b * (b - a))
+    return condition.value - on_near - on_far, on_near, on_far

@@ -1,0 +1,59 @@
+"""Day counts. Fractions of a day are kept."""
+
+import datetime as dt
+
+from pde.base import checks
+from pde.base.errors import InputError
+from pde.base.spelling import DAY
+
+_DAYS_A_YEAR = {"act/365": 365, "act/360": 360, "act/364": 364, "act/act": 365, "30/360": 360}
+DAY_COUNTS = tuple(_DAYS_A_YEAR)
+SAME_TIME = 1e-9
+"""Times closer than this many years (0.03 s) are one date."""
+
+
+def checked_day_count(field: str, value: object) -> str:
+    return checks.choice(field, str(value).lower().replace("actual", "act"), DAY_COUNTS)
+
+
+def year_fraction(start: object, end: object, day_count: str = "act/365") -> float:
+    """Years from `start` to `end`; act/act is the ISDA rule and 30/360 the bond basis."""
+    first, last = _instant(checks.date("start", start)), _instant(checks.date("end", end))
+    convention = checked_day_count("day_count", day_count)
+    if first.tzinfo and last.tzinfo:
+        last = last.astimezone(dt.timezone(first.utcoffset() or dt.timedelta()))
+    elif (first.tzinfo or last.tzinfo) and (first if last.tzinfo else last).time() != dt.time():
+        raise InputError("date", f"only one of {first} and {last} has a time zone; give both one, or neither")
+    first, last = first.replace(tzinfo=None), last.replace(tzinfo=None)
+    if convention == "act/act":
+        return last.year - first.year + _part_of_year(last) - _part_of_year(first)
+    if convention == "30/360":
+        first_day = min(first.day, 30)
+        last_day = min(last.day, 30) if first_day == 30 else last.day
+        days = 360 * (last.year - first.year) + 30 * (last.month - first.month) + last_day - first_day
+        counted, elapsed = (
+            days + (dt.datetime.combine(first, last.time()) - first) / DAY,
+            (last - first) / DAY,
+        )
+        # The rule skips a 31st, which must not turn the hours around it backwards.
+        return (elapsed if abs(elapsed) < 1 else counted if counted * elapsed > 0 else 0.0) / 360
+    return (last - first) / DAY / _DAYS_A_YEAR[convention]
+
+
+def years_until(field: str, time: dt.date | dt.timedelta, today: dt.date | None, day_count: str) -> float:
+    if isinstance(time, dt.timedelta):
+        if today is not None and day_count in ("act/act", "30/360"):
+            return year_fraction(today, _instant(today) + time, day_count)
+        return time / DAY / _DAYS_A_YEAR[day_count]
+    if today is None:
+        raise InputError(field, f"got the date {time}, but today's is not known; give the market a `date`")
+    return year_fraction(today, time, day_count)
+
+
+def _instant(date: dt.date) -> dt.datetime:
+    return date if isinstance(date, dt.datetime) else dt.datetime.combine(date, dt.time())
+
+
+def _part_of_year(instant: dt.datetime) -> float:
+    start = dt.datetime(instant.year, 1, 1)
+    return (instant - start) / ((dt.datetime(instant.year, 12, 31) - start) + DAY)

@@ -1,1 +1,0 @@
-"""Options and markets: frozen, checked data."""
