@@ -1,52 +1,134 @@
-"""Whether the error estimate holds, on fresh random books. Exits 1 if it does not."""
+"""Whether the error estimates hold against independent references, on fresh random contracts. Exits 1 if not."""
 
 import argparse
 import sys
+import time
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 import pde
 from benchmarks import books, peer
+from benchmarks.families import FAMILIES
 
 TOLERANCES = (4e-3, 1e-3, 1e-4)
-REFERENCE_TOLERANCE = 1e-5
+SLOW_REFERENCES = ("american_with_dividends", "american_strategy", "shout")
+COVERAGE = 0.99
 
 
-def check(name, book, against_quantlib):
-    with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
-        truth, doubt = pde.price(**book, tolerance=REFERENCE_TOLERANCE, with_error=True)
-    # QuantLib's integral engine fails with two boundaries, and loses accuracy at extreme drifts.
+class Tally(NamedTuple):
+    """`missed` is each true error less the reference's own doubt, and `warned` marks the prices that said so."""
+
+    missed: np.ndarray
+    errors: np.ndarray
+    tolerance: np.ndarray | float
+    warned: np.ndarray | bool = False
+
+    @property
+    def worst(self):
+        return float(np.max(np.where(self.warned, 0.0, self.missed / self.tolerance)))
+
+    @property
+    def covered(self):
+        return float(np.mean(self.missed <= self.errors))
+
+    @property
+    def holds(self):
+        return self.worst <= 1 and self.covered >= COVERAGE
+
+    def __str__(self):
+        figures = f"worst error {max(self.worst, 0):.2f} of the tolerance; {self.covered:.2%} within the estimate"
+        return f"{len(self.missed):6,}: {figures}; {np.sum(self.warned)} warned{'' if self.holds else '  FAILS'}"
+
+
+def tally_of(name, count, seed, harsh, log=None):
+    """Of one family's contracts, each solved at the default tolerance."""
+    rows = []
+    for index in range(count):
+        option, market, truth, doubt = FAMILIES[name](np.random.default_rng([seed, index]), harsh)
+        with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as warned:
+            start, solution = time.perf_counter(), pde.solve(option, market)
+        rows.append((abs(solution.price - truth) - doubt, solution.error, solution._result.tolerance, bool(warned)))
+        if log and (warned or rows[-1][0] > solution.error or time.perf_counter() - start > 2):
+            log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {time.perf_counter() - start:.1f} s; {option}; {market}"[:700])
+    return Tally(*map(np.array, zip(*rows, strict=True)))
+
+
+def quantlib_applies(book):
+    """Its integral engine fails with two boundaries, and loses accuracy at extreme drifts."""
     deviation = book["volatility"] * np.sqrt(book["expiry"])
     tame = np.abs(book["rate"] - book["dividend_yield"]) * book["expiry"] < 3 * deviation
-    sample = np.flatnonzero((book["rate"] > 0) & (book["dividend_yield"] >= 0) & tame)[:against_quantlib]
-    theirs = peer.priced(books.part(book, sample), peer.integral("highPrecision"))[0]
-    print(
-        f"{name}: the reference claims {doubt.max():.1e}, and on {len(sample)} contracts is within "
-        f"{np.abs(theirs - truth[sample]).max():.1e} of QuantLib"
-    )
-    holds = True
+    return (book["rate"] > 0) & (book["dividend_yield"] >= 0) & tame
+
+
+def american_tallies(book):
+    """Against QuantLib where it applies. The rest must equal their mirror images, the calls and puts with spot
+    and strike, and rate and yield, exchanged: a different problem on a different grid."""
+    applies = quantlib_applies(book)
+    known, rest = books.part(book, applies), books.part(book, ~applies)
+    truth, doubt = np.empty(len(applies)), np.full(len(applies), 1e-5)
+    truth[applies] = peer.priced(known, peer.integral("highPrecision"))[0]
+    mirrored = {"kind": np.where(rest["kind"] == "put", "call", "put"), "spot": rest["strike"], "strike": rest["spot"]}
+    mirrored |= {"rate": rest["dividend_yield"], "dividend_yield": rest["rate"]}
+    with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
+        truth[~applies], doubt[~applies] = pde.price(**rest | mirrored, tolerance=2e-5, with_error=True)
     for tolerance in TOLERANCES:
         prices, errors = pde.price(**book, tolerance=tolerance, with_error=True)
-        missed = np.abs(prices - truth)
-        covered = np.mean(missed <= errors)
-        print(
-            f"  tolerance {tolerance:g}: worst error {missed.max() / tolerance:.2f} of it; "
-            f"within the estimate {covered:.3%}",
-            flush=True,
-        )
-        holds &= missed.max() <= tolerance and covered >= 0.98
+        yield tolerance, Tally(np.abs(prices - truth) - doubt, errors, tolerance)
+
+
+def quantlib_greeks(book):
+    """Differences of its high-precision engine, and how much they change when the steps are doubled."""
+    deviation = book["volatility"] * np.sqrt(book["expiry"])
+    steps = {"spot": 0.004 * deviation * book["spot"], "volatility": 0.004 * book["volatility"], "rate": np.minimum(book["rate"] / 4, 2e-4)}
+
+    def priced(**moves):
+        return peer.priced(book | {name: book[name] + move for name, move in moves.items()}, peer.integral("highPrecision"))[0]
+
+    price, found = priced(), []
+    for scale in (1, 2):
+        moved = {name: (priced(**{name: -scale * step}), priced(**{name: scale * step}), scale * step) for name, step in steps.items()}
+        delta, vega, rho = ((up - down) / (2 * step) for down, up, step in moved.values())
+        gamma = (moved["spot"][0] - 2 * price + moved["spot"][1]) / moved["spot"][2] ** 2
+        theta = book["rate"] * price - (book["rate"] - book["dividend_yield"]) * book["spot"] * delta - (book["volatility"] * book["spot"]) ** 2 / 2 * gamma
+        held = price > np.where(book["kind"] == "put", -1, 1) * (book["spot"] - book["strike"]) + 1e-9
+        found.append({"delta": delta, "gamma": gamma, "theta": theta * held, "vega": vega, "rho": rho})
+    return {name: (column, 2 * np.abs(found[1][name] - column) + 1e-5 * np.abs(column) + 1e-7) for name, column in found[0].items()}
+
+
+def greek_tallies(book):
+    """For each Greek: the share within its estimate, and the estimate's median as a share of the Greek."""
+    book = books.part(book, quantlib_applies(book))
+    ours = pde.greeks(**book, with_error=True)
+    for name, (truth, doubt) in quantlib_greeks(book).items():
+        errors, live = ours[f"{name}_error"], ours[name] != 0
+        yield name, np.mean(np.abs(ours[name] - truth) <= errors + doubt), np.median(errors[live] / np.abs(ours[name][live]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=101)
+    parser.add_argument("--size", type=int, default=500, help="contracts of each family and range")
+    parser.add_argument("--only", choices=["american", "greeks", *FAMILIES], nargs="+")
+    arguments, holds = parser.parse_args(), True
+    for name in arguments.only or ["american", "greeks", *FAMILIES]:
+        for draw in (books.usual, books.harsh):
+            label, size = f"{name}, {draw.__name__}", arguments.size
+            if name == "american":
+                for tolerance, tally in american_tallies(draw(size * (20 if draw is books.usual else 10), arguments.seed)):
+                    print(f"{f'{label}, at {tolerance:g}':<44}{tally}", flush=True)
+                    holds &= tally.holds
+            elif name == "greeks":
+                for greek, covered, median in greek_tallies(draw(2 * size, arguments.seed)):
+                    print(f"{f'{greek}, {draw.__name__}':<44}{covered:.2%} within the estimate, whose median is {median:.3%} of it", flush=True)
+                    holds &= covered >= COVERAGE and median < 0.002
+            else:
+                tally = tally_of(name, size // 5 if name in SLOW_REFERENCES else size, arguments.seed, draw is books.harsh, print)
+                print(f"{label:<44}{tally}", flush=True)
+                holds &= tally.holds
     return holds
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
-    parser.add_argument("--size", type=int, default=20_000)
-    arguments = parser.parse_args()
-    results = [
-        check(f"{draw.__name__} book of {size:,}, seed {seed}", draw(size, seed), 300)
-        for draw, size in ((books.usual, arguments.size), (books.harsh, arguments.size // 4))
-        for seed in arguments.seeds
-    ]
-    sys.exit(not all(results))
+    sys.exit(not main())

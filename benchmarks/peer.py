@@ -29,12 +29,17 @@ def process(row):
     )
 
 
-def instrument(row):
+def terms(row):
     payoff = ql.PlainVanillaPayoff(ql.Option.Call if row["kind"] == "call" else ql.Option.Put, row["strike"])
     expiry = day(row["expiry"])
     exercise = (
         ql.AmericanExercise(TODAY, expiry) if row["exercise"] == "american" else ql.EuropeanExercise(expiry)
     )
+    return payoff, exercise
+
+
+def instrument(row):
+    payoff, exercise = terms(row)
     if "barrier" not in row:
         return ql.VanillaOption(payoff, exercise)
     kind = getattr(ql.Barrier, row["barrier"].title().replace("-And-", ""))

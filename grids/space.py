@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.compiled.stretching import sinh_nodes
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Extent:
     spot: Array
     anchors: tuple[float, ...] = ()
     """Points that must be nodes, such as barriers. With any, the ends must be met exactly too."""
+    focus: tuple[tuple[float, float], ...] = ()
+    """Other points that deserve dense nodes, each with the width of its dense region."""
 
 
 class Grid(ABC):
@@ -28,7 +31,11 @@ class Grid(ABC):
 
     @abstractmethod
     def nodes(self, extent: Extent, steps: int, refinement: int) -> Array:
-        """`steps * refinement + 1` rising rows. Every `refinement`-th should not depend on `refinement`."""
+        """The nodes as log(spot / today's spot): `steps * refinement + 1` rising rows, and one column.
+
+        Error control solves with one count of `steps` and a `refinement` that doubles, so every
+        `refinement`-th node should stay where it is.
+        """
 
 
 @dataclass(frozen=True)
@@ -57,15 +64,21 @@ class Concentrated(Grid):
         core = extent.core if self.width is None else np.full_like(extent.core, self.width)
         if self.points is not None:
             centres = np.log(np.asarray(self.points, dtype=float) / extent.spot[0])
-            return around(centres, core[0], extent, steps, refinement)
+            return around(centres, np.full_like(centres, core[0]), extent, steps, refinement)
+        if extent.focus:
+            centres, widths = np.transpose([(0.0, core[0]), *extent.focus])
+            return around(centres, widths, extent, steps, refinement)
         if extent.anchors:
             width = core[0]
             return anchored(
                 lambda x: np.arcsinh(x / width), lambda y: width * np.sinh(y), extent, steps, refinement
             )
-        from grids.stretching import sinh_nodes
-
-        return np.asarray(sinh_nodes(steps, refinement, extent.lower, extent.upper, core))
+        nodes = np.empty((len(core), steps * refinement + 1))
+        for row, shape in zip(
+            nodes, np.transpose([*np.arcsinh([-extent.lower / core, extent.upper / core]), core]), strict=True
+        ):
+            sinh_nodes(row, steps, refinement, shape.copy())
+        return nodes.T
 
 
 @dataclass(frozen=True)
@@ -79,15 +92,15 @@ class Nodes(Grid):
         return np.log(np.asarray(self.spots, dtype=float)[:, None] / extent.spot)
 
 
-def around(centres: Array, width: float, extent: Extent, steps: int, refinement: int) -> Array:
-    """Nodes that are dense near each of several centres."""
+def around(centres: Array, width: Array, extent: Extent, steps: int, refinement: int) -> Array:
+    """Nodes that are dense near each of several centres, out to its width."""
 
     def stretch(x: Array) -> Array:
         return np.arcsinh((x[:, None] - centres) / width).sum(axis=1)
 
     def unstretch(wanted: Array) -> Array:
         reach = np.arcsinh((extent.upper[0] - extent.lower[0] + np.abs(centres).max()) / width)
-        table = np.sort((centres[:, None] + width * np.sinh(np.linspace(-reach, reach, 400))).ravel())
+        table = np.sort((centres + width * np.sinh(np.linspace(-reach, reach, 400))).ravel())
         x = np.interp(wanted, stretch(table), table)
         for _ in range(3):
             x -= (stretch(x) - wanted) / (1 / np.hypot(width, x[:, None] - centres)).sum(axis=1)

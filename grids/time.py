@@ -2,17 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pde.base.arrays import Array
 
 
 class TimeGrid(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def fractions(self, steps: int) -> NDArray[Any]:
+    def fractions(self, steps: int) -> Array:
         """`steps + 1` numbers rising from 0, the later date, to 1, the earlier one."""
 
 
@@ -20,7 +21,7 @@ class TimeGrid(ABC):
 class Even(TimeGrid):
     name = "even"
 
-    def fractions(self, steps: int) -> NDArray[Any]:
+    def fractions(self, steps: int) -> Array:
         return np.linspace(0.0, 1.0, steps + 1)
 
 
@@ -31,5 +32,5 @@ class Graded(TimeGrid):
     name = "graded"
     power: float = 2.0
 
-    def fractions(self, steps: int) -> NDArray[Any]:
+    def fractions(self, steps: int) -> Array:
         return np.linspace(0.0, 1.0, steps + 1) ** self.power

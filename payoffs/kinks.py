@@ -13,9 +13,16 @@ MOST_KINKS = 200
 _STEP = 1e-7
 
 
-def find_kinks(payoff: Callable[[Array], Array], lowest: float, highest: float) -> list[float]:
-    """Scan for spikes in the fourth difference, then close in on each."""
-    spots = np.geomspace(lowest, highest, SCAN_POINTS)
+def find_kinks(
+    payoff: Callable[[Array], Array], lowest: float, highest: float, spot: float, deviation: float
+) -> list[float]:
+    """Scan for spikes in the fourth difference, then close in on each.
+
+    The scan is densest near the spot, so that a far reach does not make it miss what matters most.
+    """
+    core = min(2 * deviation, 1.0) + 1e-9
+    ends = np.arcsinh(np.log(np.array([lowest, highest]) / spot) / core)
+    spots = spot * np.exp(core * np.sinh(np.linspace(*ends, SCAN_POINTS)))
     values = payoff(spots)
     roughness = np.abs(np.diff(values, 4))
     around = np.lib.stride_tricks.sliding_window_view(np.pad(roughness, 12, mode="reflect"), 25)
@@ -49,7 +56,7 @@ def _close_in(payoff: Callable[[Array], Array], left: float, right: float) -> li
 def measure_kink(payoff: Callable[[Array], Array], level: Array) -> tuple[Array, Array]:
     """The jump and the change of slope at `level`, going up."""
     around = np.multiply.outer(1 + _STEP * np.array([-2, -1, 1, 2]), level)
-    far_left, left, right, far_right = payoff(around.reshape(-1, around.shape[-1])).reshape(around.shape)
+    far_left, left, right, far_right = payoff(around.ravel()).reshape(around.shape) if len(level) else around
     rise_left, rise_right = left - far_left, far_right - right
     jump = (right - rise_right) - (left + rise_left)
     bend = rise_right - rise_left

@@ -1,7 +1,7 @@
 """Calls, puts, forwards, the stock and the digitals."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,38 +10,32 @@ from pde.base import checks
 from pde.base.arrays import Array
 
 
-class Hinge(Payoff):
-    """A call (sign 1) or a put (sign -1). With arrays for both it stands for a whole book."""
-
-    sign: Any
-    strike: Any
-
-    def __call__(self, spot: Array) -> Array:
-        gain = np.asarray(np.subtract(spot, self.strike, dtype=float))
-        gain *= self.sign
-        return np.maximum(gain, 0.0, out=gain)
-
-    @property
-    def kinks(self) -> tuple[Any]:
-        return (self.strike,)
-
-
 @dataclass(frozen=True)
-class _OneStrike(Hinge):
+class Hinge(Payoff):
+    """A call (sign 1) or a put (sign -1)."""
+
+    sign: ClassVar[float]
     strike: float
 
     def __post_init__(self) -> None:
         checks.settle(self, strike=checks.positive)
 
+    def __call__(self, spot: Array) -> Array:
+        return np.asarray(np.maximum(self.sign * np.subtract(spot, self.strike, dtype=float), 0.0))
+
+    @property
+    def kinks(self) -> tuple[float]:
+        return (self.strike,)
+
 
 @dataclass(frozen=True)
-class Call(_OneStrike):
+class Call(Hinge):
     name = "call"
     sign = 1.0
 
 
 @dataclass(frozen=True)
-class Put(_OneStrike):
+class Put(Hinge):
     name = "put"
     sign = -1.0
 

@@ -5,7 +5,9 @@ from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Sch
 from .files.history import historical_volatility
 from .market.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
 from .market.calendar import year_fraction
-from .market.market import Dividend, Market
+from .market.dividends import Dividend
+from .market.equation import Equation
+from .market.market import Market
 from .market.option import Barrier, Compound, Option
 from .market.plugins import (
     Asian,
@@ -42,17 +44,25 @@ from .market.plugins import (
     Uniform,
 )
 from .market.rates import Curve, Rate, convert_rate
+from .market.surface import Surface
+from .market.volatility import CEV, Local, LocalVolatility
+from .pricing.arrays import greeks, price
 from .pricing.implied import implied_volatility
 from .pricing.runs import run
+from .pricing.solution import Solution
+from .pricing.solve import solve
 from .pricing.stored import load
-from .solver.arrays import greeks, price
-from .solver.solution import Solution, solve
 from .studies.comparison import compare
 from .studies.refinement import refine
 from .studies.sweeps import sweep
 from .version import __version__
 
 __all__ = [
+    "Surface",
+    "CEV",
+    "Local",
+    "LocalVolatility",
+    "Equation",
     "AccuracyWarning",
     "Asian",
     "AssetOrNothing",

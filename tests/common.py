@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import pde
-from pde.solver.solution import GREEKS
+from pde.pricing.sensitivities import GREEKS
 
 ROOT = Path(__file__).parent.parent
 RUNS = ROOT / "runs"

@@ -18,10 +18,10 @@ from pde.books.rows import NUMBERS, Chunk, Layout
 from pde.files import disk, writers
 from pde.files.disk import PICTURE_SUFFIXES
 from pde.files.tables import Dialect, Row
-from pde.market.market import SUSPECT_ABOVE, warn_if_per_cent
+from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
 from pde.pricing import implied as inversion
-from pde.solver.batch import PRICES, evaluate
-from pde.solver.solution import GREEKS
+from pde.pricing.batch import PRICES, evaluate
+from pde.pricing.sensitivities import GREEKS
 
 MOST_PLOTTED = 20_000
 SMALLEST_CHUNK = 500
@@ -56,25 +56,21 @@ def _result_names(greeks: bool, implied: bool) -> list[str]:
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
     results: dict[str, Any] = {name: np.full(len(rows), np.nan) for name in _result_names(greeks, implied)}
-    for at, book in chunk.books():
-        if implied:
-            found = inversion.invert(book, chunk.numbers("price")[at])
-            for name, source in zip(results, ("volatility", "lowest", "highest"), strict=False):
-                results[name][at] = found[source]
-            for row in np.flatnonzero(found["status"] != inversion.OK):
-                span = (
-                    f"the price must be above {found['lowest'][row]:.8g} "
-                    f"and below {found['highest'][row]:.8g}"
-                )
-                chunk.problems[int(at[row])] = f"{inversion.STATUSES[found['status'][row]]}: {span}"
-            solved = np.flatnonzero((found["status"] == inversion.OK) & greeks)
-            at, book = at[solved], book.take(solved)
-            book.volatility[:] = found["volatility"][solved]
-        priced = evaluate(book, greeks)
-        for name in results.keys() & priced.keys():
-            results[name][at] = priced[name]
-        for row in np.flatnonzero(~(priced["error"] <= book.tolerance)):
-            chunk.problems[int(at[row])] = f"tolerance not met: the error may be {priced['error'][row]:.3g}"
+    at, book = chunk.book()
+    if implied:
+        found = inversion.invert(book, chunk.numbers("price")[at])
+        for name, source in zip(results, ("volatility", "lowest", "highest"), strict=False):
+            results[name][at] = found[source]
+        for row in np.flatnonzero(found["status"]):
+            span = f"the price must be above {found['lowest'][row]:.8g} and below {found['highest'][row]:.8g}"
+            chunk.problems[int(at[row])] = f"{inversion.STATUSES[found['status'][row]]}: {span}"
+        solved = np.flatnonzero((found["status"] == 0) & greeks)
+        at, book = at[solved], book.take(solved).changed(volatility=found["volatility"][solved])
+    priced = evaluate(book, greeks)
+    for name in results.keys() & priced.keys():
+        results[name][at] = priced[name]
+    for row in np.flatnonzero(~(priced["error"] <= book["tolerance"])):
+        chunk.problems[int(at[row])] = f"tolerance not met: the error may be {priced['error'][row]:.3g}"
     results["status"] = [chunk.problems.get(row, "ok") for row in range(len(rows))]
     inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years")}
     failures = {rows[row][0]: problem for row, problem in chunk.problems.items()}
@@ -180,5 +176,5 @@ def price_book(
         from pde.plots.studies import smile as draw
 
         strike, spot, years, volatility = np.hstack(smile)
-        draw(strike, spot, years, volatility, implied, plot)
+        draw(strike, spot, years, volatility, implied, sheet.path.name, plot)
     return result

@@ -1,9 +1,8 @@
 """A chunk of a table of options as columns of values. A bad cell spoils only its own row."""
 
-import dataclasses
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +13,10 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files import cells
 from pde.files.tables import Row, heading
-from pde.market.book import Book, read_sign, read_style
-from pde.market.calendar import checked_day_count, year_fraction
-from pde.market.market import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
+from pde.market.book import BOUNDS, CONTRACT, Book, packed
+from pde.market.calendar import checked_day_count, years_until
+from pde.market.columns import read_sign, read_style
+from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.settings import RELATIVE_TOLERANCE
 
 _DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
@@ -159,36 +159,42 @@ class Chunk:
     def numbers(self, name: str) -> Array:
         return np.array(self.values.get(name, np.zeros(self.size)), dtype=float)
 
-    def books(self) -> Iterator[tuple[Array, Book]]:
-        """The sound rows and their book, for each schedule of dividends."""
-        values = self.values
+    def book(self) -> tuple[Array, Book]:
+        """The sound rows, and their book."""
+        values, schedules = self.values, [()]
         clocks = list(zip(values["date"], values["day_count"], strict=True))
         values["years"] = self._each(
             list(zip(values["expiry"], clocks, strict=True)), lambda pair: _years(*pair)
         )
-        columns = {name: self.numbers(name) for name in (*NUMBERS, "kind", "exercise")} | {
-            "expiry": self.numbers("years")
-        }
+        known: dict[tuple[int, object], int] = {}
+        which = np.zeros(self.size, dtype=int)
+        for row, (dividends, clock) in enumerate(zip(values["dividends"], clocks, strict=True)):
+            if dividends and row not in self.problems:
+                if (key := (id(dividends), clock)) not in known:
+                    known[key] = len(schedules)
+                    schedules.append(payouts_of(dividends, lambda _, time, clock=clock: _years(time, clock)))
+                which[row] = known[key]
+        payouts, starts = packed(schedules)
+        contracts = np.zeros(self.size, CONTRACT)
+        for name in BOUNDS:
+            contracts[name] = self.numbers("years" if name == "expiry" else name)
         np.copyto(
-            columns["tolerance"], RELATIVE_TOLERANCE * columns["spot"], where=np.isnan(columns["tolerance"])
+            contracts["tolerance"],
+            RELATIVE_TOLERANCE * contracts["spot"],
+            where=np.isnan(contracts["tolerance"]),
         )
-        schedules: dict[Any, list[int]] = {}
-        for row, key in enumerate(zip(values["dividends"], values["dividend_model"], clocks, strict=True)):
-            if row not in self.problems:
-                schedules.setdefault(key if key[0] else ((), "spot", None), []).append(row)
-        for (dividends, model, clock), listed in schedules.items():
-            payouts = payouts_of(
-                dataclasses.replace(entry, time=_years(entry.time, clock)) for entry in dividends
-            )
-            book = Book.of(columns, payouts, model == "escrowed").take(np.array(listed))
-            for field, row, problem in book.faults():
-                self.problems.setdefault(listed[row], f"{field}: {problem}")
-            sound = np.flatnonzero([row not in self.problems for row in listed])
-            yield np.array(listed)[sound], book.take(sound)
+        contracts["sign"], contracts["american"] = self.numbers("kind"), self.numbers("exercise") > 0
+        contracts["escrowed"] = [model == "escrowed" for model in values["dividend_model"]]
+        contracts["first"], contracts["last"] = starts[which], starts[which + 1]
+        book = Book(contracts, payouts)
+        for field, row, problem in book.faults():
+            self.problems.setdefault(row, f"{field}: {problem}")
+        sound = np.setdiff1d(np.arange(self.size), list(self.problems)).astype(int)
+        return sound, book.take(sound)
 
 
 def _years(time: Any, clock: tuple[Any, Any]) -> Any:
     """None for a date in a row whose own date or day count could not be read."""
-    if not isinstance(time, dt.date):
+    if not isinstance(time, dt.date | dt.timedelta):
         return time
-    return year_fraction(clock[0], time, clock[1]) if all(clock) else None
+    return years_until("expiry", time, *clock) if all(clock) else None

@@ -8,6 +8,8 @@ from typing import Any
 
 from pde.base import progress
 from pde.files.cells import printable
+from pde.files.results import shown
+from pde.files.writers import to_json
 
 PATIENCE = 0.7
 """Seconds before a progress bar appears."""
@@ -25,8 +27,6 @@ def print_text(text: str) -> None:
 
 
 def print_json(data: Any) -> None:
-    from pde.files.writers import to_json
-
     print_text(to_json(data))
 
 
@@ -36,8 +36,6 @@ def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
-
-    from pde.files.results import shown
 
     listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -51,13 +49,12 @@ def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
     Console(width=250).print(table)  # wide, so that no figure is ever cut short
 
 
-def print_figures(figures: Mapping[str, Any]) -> None:
-    from pde.files.results import shown
-
+def print_figures(figures: Mapping[str, object], notes: Mapping[str, str] | None = None) -> None:
     width = max(map(len, figures))
     for name, value in figures.items():
         text = shown(value, name) or "undefined"
-        print_text(f"{name.replace('_', ' '):<{width}}  {'' if text.startswith('-') else ' '}{text}")
+        signed = text if text.startswith("-") else f" {text}"
+        print_text(f"{name.replace('_', ' '):<{width}}  {signed:<15} {(notes or {}).get(name, '')}".rstrip())
 
 
 class _Bar:

@@ -1,6 +1,7 @@
 """The commands run, show and example."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +11,10 @@ import pde
 from pde.base import checks
 from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_run
+from pde.pricing.solution import BaseSolution
 
 PlotKind = Annotated[
-    str | None, Option(help="summary (the default), value, surface, greeks, boundary or profit.")
+    str | None, Option(help="summary (the default), value, surface, greeks, boundary, profit or volatility.")
 ]
 
 
@@ -51,15 +53,20 @@ def show(
     _report(solution, json)
 
 
-def _report(solution: pde.Solution, json: bool) -> None:
+def _report(solution: BaseSolution, json: bool) -> None:
     figures = solution.to_dict()
     if json:
         console.print_json(figures)
         return
     space, time = figures.pop("space_steps"), figures.pop("time_steps")
-    console.print_figures(
-        figures | {"grid": f"{space} space × {time} time steps" if space else "none: an exact limit"}
-    )
+    errors = {name: figures.pop(f"{name}_error") for name in list(figures) if f"{name}_error" in figures}
+    notes = {
+        name: (f"± {errors[name]:.1e}  " if errors.get(name, math.nan) >= 0 else "")
+        + solution.units.get(name, "")
+        for name in figures
+    }
+    grid = f"{space} space × {time} time steps" if space else "none: an exact limit"
+    console.print_figures(figures | {"grid": grid}, notes)
 
 
 def example(

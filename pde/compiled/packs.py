@@ -1,7 +1,9 @@
-"""A pack is sixteen floats, one per contract, that kernels treat as one number.
+"""Kernels that solve one problem, or sixteen side by side, from the same source.
 
-LLVM keeps a pack in vector registers on any processor. Left to vectorise a loop over the contracts,
-it would test for aliasing at every node and pass the tridiagonal recurrence through memory.
+A *pack* holds one number for each of the problems, and a *lane* is one problem's place in it. A kernel
+keeps its packs in the rows of an array. Given flat arrays it compiles for one lane; given arrays of
+sixteen columns it compiles for sixteen, and LLVM keeps each pack in vector registers. Left to vectorise a
+loop over the problems, LLVM would pass the tridiagonal recurrence through memory.
 """
 
 import math
@@ -9,6 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,53 +21,55 @@ from numba.extending import models, overload, register_model
 WIDTH = 16
 intrinsic: Any = _intrinsic
 _DOUBLE, _INDEX, _LONG = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_FLOATS, _LONGS, _BITS = (ir.VectorType(element, WIDTH) for element in (_DOUBLE, _LONG, ir.IntType(1)))
 _FUSE = ("contract",)  # fused multiply-add only: NaN and infinity keep their meaning
 
 
 class _Vector(types.Type):
-    pass
+    """A pack of floats, or of the truth values that comparing two packs gives."""
 
-
-PACK, MASK = _Vector(name="pack"), _Vector(name="mask")
+    def __init__(self, width: int, mask: bool = False) -> None:
+        self.width, self.mask = width, mask
+        super().__init__(f"{'mask' if mask else 'pack'}{width}")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, _FLOATS if vector == PACK else _BITS)
+        super().__init__(
+            manager, vector, ir.VectorType(ir.IntType(1) if vector.mask else _DOUBLE, vector.width)
+        )
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
-    first = builder.insert_element(empty, scalar, _INDEX(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+def _width(array: Any) -> int:
+    if array.layout != "C" or array.dtype != types.float64 or array.ndim > 2:
+        raise TypeError("packs are kept in C-contiguous float64 arrays of one or two dimensions")
+    return 1 if array.ndim == 1 else WIDTH
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    signature = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+    """A plain number counts in every lane."""
+    if isinstance(kind, _Vector):
+        return value
+    empty = ir.Constant(ir.VectorType(_DOUBLE, width), None)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, types.float64), _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, width), None))
 
 
-def _lanewise(result: Any, emit: Callable[..., Any], *operands: Any) -> Any:
-    """Signature and code of an operation on packs; a plain number counts in every lane."""
+def _lanewise(emit: Callable[..., Any], *operands: Any, mask: bool = False) -> Any:
+    """The signature and the code of an operation on packs."""
+    width = max(kind.width for kind in operands if isinstance(kind, _Vector))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vectors = [
-            value
-            if isinstance(kind, _Vector)
-            else _spread(builder, context.cast(builder, value, kind, types.float64))
-            for value, kind in zip(values, signature.args, strict=True)
-        ]
-        return emit(builder, *vectors)
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair, width) for pair in pairs))
 
-    return result(*operands), generate
+    return _Vector(width, mask)(*operands), generate
 
 
-def _define(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+def _define(function: Any, emit: Callable[..., Any], mask: bool = False) -> None:
     @intrinsic
     def operation(_: Any, left: Any, right: Any) -> Any:
-        return _lanewise(result, emit, left, right)
+        return _lanewise(emit, left, right, mask=mask)
 
     @overload(function, jit_options={"forceinline": True}, strict=False)
     def choose(left: Any, right: Any) -> Any:
@@ -73,56 +78,71 @@ def _define(function: Any, result: Any, emit: Callable[..., Any]) -> None:
         return None
 
 
-_define(operator.add, PACK, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
-_define(operator.sub, PACK, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
-_define(operator.mul, PACK, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
-_define(operator.truediv, PACK, lambda builder, a, b: builder.fdiv(a, b))
-_define(operator.lt, MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_define(operator.gt, MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
-_define(operator.and_, MASK, lambda builder, a, b: builder.and_(a, b))
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), mask=True)
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), mask=True)
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b), mask=True)
+_define(operator.or_, lambda builder, a, b: builder.or_(a, b), mask=True)
+
+
+def _call(builder: Any, name: str, pack: Any) -> Any:
+    signature = ir.FunctionType(pack.type, [pack.type])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{pack.type.count}f64")
+    return builder.call(function, [pack])
 
 
 @intrinsic
-def splat(_: Any, value: Any) -> Any:
-    return _lanewise(PACK, lambda builder, pack: pack, value)
+def splat(_: Any, array: Any, value: Any) -> Any:
+    """A number in every lane of a pack as wide as the array's."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[1], value, _width(array))
+
+    return _Vector(_width(array))(array, value), generate
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    return _lanewise(PACK, lambda builder, *operands: builder.select(*operands), mask, chosen, other)
+    return _lanewise(lambda builder, *operands: builder.select(*operands), mask, chosen, other)
 
 
 @intrinsic
 def at_least(_: Any, value: Any, floor: Any) -> Any:
     """The larger of the two. A NaN in `value` stays."""
     return _lanewise(
-        PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a), value, floor
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a), value, floor
     )
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(PACK, lambda builder, a: _call(builder, f"llvm.sqrt.v{WIDTH}f64", a), value)
+    return _lanewise(lambda builder, a: _call(builder, "sqrt", a), value)
 
 
 @intrinsic
 def size(_: Any, value: Any) -> Any:
-    return _lanewise(PACK, lambda builder, a: _call(builder, f"llvm.fabs.v{WIDTH}f64", a), value)
+    return _lanewise(lambda builder, a: _call(builder, "fabs", a), value)
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
-    bits = ir.IntType(WIDTH)
-    return _lanewise(
-        types.boolean, lambda builder, a: builder.icmp_unsigned("!=", builder.bitcast(a, bits), bits(0)), mask
-    )
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(mask.width)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), generate
 
 
 def _exponential(builder: Any, x: Any, less: float) -> Any:
     """exp(x) - less, for |x| < 700, as 2**k * (1 + series in the remainder)."""
+    width = x.type.count
+    longs = ir.VectorType(_LONG, width)
 
     def constant(value: float) -> Any:
-        return ir.Constant(_FLOATS, [value] * WIDTH)
+        return ir.Constant(x.type, [value] * width)
 
     def fused(a: Any, b: Any, c: Any) -> Any:
         return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
@@ -135,89 +155,78 @@ def _exponential(builder: Any, x: Any, less: float) -> Any:
     for order in range(12, 0, -1):
         series = fused(series, remainder, constant(1 / math.factorial(order)))
     power = builder.bitcast(
-        builder.shl(builder.bitcast(rounded, _LONGS), ir.Constant(_LONGS, [52] * WIDTH)), _FLOATS
+        builder.shl(builder.bitcast(rounded, longs), ir.Constant(longs, [52] * width)), x.type
     )
     return fused(power, builder.fmul(series, remainder), builder.fsub(power, constant(less)))
 
 
 @intrinsic
 def exp(_: Any, value: Any) -> Any:
-    return _lanewise(PACK, lambda builder, x: _exponential(builder, x, 0.0), value)
+    return _lanewise(lambda builder, x: _exponential(builder, x, 0.0), value)
 
 
 @intrinsic
 def expm1(_: Any, value: Any) -> Any:
-    return _lanewise(PACK, lambda builder, x: _exponential(builder, x, 1.0), value)
+    return _lanewise(lambda builder, x: _exponential(builder, x, 1.0), value)
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any, width: Any = None) -> tuple[Any, Any]:
-    """The start of a row, counting through all but the last axis, and that axis' length."""
-    if signature.args[0].layout != "C" or signature.args[0].dtype != types.float64:
-        raise TypeError("packs are read from C-contiguous float64 arrays only")
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    lanes = width or cgutils.unpack_tuple(builder, array.shape)[-1]
-    return builder.gep(array.data, [builder.mul(values[1], lanes)]), lanes
-
-
-def _as_pack(builder: Any, pointer: Any) -> Any:
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+def _address(context: Any, builder: Any, array: Any, held: Any, row: Any, lane: Any = None) -> Any:
+    """Of a row's pack, or of one lane in it. Nothing is checked."""
+    data = context.make_array(array)(context, builder, held).data
+    start = builder.gep(data, [builder.mul(row, _LONG(_width(array)))])
+    if lane is None:
+        return builder.bitcast(start, ir.VectorType(_DOUBLE, _width(array)).as_pointer())
+    return builder.gep(start, [lane])
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """A row of an array that is exactly one pack wide."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start, _ = _locate(context, builder, signature, values, _LONG(WIDTH))
-        return builder.load(_as_pack(builder, start), align=8)
+        return builder.load(_address(context, builder, array, *values), align=8)
 
-    return PACK(array, types.int64), generate
+    return _Vector(_width(array))(array, types.int64), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        start, _ = _locate(context, builder, signature, values, _LONG(WIDTH))
-        builder.store(values[2], _as_pack(builder, start), align=8)
+        vector = _as_vector(context, builder, values[2], pack, _width(array))
+        builder.store(vector, _address(context, builder, array, *values[:2]), align=8)
 
-    return types.void(array, types.int64, PACK), generate
+    return types.void(array, types.int64, pack), generate
 
 
 @intrinsic
-def fetch(_: Any, array: Any, row: Any, first: Any) -> Any:
-    """A row's lanes from `first` on. Past the array's last lane, that lane is repeated."""
-
+def get(_: Any, array: Any, row: Any, lane: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start, lanes = _locate(context, builder, signature, values)
-        source, left = _as_pack(builder, builder.gep(start, [values[2]])), builder.sub(lanes, values[2])
-        pack = cgutils.alloca_once(builder, _FLOATS)
-        with builder.if_else(builder.icmp_signed(">=", left, _LONG(WIDTH))) as (whole, partial):
-            with whole:
-                builder.store(builder.load(source, align=8), pack)
-            with partial:
-                last = _spread(builder, builder.load(builder.gep(start, [builder.sub(lanes, _LONG(1))])))
-                count = _spread(builder, builder.trunc(left, _INDEX))
-                present = builder.icmp_signed("<", ir.Constant(count.type, list(range(WIDTH))), count)
-                name = f"llvm.masked.load.v{WIDTH}f64.p0"
-                builder.store(_call(builder, name, source, _INDEX(8), present, last), pack)
-        return builder.load(pack)
+        return builder.load(_address(context, builder, array, *values))
 
-    return PACK(array, types.int64, types.int64), generate
+    return types.float64(array, types.int64, types.int64), generate
 
 
 @intrinsic
-def put(_: Any, array: Any, row: Any, first: Any, pack: Any) -> Any:
-    """Write the lanes that the array has."""
-
+def put(_: Any, array: Any, row: Any, lane: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        start, lanes = _locate(context, builder, signature, values)
-        target, left = builder.gep(start, [values[2]]), builder.sub(lanes, values[2])
-        with builder.if_else(builder.icmp_signed(">=", left, _LONG(WIDTH))) as (whole, partial):
-            with whole:
-                builder.store(values[3], _as_pack(builder, target), align=8)
-            with partial, cgutils.for_range(builder, left) as lane:  # masked stores can be slow
-                builder.store(
-                    builder.extract_element(values[3], lane.index), builder.gep(target, [lane.index])
-                )
+        builder.store(values[3], _address(context, builder, array, *values[:3]))
 
-    return types.void(array, types.int64, types.int64, PACK), generate
+    return types.void(array, types.int64, types.int64, types.float64), generate
+
+
+@intrinsic
+def lanes_of(_: Any, array: Any) -> Any:
+    return types.int64(array), lambda *_: _LONG(_width(array))
+
+
+def rows_like(array: Any, count: int) -> Any:
+    """In a kernel: room for so many packs as wide as the array's."""
+    raise NotImplementedError
+
+
+@overload(rows_like, strict=False)
+def _rows_like(array: Any, count: Any) -> Any:
+    def aligned(array: Any, count: Any) -> Any:
+        memory = np.empty(count * WIDTH + 8)
+        start = -(memory.ctypes.data // 8) % 8  # on a cache line
+        return memory[start : start + count * WIDTH].reshape((count, WIDTH))
+
+    return aligned if _width(array) == WIDTH else lambda array, count: np.empty(count)

@@ -36,7 +36,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def stages(self, times: Array, floored: bool) -> Stages:
-        """Stages from `times[0]` that land on each later time. `floored` says early exercise applies."""
+        """Stages from `times[0]` that land on each later time. `floored` says that a floor applies."""
 
 
 def theta_stages(times: Array, theta: float | Array) -> Stages:
@@ -111,14 +111,14 @@ class CrankNicolson(_Weighted):
         start = times[:3]
         times = np.union1d(times, (start[1:] + start[:-1]) / 2)
         stages = theta_stages(times, np.where(times[1:] <= start[-1], 1.0, 0.5))
-        if floored and len(times) > 8:  # the exercise boundary rings anew at every step, so damp the end too
+        if floored and len(times) > 8:  # a free boundary rings anew at every step, so damp the end too
             stages.weights[-3:] = backward_weights(times[-5:])
         return stages
 
 
 @dataclass(frozen=True)
 class BDF2(Scheme):
-    """L-stable, one solve a step, and the smoothest error across an exercise boundary."""
+    """L-stable, one solve a step, and the smoothest error across a free boundary."""
 
     name = "bdf2"
     order = 2

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ from pde.base.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+STANDARD_INPUT = "standard input"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,7 +30,7 @@ _MARKS = (
 _BLOCK = 1 << 20
 
 
-def existing(path: PathLike) -> Path:
+def existing(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError("file", f"got {checks.shown(path)}; give a path")
     found = Path(path).expanduser()
@@ -45,6 +47,18 @@ def existing(path: PathLike) -> Path:
     if not os.access(found, os.R_OK):
         raise InputError(str(path), "it cannot be read; check its permissions")
     return found
+
+
+@contextlib.contextmanager
+def readable(source: object) -> Iterator[tuple[Path, str]]:
+    """A file that can be read many times, and its name. For `-`, that is a copy of standard input."""
+    if str(source) != "-":
+        yield (path := existing(source)), str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with open(path := Path(folder, STANDARD_INPUT), "wb") as copy:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+        yield path, STANDARD_INPUT
 
 
 def encoding_of(path: Path, encoding: str | None = None) -> str:

@@ -105,7 +105,7 @@ def writing(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[h5py
 
 
 @contextmanager
-def reading(path: disk.PathLike, content: str | None = None) -> Iterator[h5py.File]:
+def reading(path: disk.PathLike, contents: Sequence[str] = ()) -> Iterator[h5py.File]:
     found = disk.existing(path)
     try:
         with h5py.File(found, "r") as file:
@@ -117,9 +117,9 @@ def reading(path: disk.PathLike, content: str | None = None) -> Iterator[h5py.Fi
                 raise InputError(
                     str(path), f"its format_version is {version}, from a later release; upgrade {CREATOR}"
                 )
-            if content and (held := file.attrs["content"]) != content:
+            if contents and (held := file.attrs["content"]) not in contents:
                 raise InputError(
-                    str(path), f"it holds a {held}, not a {content}; open it with xarray or h5py"
+                    str(path), f"it holds a {held}, not a {contents[0]}; open it with xarray or h5py"
                 )
             yield file
     except InputError:
@@ -130,12 +130,12 @@ def reading(path: disk.PathLike, content: str | None = None) -> Iterator[h5py.Fi
         ) from error
 
 
-def add_axis(file: h5py.File, name: str, labels: ArrayLike, **attributes: str) -> None:
+def add_axis(file: h5py.Group, name: str, labels: ArrayLike, **attributes: str) -> None:
     add_array(file, name, labels, (), **attributes)
     file[name].make_scale(name)
 
 
-def add_array(file: h5py.File, name: str, data: ArrayLike, axes: Sequence[str], **attributes: str) -> None:
+def add_array(file: h5py.Group, name: str, data: ArrayLike, axes: Sequence[str], **attributes: str) -> None:
     array = np.asarray(data)
     if array.dtype.kind in "UO":
         dataset = file.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())

@@ -1,11 +1,12 @@
 """The table that a study returns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pde.base.arrays import Array
 from pde.files import disk, writers
 
 
@@ -24,6 +25,11 @@ class Table:
 
     def __init__(self, rows: Sequence[dict[str, Any]]) -> None:
         self.rows = list(rows)
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Array]) -> "Table":
+        listed = [np.asarray(column).tolist() for column in columns.values()]
+        return Table([dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)])
 
     @property
     def columns(self) -> list[str]:

@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import h5py
 import numpy as np
 
-from pde.files import disk, hdf5
+from pde.files import disk
 from pde.files.cells import as_text, printable
+from pde.files.stored import StoredSolution
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
 SUFFIXES = (".csv", ".json", *HDF5_SUFFIXES)
@@ -28,6 +28,7 @@ _OUR_NAMES = (
     {"price", "error", "references", "skipped"},
     {"period", "path", "shares", "cash"},
     {"check", "lower", "upper", "holds"},
+    {"expiry", "strike", "quoted", "fitted"},
     {"greek", "solver", "closed_form"},
 )
 
@@ -98,7 +99,14 @@ def collector(whole: dict[str, list[Any]]) -> Append:
     return append
 
 
-def _hdf5_appender(file: h5py.File, draft: hdf5.Draft) -> Append:
+@contextmanager
+def _hdf5_table(
+    path: disk.PathLike, content: str, overwrite: bool, attributes: Mapping[str, object]
+) -> Iterator[Append]:
+    import h5py
+
+    from pde.files import hdf5
+
     def append(columns: Columns) -> None:
         start, size = len(file["row"]) if "row" in file else 0, len(next(iter(columns.values())))
         names = distinct([re.sub(r"[/\0]|^\.?$", "_", name) for name in columns], ["row"])
@@ -118,7 +126,9 @@ def _hdf5_appender(file: h5py.File, draft: hdf5.Draft) -> Append:
             )
         draft.check()
 
-    return append
+    with hdf5.drafting(path, content, overwrite) as (file, draft):
+        file.attrs.update(attributes)
+        yield append
 
 
 def _is_ours(path: Path) -> bool:
@@ -133,7 +143,7 @@ def _is_ours(path: Path) -> bool:
 
 def check_target(path: disk.PathLike, overwrite: bool) -> None:
     if disk.writable(path, SUFFIXES).suffix.lower() in HDF5_SUFFIXES:
-        hdf5.check_replaceable(path, overwrite)
+        StoredSolution.check_target(path, overwrite)
     else:
         disk.check_replaceable(path, overwrite, _is_ours)
 
@@ -146,9 +156,8 @@ def table_file(
     check_target(path, overwrite)
     suffix = Path(path).suffix.lower()
     if suffix in HDF5_SUFFIXES:
-        with hdf5.drafting(path, content, overwrite) as (file, draft):
-            file.attrs.update(attributes)
-            yield _hdf5_appender(file, draft)
+        with _hdf5_table(path, content, overwrite, attributes) as append:
+            yield append
         return
     with disk.replacing(path) as raw:
         if suffix == ".csv":

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pde.base import checks
 from pde.base.arrays import Array
@@ -17,11 +17,16 @@ class Edge(NamedTuple):
     asymptote: Array
     """The value there if the contract goes on beyond the grid as a straight line in the spot."""
 
+    @property
+    def scale(self) -> Array | float:
+        """The S of a `Condition`: the spot; for an `Equation`, 1."""
+        return self.spot
+
 
 class Condition(NamedTuple):
     """value·V + delta·S·dV/dS + gamma·S²·d²V/dS² = equals, which may vary by time step."""
 
-    equals: Any
+    equals: Array | float
     value: float = 0.0
     delta: float = 0.0
     gamma: float = 0.0
@@ -31,14 +36,15 @@ class Boundary(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def condition(self, edge: Edge) -> Condition: ...
+    def condition(self, edge: Edge) -> Condition:
+        """From one end's spots and times to the linear condition that holds there."""
 
 
-def _number_or_function(field: str, given: Any) -> Any:
+def _number_or_function(field: str, given: object) -> object:
     return given if callable(given) else checks.number(field, given)
 
 
-def _along(given: Any, edge: Edge) -> Any:
+def _along(given: float | Callable[[Array, Array], Array], edge: Edge) -> Array | float:
     return given(edge.spot, edge.time) if callable(given) else given
 
 
@@ -75,7 +81,7 @@ class Neumann(Boundary):
         checks.settle(self, delta=_number_or_function)
 
     def condition(self, edge: Edge) -> Condition:
-        return Condition(_along(self.delta, edge) * edge.spot, delta=1)
+        return Condition(_along(self.delta, edge) * edge.scale, delta=1)
 
 
 @dataclass(frozen=True)
@@ -84,11 +90,3 @@ class ZeroGamma(Boundary):
 
     def condition(self, edge: Edge) -> Condition:
         return Condition(0.0, gamma=1)
-
-
-def node_weights(condition: Condition, end: Array, near: Array, far: Array) -> tuple[Array, Array, Array]:
-    """The condition's left side as weights on the three outermost nodes, which lie at these spots."""
-    a, b = near / end - 1, far / end - 1
-    on_near = (condition.delta * b - 2 * condition.gamma) / (a * (b - a))
-    on_far = (2 * condition.gamma - condition.delta * a) / (b * (b - a))
-    return condition.value - on_near - on_far, on_near, on_far

@@ -1,58 +1,49 @@
-"""A market as plain arrays, with one column (a lane) per contract."""
+"""A market for one contract, with its dates as years and its rates continuously compounded."""
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.market.volatility import VolatilityModel
 
-T = TypeVar("T")
-
-
-def take_lanes(holder: T, lanes: Array) -> T:
-    """A dataclass whose arrays, and those of its parts, keep only the given lanes."""
-    taken = object.__new__(type(holder))
-    for name in holder.__dataclass_fields__:  # type: ignore[attr-defined]
-        value: Any = getattr(holder, name)
-        if isinstance(value, np.ndarray):
-            value = value.take(lanes, axis=-1)
-        elif getattr(value, "has_lanes", False):
-            value = take_lanes(value, lanes)
-        taken.__dict__[name] = value
-    return taken
+Times = TypeVar("Times", float, Array)
 
 
 @dataclass(frozen=True)
 class TermStructure:
     """Averages from today to each time, with flat forwards between and beyond the times."""
 
-    has_lanes = True
     times: tuple[float, ...]
-    averages: Array
+    averages: tuple[float, ...]
 
     @classmethod
-    def flat(cls, values: Array) -> "TermStructure":
-        return cls((1.0,), values[None, :])
+    def flat(cls, value: float) -> "TermStructure":
+        return cls((1.0,), (value,))
 
     def forwards(self, at: Array) -> Array:
-        """The instantaneous value just after each time in `at`: a row for each."""
+        """The instantaneous value just after each time."""
         if len(self.times) == 1:
-            return np.repeat(self.averages, len(at), axis=0)
+            return np.full(np.shape(at), self.averages[0])
         times = np.array((0.0, *self.times))
-        forwards = np.diff(self.averages * times[1:, None], axis=0, prepend=0) / np.diff(times)[:, None]
+        forwards = np.diff(times * (0.0, *self.averages)) / np.diff(times)
         return forwards[np.searchsorted(times[1:-1], at, side="right")]
 
-    def integral(self, to: Any) -> Array:
-        """The first lane's integral from today to each time."""
+    def integral(self, to: Times) -> Times:
+        """From today to each time."""
+        if len(self.times) == 1:
+            return self.averages[0] * to
         times = np.array((0.0, *self.times))
-        totals = np.append(0.0, self.averages[:, 0]) * times
-        return np.interp(to, times, totals) + np.maximum(to - times[-1], 0) * self.forwards(times[-1:])[0, 0]
+        beyond = np.maximum(to - times[-1], 0) * self.forwards(times[-1:])[0]
+        return np.interp(to, times, times * (0.0, *self.averages)) + beyond
+
+    def shifted(self, amount: float) -> "TermStructure":
+        return TermStructure(self.times, tuple(average + amount for average in self.averages))
 
 
-@dataclass(frozen=True)
-class Payout:
+class Payout(NamedTuple):
     """All the dividends of one date: the stock becomes `kept * stock - cash`."""
 
     time: float
@@ -62,32 +53,45 @@ class Payout:
 
 @dataclass(frozen=True)
 class Dynamics:
-    has_lanes = True
-    spot: Array
+    """Attributes:
+    volatility: Under a `model`, only a typical level.
+    future: Whether the yield is the rate itself, and so moves with it.
+    """
+
+    spot: float
     rate: TermStructure
     dividend_yield: TermStructure
     volatility: TermStructure
     payouts: tuple[Payout, ...] = ()
     escrowed: bool = False
     future: bool = False
-    """Whether the yield is the rate itself, and so moves with it."""
+    model: VolatilityModel | None = None
 
     @property
     def variance(self) -> TermStructure:
-        return TermStructure(self.volatility.times, self.volatility.averages**2)
+        return TermStructure(self.volatility.times, tuple(level**2 for level in self.volatility.averages))
+
+    @property
+    def is_lognormal(self) -> bool:
+        return self.model is None
+
+    @property
+    def is_flat(self) -> bool:
+        return len(self.rate.times) == len(self.dividend_yield.times) == len(self.volatility.times) == 1
 
     @property
     def dates(self) -> list[float]:
-        """Where a coefficient changes or the stock payouts."""
+        """Where a coefficient changes or the stock drops."""
         terms = (self.rate, self.dividend_yield, self.volatility)
-        return [time for term in terms for time in term.times[:-1]] + [drop.time for drop in self.payouts]
+        return [time for term in terms for time in term.times[:-1]] + [paid.time for paid in self.payouts]
 
-    def shifted(self, volatility: Any = 0.0, rate: Any = 0.0) -> "Dynamics":
-        """After a parallel shift of the quoted curves."""
-        rates = TermStructure(self.rate.times, self.rate.averages + rate)
+    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "Dynamics":
+        """After the changes that vega and rho are for."""
+        rates = self.rate.shifted(rate)
         return dataclasses.replace(
             self,
             rate=rates,
             dividend_yield=rates if self.future else self.dividend_yield,
-            volatility=TermStructure(self.volatility.times, self.volatility.averages + volatility),
+            volatility=self.volatility.shifted(volatility),
+            model=self.model.shifted(volatility, self.spot) if self.model and volatility else self.model,
         )

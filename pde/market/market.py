@@ -1,75 +1,27 @@
 """The market: spot, rates, volatility and dividends."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pde.base import checks, parts
-from pde.base.checks import Moment
-from pde.base.errors import InputError, inside, warn
+from pde.base.errors import InputError, inside
 from pde.files.history import volatility_from
-from pde.market.calendar import SAME_TIME, checked_day_count, years_until
-from pde.market.dynamics import Dynamics, Payout, TermStructure
+from pde.market.calendar import checked_day_count, years_until
+from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
+from pde.market.dynamics import Dynamics, TermStructure
 from pde.market.rates import Curve, Rate, convert_rate
+from pde.market.surface import Surface
+from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
 
-SUSPECT_ABOVE = {"volatility": 5.0, "rate": 1.0, "dividend_yield": 1.0, "foreign_rate": 1.0}
-DIVIDEND_MODELS = ("spot", "escrowed")
-
-
-def warn_if_per_cent(field: str, values: Any) -> None:
-    if np.size(values) and (largest := float(np.max(np.abs(values)))) > SUSPECT_ABOVE[field]:
-        warn(f"{field}: {largest:g} means {largest:.0%}. If you meant {largest:g}%, write {largest / 100:g}")
+MODELS = (CEV, Local, Surface)
+"""The built-in models of volatility. A class is known by its name once it is imported."""
+_DIVIDEND_MODEL, _UNDERLYING = checks.one_of(*DIVIDEND_MODELS), checks.one_of("stock", "currency", "future")
 
 
-@dataclass(frozen=True)
-class Dividend:
-    """An `amount` of cash or a `fraction` of the spot, going ex at a `time` or on a `date`."""
-
-    time: Moment | None = None
-    amount: float | None = None
-    fraction: float | None = None
-    date: dt.date | None = None
-
-    def __post_init__(self) -> None:
-        if (self.time is None) == (self.date is None):
-            raise InputError("time", "give either a time or a date for each dividend")
-        if (self.amount is None) == (self.fraction is None):
-            raise InputError("amount", "give either an amount or a fraction for each dividend")
-        size = checks.optional(checks.not_negative)
-        when = checks.optional(checks.any_moment)
-        checks.settle(self, time=when, date=when, amount=size, fraction=size)
-        if (self.fraction or 0) >= 1:
-            raise InputError("fraction", f"got {self.fraction:g}; give less than 1, such as 0.03 or 3%")
-
-
-def checked_dividends(field: str, given: Any) -> tuple[Dividend, ...]:
-    return checks.each(field, () if given is None else given, _dividend, at_least=0)
-
-
-def _dividend(field: str, given: Any) -> Dividend:
-    pair = isinstance(given, tuple | list) and len(given) == 2
-    return parts.construct(field, Dividend, {"time": given[0], "amount": given[1]} if pair else given)
-
-
-def payouts_of(dividends: Iterable[Any]) -> tuple[Payout, ...]:
-    """The dividends after today, with those of one date joined in the order given."""
-    timed = [(entry.time if entry.date is None else entry.date, entry) for entry in dividends]
-    payouts: list[Payout] = []
-    for time, dividend in sorted(timed, key=lambda pair: pair[0]):
-        kept, cash = 1 - (dividend.fraction or 0.0), dividend.amount or 0.0
-        if time <= 0 or (kept == 1 and cash == 0):
-            continue
-        if payouts and time - payouts[-1].time <= SAME_TIME:
-            earlier = payouts.pop()
-            time, kept, cash = earlier.time, earlier.kept * kept, earlier.cash * kept + cash
-        payouts.append(Payout(time, kept, cash))
-    return tuple(payouts)
-
-
-def _rate(field: str, given: Any) -> float | Rate | Curve:
+def _rate(field: str, given: object) -> float | Rate | Curve:
     result: float | Rate | Curve
     if isinstance(given, Curve) or parts.has_key(given, "times", "values"):
         result = parts.construct(field, Curve, given)
@@ -77,13 +29,24 @@ def _rate(field: str, given: Any) -> float | Rate | Curve:
         result = parts.construct(field, Rate, given)
     else:
         result = checks.number(field, given)
-    if "%" not in str(given):
-        warn_if_per_cent(field, getattr(result, "values", getattr(result, "value", result)))
+    if type(given) is float or "%" not in str(given):
+        size = (
+            result.values
+            if isinstance(result, Curve)
+            else result.value
+            if isinstance(result, Rate)
+            else result
+        )
+        warn_if_per_cent(field, size)
     return result
 
 
-def _volatility(field: str, given: Any) -> float | Curve:
+def _volatility(field: str, given: object) -> float | Curve | VolatilityModel:
     result: float | Curve
+    if isinstance(given, VolatilityModel) or parts.has_key(given, "type"):
+        return parts.part(field, VolatilityModel, given)
+    if callable(given):
+        return LocalVolatility(given)
     if parts.has_key(given, "history"):
         return volatility_from(field, given)
     if isinstance(given, Curve | Mapping):
@@ -95,39 +58,55 @@ def _volatility(field: str, given: Any) -> float | Curve:
             _check_total_variance(curve)
     else:
         result = checks.not_negative(field, given)
-    if "%" not in str(given):
-        warn_if_per_cent(field, getattr(result, "values", result))
+    if type(given) is float or "%" not in str(given):
+        warn_if_per_cent(field, result.values if isinstance(result, Curve) else result)
     return result
 
 
-def _check_total_variance(curve: Any) -> None:
-    total = np.square(curve.values) * curve.times
+def _check_total_variance(curve: Curve) -> None:
+    times = [checks.years(time) for time in curve.times]
+    total = np.square(curve.values) * times
     for index in np.flatnonzero(np.diff(total) < -1e-14)[:1] + 1:
-        least = np.sqrt(total[index - 1] / curve.times[index])
+        least = np.sqrt(total[index - 1] / times[index])
         raise InputError(
             f"volatility.values.{index}",
             f"total variance falls from {total[index - 1]:.4g} to {total[index]:.4g} at time "
-            f"{curve.times[index]:g}, which is an arbitrage; raise {curve.values[index]:g} above {least:.6g}",
+            f"{times[index]:g}, which is an arbitrage; raise {curve.values[index]:g} above {least:.6g}",
         )
 
 
 @dataclass(frozen=True)
 class Market:
-    """Rates are continuously compounded decimals unless given as a `Rate` or a `Curve` that says otherwise.
+    """Today's prices and rates, and the model of how they move.
 
-    For a currency give `foreign_rate`; for a futures price give `underlying="future"`.
-    With `date`, any time here or in the option may be a date.
+    Rates are continuously compounded decimals a year, unless a `Rate` or a `Curve` says otherwise. Any
+    number may also be text, such as "6%", and any part may be a mapping, as in a run file.
+
+    Args:
+        spot: Today's price of the stock, currency or future.
+        rate: The interest rate: a number, a `Rate` or a `Curve`.
+        volatility: A decimal a year, a `Curve` of implied volatilities, or a model such as `CEV`.
+        dividend_yield: In any form of `rate`.
+        dividends: `Dividend`s, or pairs of a time and an amount.
+        dividend_model: "spot", where the stock drops by each amount, or "escrowed".
+        date: Today. With it, any time here or in the contract may be a date.
+        day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".
+        foreign_rate: For a currency, in place of `dividend_yield`.
+        underlying: "stock", "currency" or "future".
+
+    Example:
+        >>> market = pde.Market(spot=36, rate=0.06, volatility=0.2)
     """
 
     spot: float
-    rate: Any
-    volatility: Any
-    dividend_yield: Any = 0.0
-    dividends: Any = ()
+    rate: float | Rate | Curve
+    volatility: float | Curve | VolatilityModel
+    dividend_yield: float | Rate | Curve = 0.0
+    dividends: Sequence[Dividend] = ()
     dividend_model: str = "spot"
-    date: Any = None
+    date: dt.date | None = None
     day_count: str = "act/365"
-    foreign_rate: Any = None
+    foreign_rate: float | Rate | Curve | None = None
     underlying: str = "stock"
 
     def __post_init__(self) -> None:
@@ -139,10 +118,10 @@ class Market:
             dividend_yield=_rate,
             foreign_rate=checks.optional(_rate),
             dividends=checked_dividends,
-            dividend_model=lambda field, name: checks.choice(field, name, DIVIDEND_MODELS),
+            dividend_model=_DIVIDEND_MODEL,
             date=checks.optional(checks.date),
             day_count=checked_day_count,
-            underlying=lambda field, name: checks.choice(field, name, ("stock", "currency", "future")),
+            underlying=_UNDERLYING,
         )
         if self.foreign_rate is not None and self.dividend_yield != 0:
             raise InputError("foreign_rate", "it takes the place of dividend_yield; give only one of them")
@@ -152,38 +131,43 @@ class Market:
             raise InputError("underlying", "a future has no yield, foreign rate or dividends; remove them")
 
     def years(self, field: str, date: dt.date | dt.timedelta) -> float:
+        """From today to a date, by the day count. `field` names it in any error."""
         return years_until(field, date, self.date, self.day_count)
 
     def dynamics(self, life: float) -> Dynamics:
-        """As plain arrays, for an option with `life` years to run."""
+        """As the solver takes it, for a contract with `life` years to run."""
         with inside("market"):
             future = self.underlying == "future"
             earned = "rate" if future else "dividend_yield" if self.foreign_rate is None else "foreign_rate"
             volatility = parts.with_years(self.volatility, self.years, "volatility")
             if isinstance(volatility, Curve):
                 _check_total_variance(volatility)
-            return Dynamics(
-                np.array([self.spot]),
-                self._term("rate", life),
-                self._term(earned, life),
-                self._term("volatility", life),
-                payouts_of(parts.with_years(self.dividends, self.years, "dividends")),
-                self.dividend_model == "escrowed",
-                future,
-            )
+            rate, dividend_yield = self._term("rate", life), self._term(earned, life)
+            payouts = payouts_of(self.dividends, self.years)
+        if isinstance(volatility, VolatilityModel):
+            model, level = volatility, TermStructure.flat(volatility.typical(self.spot, life))
+        else:
+            model, level = None, self._term("volatility", life)
+        escrowed = self.dividend_model == "escrowed"
+        return Dynamics(self.spot, rate, dividend_yield, level, payouts, escrowed, future, model)
 
     def _term(self, field: str, life: float) -> TermStructure:
-        quote = parts.with_years(getattr(self, field), self.years, field)
-        if isinstance(quote, float):
-            return TermStructure.flat(np.array([quote]))
+        if isinstance(quote := getattr(self, field), float):
+            return TermStructure.flat(quote)
+        quote = parts.with_years(quote, self.years, field)
         points = (
             zip(quote.times, quote.values, strict=True) if isinstance(quote, Curve) else [(life, quote.value)]
         )
         try:
-            rates = {t: convert_rate(value, quote.compounding or "continuous", term=t) for t, value in points}  # type: ignore
+            rates = {
+                checks.years(time): convert_rate(
+                    value, quote.compounding or "continuous", term=checks.years(time)
+                )
+                for time, value in points
+            }
         except InputError as error:
             raise InputError(field, error.problem) from None
         if len(rates) == 1:
-            return TermStructure.flat(np.array([*rates.values()]))
+            return TermStructure.flat(*rates.values())
         rates.pop(0.0, None)  # an average over no time says nothing
-        return TermStructure(tuple(rates), np.array([*rates.values()])[:, None])  # type: ignore
+        return TermStructure(tuple(rates), tuple(rates.values()))

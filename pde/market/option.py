@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from payoffs.base import Claim, as_claim
 from pde.base import checks, parts
+from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.errors import InputError
 from pde.market.calendar import SAME_TIME
@@ -59,16 +59,15 @@ class Barrier:
             return self.lower or -math.inf, self.upper or math.inf
         return (self.level, math.inf) if self.type.startswith("down") else (-math.inf, self.level)
 
-    def is_hit(self, spot: Any) -> Any:
-        return (spot <= self.corridor[0]) | (spot >= self.corridor[1])
+    def is_hit(self, spot: Array | float) -> Array:
+        return np.asarray((spot <= self.corridor[0]) | (spot >= self.corridor[1]))
 
     def is_hit_today(self, spot: float) -> bool:
         """Needs the times in years."""
-        times: Any = self.times or (0.0,)
-        return bool(self.is_hit(spot) and min(times) <= SAME_TIME)
+        return bool(self.is_hit(spot) and min(map(checks.years, self.times or [0.0])) <= SAME_TIME)
 
 
-def _exercise(field: str, given: Any) -> str | tuple[Moment, ...]:
+def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
     if not isinstance(given, str) and np.iterable(given):
         return checks.moments(field, given)
     if checks.plain(given) == "bermudan":
@@ -80,11 +79,11 @@ def _exercise(field: str, given: Any) -> str | tuple[Moment, ...]:
 class Option:
     """`exercise` is "european", "american" (from `exercise_from`, if given) or a list of times."""
 
-    payoff: Any
-    expiry: Any
-    exercise: Any = "european"
-    barrier: Any = None
-    exercise_from: Any = None
+    payoff: Claim
+    expiry: Moment
+    exercise: str | tuple[Moment, ...] = "european"
+    barrier: Barrier | None = None
+    exercise_from: Moment | None = None
 
     def __post_init__(self) -> None:
         checks.settle(

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from pde.base import checks
 from pde.base.checks import Moment
@@ -12,7 +11,7 @@ _PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 COMPOUNDINGS = ("continuous", "simple", "discount", *_PERIODS)
 
 
-def _compounding(field: str, value: Any) -> str:
+def _compounding(field: str, value: object) -> str:
     return checks.choice(field, value, COMPOUNDINGS)
 
 

@@ -3,52 +3,68 @@
 import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 from grids import Concentrated, Graded, Grid, Nodes, TimeGrid
 from pde.base import checks, parts
 from pde.base.errors import InputError, inside
+from pde.engine.kernels import march
+from pde.engine.kernels.estimate import MOST_SPACE_STEPS, MOST_TIME_STEPS
 from pde.engine.schemes import Automatic, Scheme
 from pde.market.boundaries import Asymptotic, Boundary
 
 RELATIVE_TOLERANCE = 1e-5
 FINEST_TOLERANCE = 1e-10
-MOST_SPACE_STEPS = 100_000
-MOST_TIME_STEPS = 2_000_000
 MOST_WORK = 2_000_000_000
 """Space steps times time steps."""
-MOST_STORED = 50_000_000
-USUALLY_STORED = 4_000_000
 TRANSFORMS = ("auto", "moving", "fixed", "classic")
-EXERCISE_METHODS = ("auto", "projection", "psor", "brennan-schwartz", "smooth-pasting", "policy-iteration")
+_METHODS = {
+    "projection": march.PROJECTION,
+    "psor": march.PSOR,
+    "brennan-schwartz": march.BRENNAN_SCHWARTZ,
+    "smooth-pasting": march.SMOOTH_PASTING,
+    "policy-iteration": march.POLICY_ITERATION,
+}
+EXERCISE_METHODS = ("auto", *_METHODS)
 
 
-def _part(base: type) -> Any:
+def floor_method(name: str, sweeps: bool) -> int:
+    """`sweeps` says whether the floor is sure to be touched in one region, at one end of the grid."""
+    method = _METHODS.get(name, march.SMOOTH_PASTING if sweeps else march.POLICY_ITERATION)
+    if method in march.SWEEPS and not sweeps:
+        raise InputError(
+            "exercise_method",
+            f"{name} needs one exercise region that touches an end of the grid, which this problem "
+            "may not have; use policy-iteration or psor",
+        )
+    return method
+
+
+def _part(base: type) -> checks.Check[object]:
     return lambda field, given: parts.part(field, base, given)
 
 
-def _count(least: int, most: int) -> Any:
+def _count(least: int, most: int) -> checks.Check[int | None]:
     return checks.optional(functools.partial(checks.count, at_least=least, at_most=most))
 
 
-def _grid(field: str, given: Any) -> Grid:
+def _grid(field: str, given: object) -> Grid:
     listed = not isinstance(given, str | dict | Grid) and hasattr(given, "__len__")
-    grid = Nodes(given) if listed else parts.part(field, Grid, given)
+    grid = parts.part(field, Grid, {"type": "nodes", "spots": given} if listed else given)
     with inside(field):
         if isinstance(grid, Nodes):
-            spots = checks.each("spots", grid.spots, checks.positive, at_least=5)
+            spots = checks.each("spots", grid.spots, checks.number, at_least=5)
             if any(upper <= lower for lower, upper in zip(spots, spots[1:], strict=False)):
                 raise InputError("spots", "they must rise; sort them and remove repeats")
             return Nodes(spots)
         if isinstance(grid, Concentrated):
-            points = None if grid.points is None else checks.each("points", grid.points, checks.positive)
+            points = None if grid.points is None else checks.each("points", grid.points, checks.number)
             checks.number("points", len(points or ()), at_most=20)
             width = None if grid.width is None else checks.number("width", grid.width, at_least=1e-6)
             return Concentrated(points, width)
     return grid
 
 
-def _time_grid(field: str, given: Any) -> TimeGrid:
+def _time_grid(field: str, given: object) -> TimeGrid:
     grid = parts.part(field, TimeGrid, given)
     if isinstance(grid, Graded):
         return Graded(checks.number(f"{field}.power", grid.power, at_least=1, at_most=4))
@@ -67,18 +83,18 @@ def check_size(space_steps: int, time_steps: int) -> None:
 class Settings:
     """The keywords of `pde.solve`, and the keys of a run file's `solver` section."""
 
-    tolerance: Any = None
-    space_steps: Any = None
-    time_steps: Any = None
-    scheme: Any = Automatic()
+    tolerance: float | None = None
+    space_steps: int | None = None
+    time_steps: int | None = None
+    scheme: Scheme = Automatic()
     transform: str = "auto"
-    grid: Any = None
-    time_grid: Any = None
-    lower_boundary: Any = Asymptotic()
-    upper_boundary: Any = Asymptotic()
+    grid: Grid | None = None
+    time_grid: TimeGrid | None = None
+    lower_boundary: Boundary = Asymptotic()
+    upper_boundary: Boundary = Asymptotic()
     exercise_method: str = "auto"
     allow_unstable: bool = False
-    time_slices: Any = None
+    time_slices: int | None = None
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -119,10 +135,16 @@ class Settings:
         free = ("tolerance", "time_slices", "allow_unstable")
         return all(getattr(self, f.name) == f.default for f in dataclasses.fields(self) if f.name not in free)
 
-    def tolerance_at(self, spot: float) -> float:
+    def refuse(self, *fields: str, because: str) -> None:
+        """Those of the fields that are off their defaults."""
+        for field in fields:
+            if getattr(self, field) != getattr(Settings, field):
+                raise InputError(field, f"{because}; remove this setting")
+
+    def tolerance_at(self, spot: float, relative: float = RELATIVE_TOLERANCE) -> float:
         if self.tolerance is not None and self.tolerance < FINEST_TOLERANCE * spot:
             raise InputError("tolerance", tolerance_problem(self.tolerance, spot))
-        return self.tolerance or RELATIVE_TOLERANCE * spot
+        return self.tolerance or relative * spot
 
 
 def tolerance_problem(tolerance: float, spot: float) -> str:

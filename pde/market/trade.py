@@ -1,15 +1,16 @@
 """An option in a market, with dates turned into years and the two checked against each other."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from payoffs import Asian, ForwardStart, Lookback, Payoff, Shout
 from pde.base import checks, parts
-from pde.base.errors import InputError, inside, warn
+from pde.base.checks import years
+from pde.base.errors import InputError, inside, unsupported, warn
 from pde.market.calendar import SAME_TIME
-from pde.market.dynamics import Dynamics
+from pde.market.dynamics import Dynamics, Payout
 from pde.market.market import Market
 from pde.market.option import Compound, Option
 
@@ -25,27 +26,46 @@ class Trade:
 
     @property
     def spot(self) -> float:
-        return float(self.dynamics.spot[0])
+        return self.dynamics.spot
+
+    @property
+    def expiry(self) -> float:
+        return years(self.option.expiry)
 
     @property
     def horizon(self) -> float:
         """The last time that matters."""
-        payoff = self.option.payoff
-        return payoff.underlying.expiry if isinstance(payoff, Compound) else self.option.expiry
+        return _horizon(self.option)
 
     @property
-    def payouts(self) -> list[Any]:
-        return [drop for drop in self.dynamics.payouts if drop.time <= self.horizon + SAME_TIME]
+    def payouts(self) -> list[Payout]:
+        """Those until then."""
+        return [payout for payout in self.dynamics.payouts if payout.time <= self.horizon + SAME_TIME]
+
+    @property
+    def pays_cash(self) -> bool:
+        return any(payout.cash for payout in self.payouts)
+
+    @property
+    def deviation(self) -> float:
+        """The typical standard deviation of the stock's logarithm at the horizon."""
+        return math.sqrt(max(self.dynamics.variance.integral(self.horizon), 0.0))
 
 
-def trade_of(option: Option, market: Market) -> Trade:
-    for field, value, wanted in (("option", option, Option), ("market", market, Market)):
-        if not isinstance(value, wanted):
-            raise InputError(field, f"got {checks.shown(value)}; give a pde.{wanted.__name__}")
+def _horizon(option: Option) -> float:
+    return years(option.payoff.underlying.expiry if isinstance(option.payoff, Compound) else option.expiry)
+
+
+def trade_of(option: object, market: object) -> Trade:
+    if not isinstance(option, Option):
+        raise InputError("option", f"got {checks.shown(option)}; give a pde.Option")
+    if not isinstance(market, Market):
+        raise InputError("market", f"got {checks.shown(market)}; give a pde.Market")
     option = parts.with_years(option, market.years, "option")
-    trade = Trade(option, market.dynamics(option.expiry))
     with inside("option"):
         _check_times(option)
+    trade = Trade(option, market.dynamics(years(option.expiry)))
+    with inside("option"):
         _check_support(trade)
         _check_history(trade)
     with inside("market"):
@@ -54,49 +74,50 @@ def trade_of(option: Option, market: Market) -> Trade:
 
 
 def _check_times(option: Option) -> None:
-    checks.number("expiry", option.expiry, at_most=LONGEST_EXPIRY)
-    payoff = option.payoff
+    expiry, payoff = checks.number("expiry", option.expiry, at_most=LONGEST_EXPIRY), option.payoff
     dated = {
         "exercise": option.exercise if option.style == "bermudan" else None,
         "exercise_from": option.exercise_from,
         "barrier.times": option.barrier and option.barrier.times,
-    } | {f"payoff.{field}": getattr(payoff, field, None) for field in ("fixings", "starts_at", "choose_at")}
+        "payoff.fixings": getattr(payoff, "fixings", None),
+        "payoff.starts_at": getattr(payoff, "starts_at", None),
+        "payoff.choose_at": getattr(payoff, "choose_at", None),
+    }
     for field, times in dated.items():
-        if times is not None and (latest := np.max(times)) > option.expiry + SAME_TIME:
-            raise InputError(field, f"{latest:g} is after the expiry; give {option.expiry:g} or less")
+        if times is not None and (latest := np.asarray(times).max()) > expiry + SAME_TIME:
+            raise InputError(field, f"{latest:g} is after the expiry; give {expiry:g} or less")
     if isinstance(payoff, Compound):
         with inside("payoff.underlying"):
-            checks.number("expiry", payoff.underlying.expiry, above=option.expiry + SAME_TIME)
+            checks.number("expiry", payoff.underlying.expiry, above=expiry + SAME_TIME)
             _check_times(payoff.underlying)
 
 
 def _check_support(trade: Trade) -> None:
-    option, payoff = trade.option, trade.option.payoff
-    cash = any(drop.cash for drop in trade.payouts)
-
-    def refuse(field: str, combination: str, mend: str) -> None:
-        raise InputError(field, f"{combination} is not supported; {mend}")
-
+    option, payoff, dynamics = trade.option, trade.option.payoff, trade.dynamics
     if isinstance(payoff, Payoff):
-        if option.barrier and option.barrier.times is None and cash and trade.dynamics.escrowed:
+        if option.barrier and option.barrier.times is None and dynamics.escrowed and trade.pays_cash:
             mend = "use `dividend_model: spot`, or list the barrier's times"
-            refuse("barrier", "a continuous barrier with escrowed dividends", mend)
+            raise unsupported("barrier", "a continuous barrier with escrowed dividends", mend)
         return
+    named = f"the {payoff.name} payoff"
     if option.style != "european":
-        refuse("exercise", f"{option.style} exercise of the {payoff.name} payoff", "use european")
+        raise unsupported("exercise", f"{option.style} exercise of {named}", "use european")
     if option.barrier:
-        refuse("barrier", f"a barrier on the {payoff.name} payoff", "remove the barrier")
-    if isinstance(payoff, Asian | ForwardStart) and cash:
-        refuse(
-            "payoff", f"the {payoff.name} payoff with cash dividends", "give fractions or a dividend_yield"
-        )
+        raise unsupported("barrier", f"a barrier on {named}", "remove the barrier")
+    if isinstance(payoff, Asian | ForwardStart) and trade.pays_cash:
+        raise unsupported("payoff", f"{named} with cash dividends", "give fractions or a dividend_yield")
     if isinstance(payoff, Lookback | Shout) and trade.payouts:
-        refuse("payoff", f"the {payoff.name} payoff with discrete dividends", "give a dividend_yield")
+        raise unsupported("payoff", f"{named} with discrete dividends", "give a dividend_yield")
+    if isinstance(payoff, Asian | Lookback | Shout | ForwardStart) and dynamics.model:
+        mend = "give a number or a curve as the volatility"
+        raise unsupported("payoff", f"{named} under the {dynamics.model.label} model", mend)
     if isinstance(payoff, Compound):
         inner = payoff.underlying
         if inner.barrier or not isinstance(inner.payoff, Payoff):
             what = "a barrier option" if inner.barrier else f"the {inner.payoff.name} payoff"
-            refuse("payoff.underlying", f"a compound option on {what}", "give a function of the spot")
+            raise unsupported(
+                "payoff.underlying", f"a compound option on {what}", "give a function of the spot"
+            )
 
 
 def _check_history(trade: Trade) -> None:
@@ -108,8 +129,7 @@ def _check_history(trade: Trade) -> None:
             problem = f"the {word} so far cannot be {payoff.extreme:g} with the spot at {trade.spot:g}"
             raise InputError("payoff.extreme", f"{problem}; include today's spot in it")
     if isinstance(payoff, Asian):
-        times: Any = payoff.fixings or payoff.starts_at or 0.0
-        begun = np.min(times) < -SAME_TIME
+        begun = min(map(years, payoff.fixings or [payoff.starts_at or 0.0])) < -SAME_TIME
         if begun and payoff.average_so_far is None:
             raise InputError("payoff.average_so_far", "missing; the averaging began before today")
         if not begun and payoff.average_so_far is not None:
@@ -121,24 +141,21 @@ def _check_history(trade: Trade) -> None:
 
 
 def _check_market(trade: Trade) -> None:
-    dynamics = trade.dynamics
-    deviation = float(np.sqrt(dynamics.variance.integral(trade.horizon)))
-    if deviation > LARGEST_DEVIATION:
+    dynamics, horizon = trade.dynamics, trade.horizon
+    if (deviation := trade.deviation) > LARGEST_DEVIATION:
         raise InputError("volatility", deviation_problem(deviation))
     for field in ("rate", "dividend_yield"):
-        if abs(growth := float(getattr(dynamics, field).integral(trade.horizon))) > LARGEST_GROWTH:
+        if abs(growth := getattr(dynamics, field).integral(horizon)) > LARGEST_GROWTH:
             raise InputError(field, growth_problem(growth))
     if dynamics.escrowed:
-        escrow = sum(drop.cash * np.exp(-dynamics.rate.integral(drop.time)) for drop in trade.payouts)
+        escrow = sum(paid.cash * math.exp(-dynamics.rate.integral(paid.time)) for paid in trade.payouts)
         if escrow >= trade.spot:
             raise InputError("dividends", escrow_problem(escrow, trade.spot))
 
 
 def deviation_problem(deviation: float) -> str:
-    return (
-        f"volatility × √expiry is {deviation:.3g}, past the limit of {LARGEST_DEVIATION:g}; "
-        "for 20% write 0.2 or 20%"
-    )
+    limit = f"past the limit of {LARGEST_DEVIATION:g}"
+    return f"volatility × √expiry is {deviation:.3g}, {limit}; for 20% write 0.2 or 20%"
 
 
 def growth_problem(growth: float) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -11,7 +10,7 @@ from pde.files import disk
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 GREY = "#777777"
-_STYLE: Any = {
+_STYLE = {
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -22,13 +21,14 @@ _STYLE: Any = {
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "figure.titlesize": 11.5,
 }
 
 
 @contextmanager
 def canvas(path: disk.PathLike | None, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved to `path`; with none, one that `matplotlib.pyplot.show` will show."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         if path is None:
             from matplotlib import pyplot
 

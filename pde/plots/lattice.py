@@ -1,20 +1,40 @@
 """A drawing of the classroom tree."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from pde.base.errors import InputError
 from pde.files import disk
 from pde.plots.canvas import GREY, canvas
-from pde.reference import Lattice
-from pde.reference.classroom import Node
 
 MOST_DRAWN = {True: 12, False: 5}
 """Periods, for a tree that recombines and for one that does not."""
 
 
-def draw(tree: Lattice, path: disk.PathLike | None) -> Figure:
+class Node(NamedTuple):
+    period: int
+    path: str
+    spot: float
+    value: float
+    shares: float
+    cash: float
+    exercise: bool
+
+
+class Tree(NamedTuple):
+    """`after` gives the path that a move, u or d, leads to."""
+
+    nodes: Sequence[Node]
+    recombines: bool
+    after: Callable[[str, str], str]
+    price: float
+    probability: float
+
+
+def draw(tree: Tree, path: disk.PathLike | None) -> Figure:
     periods = tree.nodes[-1].period
     if periods > MOST_DRAWN[tree.recombines]:
         raise InputError(

@@ -1,120 +1,138 @@
-"""Pictures of one solution."""
+"""Pictures of one option's solution."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pde.base import checks
+from payoffs import Payoff
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files import disk
-from pde.plots.canvas import COLOURS, GREY, canvas
-from pde.solver.solution import PLOT_KINDS, Solution
+from pde.plots.canvas import COLOURS, GREY, canvas, literal
 
 
-def plot(solution: Solution, path: disk.PathLike | None, kind: str) -> Figure:
-    kind = checks.choice("kind", kind, PLOT_KINDS)
-    timed, exercisable = len(solution.grid.time) > 1, solution.exercise_boundary is not None
-    profitable = solution._payoff() is not None and solution.option.barrier is None
+class Priced(NamedTuple):
+    """Today's figures and the solved grid. `break_even` is None unless the payoff is of the final spot alone."""
+
+    title: str
+    spot: float
+    price: float
+    delta: float
+    gamma: float
+    time: Array
+    spots: Array
+    values: Array
+    exercise_boundary: Array | None
+    payoff: Payoff | None
+    barriers: Sequence[float]
+    break_even: Sequence[float] | None
+
+
+def draw(solution: Priced, path: disk.PathLike | None, kind: str) -> Figure:
+    timed, exercisable = len(solution.time) > 1, solution.exercise_boundary is not None
     if kind == "boundary" and not exercisable:
         raise InputError("kind", "this option has no exercise boundary; choose another picture")
-    if kind == "profit" and not profitable:
+    if kind == "profit" and solution.break_even is None:
         raise InputError(
             "kind", "a profit diagram needs a payoff of the final spot alone; choose another picture"
         )
     if kind == "surface" and not timed:
         raise InputError("kind", "an exact limit has no surface; choose another picture")
-    last = [_boundary] if exercisable else [_profit] if profitable else []
-    panels: list[Callable[[Any, Solution], None]] = {
-        "summary": [_value, *([_surface] if timed else []), *last, _delta, _gamma],
-        "value": [_value],
-        "surface": [_surface],
-        "greeks": [_delta, _gamma],
-        "boundary": [_boundary],
-        "profit": [_profit],
-    }[kind]  # type: ignore[assignment]
-    rows = [panels[:-2], panels[-2:]] if kind == "summary" else [panels]
-    with canvas(path, 6.5 if len(panels) == 1 else 12, 4.2 if len(rows) == 1 else 7) as figure:
+    last = [_boundary] if exercisable else [] if solution.break_even is None else [_profit]
+    kinds: dict[str, list[list[Callable[[Axes, Priced], None]]]] = {
+        "summary": [[_value, *([_surface] if timed else []), *last], [_delta, _gamma]],
+        "value": [[_value]],
+        "surface": [[_surface]],
+        "greeks": [[_delta, _gamma]],
+        "boundary": [[_boundary]],
+        "profit": [[_profit]],
+    }
+    rows = kinds[kind]
+    with canvas(path, 7 if len(rows[-1]) == 1 else 12, 4.6 if len(rows) == 1 else 7.2) as figure:
         cells = figure.add_gridspec(len(rows), 6)
         for row, drawn in enumerate(rows):
             for column, panel in enumerate(drawn):
                 width = 6 // len(drawn)
                 panel(figure.add_subplot(cells[row, column * width : (column + 1) * width]), solution)
-        figure.suptitle(f"Price {solution.price:.7g} ± {solution.error:.1g}")
+        figure.suptitle(literal(solution.title), wrap=True)
     return figure
 
 
-def _window(solution: Solution, spots: Array) -> tuple[float, float]:
+def _window(solution: Priced, spots: Array) -> tuple[float, float]:
     """The middle of a row of nodes: its far ends are there only to be harmless."""
-    middle = float(np.clip(solution.market.spot, spots[0], spots[-1]))
+    middle = float(np.clip(solution.spot, spots[0], spots[-1]))
     reach = min(np.log(max(spots[-1] / middle, middle / spots[0])) * 0.45, 0.9)
     marks = np.clip([*middle * np.exp([-reach, reach]), *_barrier_levels(solution)], spots[0], spots[-1])
     return marks.min(), marks.max()
 
 
-def _barrier_levels(solution: Solution) -> list[float]:
-    """Those that the grid reaches. A stored Python payoff hides its option, and so its barrier."""
-    barrier = solution._payoff() and solution.option.barrier
-    lowest, highest = solution.grid.spot[0, [0, -1]] * (1 + np.array([-1e-9, 1e-9]))
-    return [level for level in barrier.corridor if lowest < level < highest] if barrier else []
+def _barrier_levels(solution: Priced) -> list[float]:
+    """Those that the grid reaches."""
+    lowest, highest = solution.spots[0, [0, -1]] * (1 + np.array([-1e-9, 1e-9]))
+    return [level for level in solution.barriers if lowest < level < highest]
 
 
-def _today(solution: Solution) -> tuple[Array, Array]:
-    spots, values = solution.grid.spot[0], solution.grid.value[0]
+def _today(solution: Priced) -> tuple[Array, Array]:
+    spots, values = solution.spots[0], solution.values[0]
     first, last = np.searchsorted(spots, _window(solution, spots))
     inside = slice(max(min(first - 1, len(spots) - 4), 0), max(last + 1, 4))
     return spots[inside], values[inside]
 
 
-def _value(axes: Any, solution: Solution) -> None:
-    (spots, values), grid, payoff = _today(solution), solution.grid, solution._payoff()
+def _value(axes: Axes, solution: Priced) -> None:
+    (spots, values), payoff = _today(solution), solution.payoff
     fine = np.linspace(spots[0], spots[-1], 600)
     paid = (
-        payoff(fine) if payoff else np.interp(fine, grid.spot[-1], grid.value[-1], left=np.nan, right=np.nan)
+        payoff(fine)
+        if payoff
+        else np.interp(fine, solution.spots[-1], solution.values[-1], left=np.nan, right=np.nan)
     )
     axes.plot(spots, values, label="value today")
-    if payoff or len(grid.time) > 1:
+    if payoff or len(solution.time) > 1:
         axes.plot(fine, paid, color=GREY, linestyle="--", label="payoff" if payoff else "value at expiry")
-    axes.plot(solution.market.spot, solution.price, "o", color=COLOURS[1], label="today's spot")
+    axes.plot(solution.spot, solution.price, "o", color=COLOURS[1], label="today's spot")
     for index, level in enumerate(_barrier_levels(solution)):
         axes.axvline(level, color=COLOURS[3], linestyle=":", label=None if index else "barrier")
     axes.set(title="Value against payoff", xlabel="spot", ylabel="value")
     axes.legend()
 
 
-def _surface(axes: Any, solution: Solution) -> None:
-    grid = solution.grid
-    windows = np.array([_window(solution, grid.spot[row]) for row in (0, -1)])
+def _surface(axes: Axes, solution: Priced) -> None:
+    windows = np.array([_window(solution, solution.spots[row]) for row in (0, -1)])
     spots = np.linspace(windows.min(), windows.max(), 200)
-    rows = np.unique(np.linspace(0, len(grid.time) - 1, 300).round().astype(int))
+    rows = np.unique(np.linspace(0, len(solution.time) - 1, 300).round().astype(int))
     values = np.ma.masked_invalid(
-        [np.interp(spots, grid.spot[row], grid.value[row], left=np.nan, right=np.nan) for row in rows]
+        [
+            np.interp(spots, solution.spots[row], solution.values[row], left=np.nan, right=np.nan)
+            for row in rows
+        ]
     )
     axes.figure.colorbar(
-        axes.contourf(spots, grid.time[rows], values, levels=20, cmap="viridis"), ax=axes, label="value"
+        axes.contourf(spots, solution.time[rows], values, levels=20, cmap="viridis"), ax=axes, label="value"
     )
     axes.set(title="Value surface", xlabel="spot", ylabel="years from today")
     axes.grid(False)
 
 
-def _slope(axes: Any, solution: Solution, name: str, spots: Array, values: Array) -> None:
+def _slope(axes: Axes, solution: Priced, name: str, spots: Array, values: Array) -> None:
     axes.plot(spots, values)
-    axes.plot(solution.market.spot, getattr(solution, name), "o", color=COLOURS[1])
+    axes.plot(solution.spot, getattr(solution, name), "o", color=COLOURS[1])
     # Room on both sides of zero keeps a flat line from being magnified into its rounding.
-    room = 1e-3 / solution.market.spot ** (2 if name == "gamma" else 1) * abs(solution.price)
+    room = 1e-3 / solution.spot ** (2 if name == "gamma" else 1) * abs(solution.price)
     axes.update_datalim([(spots[0], -room), (spots[0], room)])
     axes.set(title=f"{name.capitalize()} today", xlabel="spot", ylabel=name)
 
 
-def _delta(axes: Any, solution: Solution) -> None:
+def _delta(axes: Axes, solution: Priced) -> None:
     spots, values = _today(solution)
     with np.errstate(all="ignore"):
         _slope(axes, solution, "delta", spots, np.gradient(values, spots, edge_order=2).round(10))
 
 
-def _gamma(axes: Any, solution: Solution) -> None:
+def _gamma(axes: Axes, solution: Priced) -> None:
     spots, values = _today(solution)
     with np.errstate(all="ignore"):
         gamma = 2 * np.diff(np.diff(values) / np.diff(spots)) / (spots[2:] - spots[:-2])
@@ -122,13 +140,13 @@ def _gamma(axes: Any, solution: Solution) -> None:
     _slope(axes, solution, "gamma", spots[1:-1], np.where(np.abs(gamma) < rounding, 0.0, gamma))
 
 
-def _boundary(axes: Any, solution: Solution) -> None:
-    time, boundary = solution.grid.time, np.asarray(solution.exercise_boundary)
+def _boundary(axes: Axes, solution: Priced) -> None:
+    time, boundary = solution.time, np.asarray(solution.exercise_boundary)
     for column in boundary.reshape(len(time), -1).T:
         known = np.pad(np.isfinite(column), 1)
         alone = known[1:-1] & ~known[:-2] & ~known[2:]  # exercise on one date only
         axes.plot(time, column, marker="o", markersize=4, markevery=alone.tolist())
-    axes.axhline(solution.market.spot, color=GREY, linestyle="--", label="today's spot")
+    axes.axhline(solution.spot, color=GREY, linestyle="--", label="today's spot")
     if not np.isfinite(boundary[:-1]).any():
         axes.text(0.5, 0.75, "no early exercise on the grid", transform=axes.transAxes, ha="center")
     axes.set(
@@ -140,11 +158,11 @@ def _boundary(axes: Any, solution: Solution) -> None:
     axes.legend()
 
 
-def _profit(axes: Any, solution: Solution) -> None:
-    payoff: Any = solution._payoff()
-    even = solution.break_even
-    marks = [solution.market.spot, *even, *(payoff.kinks or ())]
-    margin = max(0.4 * (max(marks) - min(marks)), 0.1 * solution.market.spot)
+def _profit(axes: Axes, solution: Priced) -> None:
+    payoff, even = solution.payoff, solution.break_even
+    assert payoff and even is not None
+    marks = [solution.spot, *even, *(payoff.kinks or ())]
+    margin = max(0.4 * (max(marks) - min(marks)), 0.1 * solution.spot)
     spots = np.linspace(max(min(marks) - margin, min(marks) / 100), max(marks) + margin, 1200)
     profit = payoff(spots) - solution.price
     axes.plot(spots, profit)

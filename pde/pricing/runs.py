@@ -1,25 +1,31 @@
-"""Run files: a market, an option, solver settings and where to write the results."""
+"""Run files: a market, a contract, solver settings and where to write the results."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from pde.base import checks, parts, spelling
 from pde.base.errors import InputError, warn
 from pde.files import cells, disk, documents
+from pde.files.stored import StoredSolution
+from pde.market.equation import Equation
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings
-from pde.solver.solution import PLOT_KINDS, Solution, solve_with
+from pde.pricing.solution import PLOT_KINDS, BaseSolution
+from pde.pricing.solve import solve_with
 
-SECTIONS = ("market", "option", "solver", "output", "refine", "sweep")
+T = TypeVar("T")
+SUBJECTS = ("option", "equation")
+SECTIONS = ("market", *SUBJECTS, "solver", "output", "refine", "sweep")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_FILE_KEYS = ("market.volatility.history", "market.volatility.file")
 
 
-def _path(name: str, given: Any) -> Path:
+def _path(name: str, given: object) -> Path:
     if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
         raise InputError(name, f"got {checks.shown(given)}; give a file's name")
     return Path(given).expanduser()
@@ -27,19 +33,19 @@ def _path(name: str, given: Any) -> Path:
 
 @dataclass(frozen=True)
 class Output:
-    file: Any = None
-    plot: Any = None
+    file: Path | None = None
+    plot: Path | None = None
     overwrite: bool = False
     plot_kind: str = "summary"
 
     def __post_init__(self) -> None:
-        checks.settle(self, file=checks.optional(_path), plot=checks.optional(_path), overwrite=checks.flag)
-        checks.settle(self, plot_kind=lambda name, kind: checks.choice(name, kind, PLOT_KINDS))
+        path = checks.optional(_path)
+        checks.settle(self, file=path, plot=path, overwrite=checks.flag, plot_kind=checks.one_of(*PLOT_KINDS))
 
 
 @dataclass(frozen=True)
 class Run:
-    sections: dict[str, Any]
+    sections: parts.Keys
     folder: Path = Path()
     source: str = ""
     lines: documents.Lines = field(default_factory=dict)
@@ -59,33 +65,54 @@ class Run:
             place = f"{self.source}:{lines[0]}" if lines and lines[0] else ""
             raise InputError(name, error.problem, error.place or place) from None
 
-    def section(self, name: str, factory: Any, required: bool = False) -> Any:
+    def section(self, name: str, factory: Callable[..., T], required: bool = False) -> T:
         given = self.sections.get(name)
         with self.located():
             if given is None and required:
                 raise InputError(name, "missing; `pde example` prints a whole run file", self.source)
             return parts.construct(name, factory, {} if given is None else given)
 
+    def value_at(self, key: str) -> object:
+        """At a dotted key, or None."""
+        found: object = self.sections
+        for word in key.split("."):
+            found = parts.split(found, word)[0] if isinstance(found, Mapping) else None
+        return found
+
     def market(self) -> Market:
-        return self.with_history_measured().section("market", Market, required=True)
+        return self._with_paths_resolved().section("market", Market, required=True)
 
-    def with_history_measured(self) -> "Run":
-        """With a volatility in place of the price history, if any, whose path is relative to the run file."""
-        quote: Any = self.sections
-        for key in ("market", "volatility"):
-            quote = parts.split(quote, key)[0] if isinstance(quote, Mapping) else None
-        history, rest = parts.split(quote, "history") if isinstance(quote, Mapping) else (None, {})
-        if history is None:
-            return self
-        from pde.files.history import volatility_from
-
+    def _with_paths_resolved(self) -> "Run":
+        """Paths are relative to the run file."""
+        named = {key: name for key in _FILE_KEYS if isinstance(name := self.value_at(key), str | Path)}
         with self.located():
-            rest["history"] = self.folder / _path("market.volatility.history", history)
-            measured = volatility_from("market.volatility", rest)
-        return self.changed({"market.volatility": measured})
+            resolved = self.changed({key: self.folder / _path(key, name) for key, name in named.items()})
+        return dataclasses.replace(resolved, lines=self.lines)
+
+    def with_files_read(self) -> "Run":
+        """With the contents of the market's files in their place, so that it needs no disk."""
+        keys = {key.rpartition(".")[0] for key in _FILE_KEYS if isinstance(self.value_at(key), str | Path)}
+        market = self.market() if keys else None
+        return self.changed({key: parts.describe(getattr(market, key.partition(".")[2])) for key in keys})
 
     def option(self) -> Option:
         return self.section("option", Option, required=True)
+
+    def part(self, name: str) -> object:
+        return (
+            self.market()
+            if name == "market"
+            else self.section(name, {"option": Option, "equation": Equation}[name], required=True)
+        )
+
+    def subject(self) -> tuple[object, Market | None]:
+        """What is to be solved, and its market if it takes one."""
+        given = [name for name in SUBJECTS if self.sections.get(name) is not None] or ["option"]
+        if len(given) > 1:
+            with self.located():
+                raise InputError(given[1], f"a run holds only one of {given[0]} and {given[1]}; remove one")
+        takes_market = given[0] != "equation" or self.sections.get("market") is not None
+        return self.part(given[0]), self.market() if takes_market else None
 
     def settings(self) -> Settings:
         return self.section("solver", Settings)
@@ -95,7 +122,7 @@ class Run:
         file, plot = (name and self.folder / name for name in (output.file, output.plot))
         return dataclasses.replace(output, file=file, plot=plot)
 
-    def changed(self, values: Mapping[str, Any]) -> "Run":
+    def changed(self, values: Mapping[str, object]) -> "Run":
         """With each dotted key, such as `market.spot`, set to its value."""
         sections, lines = self.sections, self.lines
         for key, value in values.items():
@@ -107,17 +134,15 @@ class Run:
             lines = {at: line for at, line in lines.items() if at[: len(plain)] != plain} | {plain: 0}
         return dataclasses.replace(self, sections=sections, lines=lines)
 
-    def solve(self) -> Solution:
+    def solve(self) -> BaseSolution:
         with self.located():
-            return solve_with(self.option(), self.market(), self.settings())
+            return solve_with(*self.subject(), self.settings())
 
-    def solve_and_write(self, output: Output) -> Solution:
+    def solve_and_write(self, output: Output) -> BaseSolution:
         if output.plot:
             disk.writable(output.plot, disk.PICTURE_SUFFIXES)
         if output.file:
-            from pde.files.hdf5 import check_replaceable
-
-            check_replaceable(output.file, output.overwrite)
+            StoredSolution.check_target(output.file, output.overwrite)
         solution = self.solve()
         with self.located():
             if output.plot:
@@ -127,7 +152,7 @@ class Run:
         return solution
 
 
-def _with_value(holder: Any, path: list[str], value: Any, key: str) -> Any:
+def _with_value(holder: object, path: list[str], value: object, key: str) -> object:
     if not path:
         return value
     if isinstance(holder, list | tuple):
@@ -137,41 +162,42 @@ def _with_value(holder: Any, path: list[str], value: Any, key: str) -> Any:
             _with_value(item, path[1:], value, key) if i == int(path[0]) else item
             for i, item in enumerate(holder)
         ]
-    if not isinstance(holder, Mapping):
-        holder = parts.describe(holder)
+    if dataclasses.is_dataclass(holder):  # its parts stay as they are, since some may be Python functions
+        name = vars(type(holder)).get("name")
+        holder = ({"type": name} if name else {}) | {
+            f.name: getattr(holder, f.name) for f in dataclasses.fields(holder) if f.init
+        }
     if not isinstance(holder, Mapping):
         # A bare name is short for {type: name}, and a bare number for {value: number}.
         bare = "type" if isinstance(holder, str) and holder[:1].isalpha() else "value"
-        holder = (
-            {}
-            if holder is None or checks.plain(path[0]) in ("history", "times", "values")
-            else {bare: holder}
-        )
+        whole = checks.plain(path[0]) in ("history", "times", "values", "type", "file", "quotes")
+        holder = {} if holder is None or whole else {bare: holder}
     old, rest = parts.split(holder, path[0])
     return rest | {path[0]: _with_value(old, path[1:], value, key)}
 
 
-def read_run(source: Any) -> Run:
-    """From a YAML file, a stored solution, or the same content as a mapping."""
+def read_run(source: object) -> Run:
+    """From a YAML file, standard input, a stored solution, or the same content as a mapping."""
     if isinstance(source, Run):
         return source
     if isinstance(source, Mapping):
         return Run(parts.keyed(source, SECTIONS))
-    path = disk.existing(source)
-    data, lines = documents.parse(_text_of(path), str(path))
+    with disk.readable(source) as (path, name):
+        data, lines = documents.parse(_text_of(path, name), name)
     if not isinstance(data, Mapping):
         fault = "it is empty" if data is None else "it holds no keys"
         raise InputError(
-            "", f"{fault}; a run file needs `market:` and `option:`, as `pde example` shows", str(path)
+            "", f"{fault}; a run file needs `market:` and `option:`, as `pde example` shows", name
         )
-    with Run({}, source=str(path), lines=lines).located():
-        return Run(parts.keyed(_with_dates_settled(data, path), SECTIONS), path.parent, str(path), lines)
+    with Run({}, source=name, lines=lines).located():
+        folder = Path() if name == disk.STANDARD_INPUT else path.parent
+        return Run(parts.keyed(_with_dates_settled(data, name), SECTIONS), folder, name, lines)
 
 
-def _with_dates_settled(data: Any, path: Path) -> Any:
+def _with_dates_settled(data: object, source: str) -> object:
     """A date such as 05/01/2026 is read in the order that the file's other dates show, if they show one."""
 
-    def with_each_date(value: Any, change: Callable[[str], Any]) -> Any:
+    def with_each_date(value: object, change: Callable[[str], object]) -> object:
         if isinstance(value, Mapping):
             return {key: with_each_date(item, change) for key, item in value.items()}
         if isinstance(value, list):
@@ -184,13 +210,13 @@ def _with_dates_settled(data: Any, path: Path) -> Any:
     if not unclear or len(shown := cells.conventions_shown(dates, cells.dates_in)) != 1:
         return data
     order = shown.pop()
-    warn(f"{path}: {min(unclear)} is read {order}, as the file's other dates are written")
+    warn(f"{source}: {min(unclear)} is read {order}, as the file's other dates are written")
     return with_each_date(
         data, lambda date: cells.dates_in(date)[order].isoformat() if date in unclear else date
     )
 
 
-def _text_of(path: Path) -> str:
+def _text_of(path: Path, name: str) -> str:
     with open(path, "rb") as file:
         stored = file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
     if stored:
@@ -200,12 +226,21 @@ def _text_of(path: Path) -> str:
             return str(stored_file.attrs["run"])
     if path.stat().st_size > documents.MOST_BYTES:
         raise InputError(
-            str(path), f"it is past the limit of {documents.MOST_BYTES:,} bytes for a run file; shorten it"
+            name, f"it is past the limit of {documents.MOST_BYTES:,} bytes for a run file; shorten it"
         )
     return path.read_text(encoding=disk.encoding_of(path))
 
 
-def run(source: disk.PathLike | Mapping[str, Any]) -> Solution:
-    """Solve a run file, or the same content as a mapping, and write the outputs that it names."""
+def run(source: disk.PathLike | Mapping[str, object]) -> BaseSolution:
+    """Solve a run, and write the outputs that it names.
+
+    Args:
+        source: A YAML run file, a saved solution, or the same content as a mapping.
+
+    Example:
+        >>> market, option = {"spot": 100, "rate": "5%", "volatility": "20%"}, {"payoff": {"type": "call", "strike": 100}, "expiry": 1}
+        >>> round(pde.run({"market": market, "option": option}).price, 2)
+        10.45
+    """
     described = read_run(source)
     return described.solve_and_write(described.output())

@@ -1,75 +1,62 @@
-"""A solution as an HDF5 file."""
+"""Opening a saved solution."""
 
-from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
+import functools
+import math
 
-import numpy as np
-
-from payoffs import Payoff
-from pde.base.errors import InputError
-from pde.files import disk, documents, hdf5
-from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.settings import MOST_STORED
+from pde.base import parts
+from pde.files import disk
+from pde.files.stored import StoredSolution, Tables
+from pde.pricing.results import Result
 from pde.pricing.runs import Run
-from pde.solver.solution import FIGURES, Solution
-from pde.solver.surface import Surface
+from pde.pricing.solution import BaseSolution
+from pde.pricing.value_grid import ValueGrid
 
 
-def save(solution: Solution, path: disk.PathLike, overwrite: bool) -> None:
-    with hdf5.writing(path, "solution", overwrite) as file:
-        grid = solution.grid
-        file.attrs.update(solution.to_dict(), run=documents.dump(solution._run()))
-        hdf5.add_axis(file, "time", grid.time, long_name="years from today")
-        hdf5.add_axis(file, "node", np.arange(grid.spot.shape[1]))
-        hdf5.add_array(file, "spot", grid.spot, ("time", "node"), long_name="spot")
-        hdf5.add_array(file, "value", grid.value, ("time", "node"), long_name="value", coordinates="spot")
-        if (boundary := grid.exercise_boundary) is not None:
-            if boundary.ndim == 2:
-                hdf5.add_axis(file, "boundary", np.arange(boundary.shape[1]))
-            hdf5.add_array(file, "exercise_boundary", boundary, ("time", "boundary"))
+class _Stored(Result):
+    """Every figure is read from the file, so it opens even if a part of its run was a Python function."""
+
+    def __init__(self, stored: StoredSolution) -> None:
+        self._stored, figures = stored, stored.figures
+        self.price, self.size = (
+            figures.get("price", math.nan),
+            (int(figures["space_steps"]), int(figures["time_steps"])),
+        )
+        solver = stored.run.get("solver")
+        self.tolerance = solver.get("tolerance", math.inf) if isinstance(solver, dict) else math.inf
+        self.part = functools.cache(Run(dict(stored.run)).part)
+
+    def keys(self) -> parts.Keys:
+        return dict(self._stored.run)
+
+    def figure(self, name: str) -> float:
+        return self._stored.figures.get(name, math.nan)
+
+    def error_of(self, name: str) -> float:
+        """The first files held no errors of Greeks."""
+        return self.figure("error" if name == "price" else f"{name}_error")
+
+    def grid(self) -> ValueGrid:
+        return ValueGrid.of_arrays(self._stored.arrays, self.figure("grid_error"))
+
+    def tables(self) -> Tables:
+        return self._stored.tables
 
 
-class Stored(Solution):
-    """Every figure is read from the file, so it opens even if its payoff was a Python function."""
+def load(path: disk.PathLike) -> BaseSolution:
+    """Open a file written by `Solution.save` or by `pde run -o`.
 
-    def __init__(self, answers: SimpleNamespace, run: Run) -> None:
-        self._answers, self._stored_run = answers, run
+    Args:
+        path: The HDF5 file.
 
-    @cached_property
-    def market(self) -> Market:
-        return self._stored_run.market()
+    Returns:
+        The solution, of the kind that was saved, with its figures and its grid.
 
-    @cached_property
-    def option(self) -> Option:
-        return self._stored_run.option()
-
-    @property
-    def intrinsic_value(self) -> float:
-        return float(self._answers.intrinsic_value)
-
-    def _run(self) -> dict[str, Any]:
-        return self._stored_run.sections
-
-    def _payoff(self) -> Payoff | None:
-        try:
-            return super()._payoff()
-        except InputError:
-            return None
-
-
-def load(path: disk.PathLike) -> Solution:
-    """Open a file written by `Solution.save`."""
-    with hdf5.reading(path, "solution") as file:
-        names = ["time", "spot", "value", *(["exercise_boundary"] if "exercise_boundary" in file else [])]
-        if any(file[name].size > MOST_STORED for name in names):
-            raise InputError(
-                str(path), f"its grid is past the limit of {MOST_STORED:,} values; open it with h5py"
-            )
-        surface = Surface(*(file[name][()] for name in names))
-        if not surface.spot.shape == surface.value.shape == (len(surface.time), surface.spot.shape[-1]):
-            raise ValueError("the datasets' shapes disagree")
-        figures = {name: np.asarray(file.attrs[name]).item() for name in FIGURES}
-        sections, _ = documents.parse(str(file.attrs["run"]), str(path))
-        return Stored(SimpleNamespace(surface=surface, **figures), Run(dict(sections)))
+    Example:
+        >>> pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2)).save("call.h5")
+        >>> round(pde.load("call.h5").price, 2)
+        10.45
+    """
+    stored = StoredSolution.read(path)
+    kinds = {kind.content: kind for kind in BaseSolution.__subclasses__()}
+    result = _Stored(stored)
+    return kinds[stored.content](result, result)  # type: ignore[abstract]

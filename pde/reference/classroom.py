@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from payoffs import Asian, Lookback, Payoff
 from payoffs.base import as_claim
 from pde.base import checks, parts
 from pde.base.errors import InputError
+from pde.files import disk
 from pde.market.option import Barrier
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_PERIODS = 200
 MOST_PATH_PERIODS = 12
@@ -44,10 +48,14 @@ class Lattice:
     def delta(self) -> float:
         return self.nodes[0].shares
 
-    def plot(self, path: Any = None) -> Any:
-        from pde.plots.lattice import draw
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw it to a file; with no path, for `matplotlib.pyplot.show`."""
+        from pde.plots import lattice as picture
 
-        return draw(self, path)
+        nodes = [picture.Node(*node) for node in self.nodes]
+        return picture.draw(
+            picture.Tree(nodes, self.recombines, self.after, self.price, self.probability), path
+        )
 
     def after(self, path: str, move: str) -> str:
         return _after(path, move, self.recombines)
@@ -58,14 +66,14 @@ def _after(path: str, move: str, recombines: bool) -> str:
 
 
 def lattice(
-    payoff: Any,
+    payoff: object,
     spot: float,
     up: float,
     down: float,
     rate: float | str,
     periods: int,
     exercise: str = "european",
-    barrier: Any = None,
+    barrier: object = None,
 ) -> Lattice:
     """`rate` is the interest over one period. Averages, extremes and barriers see every node."""
     claim = as_claim("payoff", payoff)
@@ -119,7 +127,7 @@ def lattice(
     return Lattice(tuple(ordered), chance, recombines)
 
 
-def _paid(claim: Any, history: list[float]) -> float:
+def _paid(claim: Payoff | Asian | Lookback, history: list[float]) -> float:
     if isinstance(claim, Payoff):
         return float(claim(np.array(history[-1:]))[0])
     if isinstance(claim, Asian):

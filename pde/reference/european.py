@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from pde.base.checks import sign_of
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
-from pde.reference.scope import require
+from pde.reference.scope import require, require_lognormal
 
 
 class ClosedForm(NamedTuple):
@@ -55,6 +55,15 @@ def pieces(payoff: Any, quantity: float = 1.0) -> Iterator[Piece]:
         yield Piece(1.0, 0.0, quantity if kind is Stock else 0.0, quantity * getattr(payoff, "amount", 0.0))
 
 
+def expected(parts: Iterable[Piece], forward: float, chances: Callable[[float], tuple[float, float]]) -> float:
+    """The expected payoff, from the chances of ending above a strike with the stock and with cash as numeraire."""
+    total = 0.0
+    for sign, strike, stock, cash, _ in parts:
+        in_stock, in_cash = (chance if sign > 0 else 1 - chance for chance in (chances(strike) if strike else (1.0, 1.0)))
+        total += stock * forward * in_stock + cash * in_cash
+    return total
+
+
 def normal(x: float) -> float:
     return math.erfc(-x / math.sqrt(2)) / 2
 
@@ -83,7 +92,8 @@ def _expectation(piece: Piece, forward: float, deviation: float) -> list[float]:
 
 def formula(trade: Trade) -> ClosedForm:
     """The trade's payoff at expiry, whatever its exercise."""
-    dynamics, expiry, spot = trade.dynamics, trade.option.expiry, trade.spot
+    dynamics, expiry, spot = trade.dynamics, trade.expiry, trade.spot
+    require_lognormal(trade)
     parts = list(pieces(trade.option.payoff))
     cash = [(drop.time, drop.cash * math.exp(-dynamics.rate.integral(drop.time))) for drop in trade.payouts]
     escrow = sum(value for _, value in cash)
@@ -102,7 +112,7 @@ def formula(trade: Trade) -> ClosedForm:
     slope = float(dynamics.volatility.integral(expiry)) / deviation if deviation else 0.0
     curve = (expiry - slope**2) / deviation if deviation else 0.0
     rate, dividend_yield, variance = (
-        float(term.averages[0, 0]) for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
+        float(term.averages[0]) for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
     )
     delta, gamma = e_f * growth, e_ff * growth**2
     carry = (rate - dividend_yield) * (spot - escrow) + rate * escrow

@@ -12,12 +12,13 @@ from pde.market.calendar import SAME_TIME
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
+from pde.market.volatility import LocalVolatility
 from pde.reference.scope import require
 
 MOST_PATHS = 100_000_000
 BATCH = 25_000
 CONTINUOUS_STEPS = 200
-"""Steps for a continuous average, and for a barrier whose hit needs a time or has two sides."""
+"""Steps for a local volatility, a continuous average, and a barrier whose hit needs a time or has two sides."""
 
 
 class Estimate(NamedTuple):
@@ -40,6 +41,8 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
         not isinstance(claim, Chooser) or not any(drop.cash for drop in trade.payouts),
         "cash dividends hide the best choice",
     )
+    model = trade.dynamics.model
+    require(model is None or isinstance(model, LocalVolatility), "it needs the surface's local volatility, which `compare` gives it")
     require(trade.horizon > SAME_TIME, "no time is left")
     times, done, mean, squares = _times(trade), 0, 0.0, 0.0
     while done < pairs:
@@ -65,6 +68,8 @@ def _times(trade: Trade) -> Array:
         times += np.linspace(max(start, 0.0), end, CONTINUOUS_STEPS + 1).tolist()
     if barrier and not barrier.times and (barrier.rebate or barrier.lower):
         times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
+    if isinstance(model := trade.dynamics.model, LocalVolatility):
+        times += [*model.dates, *np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()]
     inner = np.unique([time for time in times if 0 < time < end - SAME_TIME])
     return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
 
@@ -90,11 +95,13 @@ class _Paths:
                 float(np.diff(term.integral(np.array([start, end])))[0])
                 for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
             )
-            shocks, variance = random.standard_normal(pairs), max(variance, 1e-300)
-            moved = risky * np.exp(
-                rate - paid_out - variance / 2 + math.sqrt(variance) * np.concatenate((shocks, -shocks))
-            )
-            self._bridge(start, end, risky, moved, variance)
+            shocks, spread = random.standard_normal(pairs), np.array(max(variance, 1e-300))
+            if isinstance(dynamics.model, LocalVolatility):
+                level = dynamics.model.checked(np.maximum(self.spot, 1e-9 * trade.spot), np.array((start + end) / 2))
+                spread = np.clip(level**2 * (end - start), 1e-300, 100.0)
+            moved = risky * np.exp(rate - paid_out - spread / 2 + np.sqrt(spread) * np.concatenate((shocks, -shocks)))
+            moved = np.maximum(moved, 1e-200)
+            self._bridge(start, end, risky, moved, spread)
             for drop in trade.payouts:
                 if abs(drop.time - end) <= SAME_TIME:
                     moved = np.maximum(drop.kept * moved - (0 if dynamics.escrowed else drop.cash), 1e-300)
@@ -116,7 +123,7 @@ class _Paths:
         self.rebates += self.alive * (1 - chance) * self._discount(time)
         self.alive *= chance
 
-    def _bridge(self, start: float, end: float, before: Array, after: Array, variance: float) -> None:
+    def _bridge(self, start: float, end: float, before: Array, after: Array, variance: Array) -> None:
         claim = self.claim
         if self.barrier and not self.barrier.times:
             for level in filter(math.isfinite, self.barrier.corridor):

@@ -21,6 +21,10 @@ class Averages(NamedTuple):
     variance: float
 
 
+def require_lognormal(trade: Trade) -> None:
+    require(trade.dynamics.is_lognormal, "it needs a lognormal stock")
+
+
 def is_flat(trade: Trade) -> bool:
     dynamics = trade.dynamics
     return all(
@@ -31,6 +35,7 @@ def is_flat(trade: Trade) -> bool:
 
 def averages(trade: Trade) -> Averages:
     """Per year, over the option's life."""
+    require_lognormal(trade)
     require(trade.horizon > 0, "no time is left")
     terms = (trade.dynamics.rate, trade.dynamics.dividend_yield, trade.dynamics.variance)
     found = Averages(*(float(term.integral(trade.horizon)) / trade.horizon for term in terms))

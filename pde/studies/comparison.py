@@ -4,20 +4,29 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+import numpy as np
 
 from payoffs import Call, Forward, Put
 from pde import reference
 from pde.base import checks, progress
-from pde.base.errors import InputError
+from pde.base.arrays import Array
+from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Table
+from pde.market.market import Market
+from pde.market.surface import Surface
+from pde.market.volatility import LocalVolatility
+from pde.models.implied_surface import SurfaceModel
 from pde.market.option import Option
 from pde.market.trade import trade_of
+from pde.pricing.sensitivities import GREEKS
+from pde.pricing.solution import Solution
+from pde.pricing.solve import solve
 from pde.reference import trees
 from pde.reference.monte_carlo import MOST_PATHS
-from pde.solver.solution import GREEKS, Solution, solve
 from pde.studies.sources import as_run
 
 DEFAULT_STEPS = (100, 1000)
@@ -53,9 +62,35 @@ class Comparison(Table):
         }
 
     def plot(self, path: disk.PathLike | None = None) -> Any:
-        from pde.plots.studies import comparison
+        """The trees as their steps grow; where no tree applies, each reference beside the solver."""
+        from pde.plots import studies
 
-        return comparison(self, path)
+        title, every, far = self.solution._title, {}, {}
+        most = max((row["steps"] or 0 for row in self), default=0)
+        for method in dict.fromkeys(row["method"] for row in self if row["method"] in reference.TREES):
+            least = min(row["steps"] for row in self if row["method"] == method)
+            first = 10 if self._tree_prices(method, [10])[0].size else least
+            every[method] = self._tree_prices(method, range(first, first + 111))
+            far[method] = self._tree_prices(
+                method, np.geomspace(first, np.clip(most, 20 * first, 5000 + first), 45)
+            )
+        if far:
+            return studies.trees(title, self.price, self.error, every, far, path)
+        bars = [self.error, *(2 * (row["standard_error"] or 0) for row in self)]
+        names, prices = (
+            ["solver", *(row["method"] for row in self)],
+            [self.price, *(row["price"] for row in self)],
+        )
+        return studies.side_by_side(title, names, prices, bars, path)
+
+    def _tree_prices(self, method: str, counts: Iterable[float]) -> tuple[Array, Array]:
+        found = {}
+        for count in sorted({trees.steps_taken(method, min(int(count), 99_999)) for count in counts}):
+            try:
+                found[count] = reference.tree(self.solution.option, self.solution.market, count, method)
+            except InputError:  # too few steps for valid probabilities
+                continue
+        return np.array(list(found)), np.array(list(found.values()))
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -87,7 +122,7 @@ def compare(
     solution, seconds = _timed(run.solve)
     if seconds < 60 and not run.settings().fixes_grid:  # again, now that the kernels are loaded
         seconds = _timed(run.solve)[1]
-    reference.tree(Option(Put(1), 1), type(market)(1, 0, 0.2), 2)
+    reference.tree(Option(Put(1), 1), Market(1, 0, 0.2), 2)
     rows, skipped = [], {}
     for done, (method, count, work) in enumerate(jobs, 1):
         try:
@@ -129,7 +164,17 @@ def _jobs(
         for count in checks.each("steps", listed(steps, DEFAULT_STEPS), lambda _, count: count):
             taken = trees.steps_taken(method, count)
             jobs.append((method, taken, functools.partial(reference.tree, option, market, taken, method)))
-    return [*jobs, ("monte-carlo", None, lambda: reference.monte_carlo(option, market, paths, seed))]
+    return [*jobs, ("monte-carlo", None, lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed))]
+
+
+def _simulated(option: Option, market: Market) -> Market:
+    """A surface's paths follow the local volatility that was fitted to it."""
+    if not isinstance(market.volatility, Surface):
+        return market
+    trade = trade_of(option, market)
+    with silenced():
+        fitted = SurfaceModel(trade.dynamics, trade.horizon).function
+    return dataclasses.replace(market, volatility=LocalVolatility(fitted, fitted.dates))
 
 
 def _greeks(solution: Solution) -> Iterator[dict[str, Any]]:

@@ -12,11 +12,13 @@ from pde.base import checks, parts, progress
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk, documents
 from pde.files.results import Table
+from pde.market.equation import Equation
+from pde.market.option import Option
 from pde.market.settings import Settings, check_size
-from pde.market.trade import trade_of
-from pde.pricing.runs import Run
-from pde.solver.answers import grid_for
-from pde.solver.solution import GREEKS, solve_with
+from pde.market.titles import title_of
+from pde.pricing.runs import SUBJECTS, Run
+from pde.pricing.sensitivities import GREEKS
+from pde.pricing.solve import problem_for, solve_with
 from pde.studies.sources import as_run
 
 MOST_LEVELS = 16
@@ -69,15 +71,16 @@ class Refinement(Table):
         self,
         rows: list[dict[str, Any]],
         verdicts: dict[str, Verdict],
-        study: Study,
+        quantity: str,
+        axis: str,
         exact: float | None,
-        run: str,
+        run: parts.Keys,
     ) -> None:
         super().__init__(rows)
         self.verdicts, self.quantity, self.axis, self.exact, self._run = (
             verdicts,
-            study.quantity,
-            study.axis,
+            quantity,
+            axis,
             exact,
             run,
         )
@@ -92,12 +95,23 @@ class Refinement(Table):
 
     def _attributes(self) -> dict[str, Any]:
         figures = {name: math.nan if value is None else value for name, value in self._figures().items()}
-        return figures | {"run": self._run}
+        return figures | {"run": documents.dump(self._run)}
 
     def plot(self, path: disk.PathLike | None = None) -> Any:
-        from pde.plots.studies import refinement
+        from pde.plots import studies
 
-        return refinement(self, path)
+        axis, known = "time" if self.axis == "time" else "space", self.exact is not None
+        variants = []
+        for label, verdict in self.verdicts.items():
+            columns = (
+                self[name][self["variant"] == label]
+                for name in (f"{axis}_steps", "true_error" if known else "change", "seconds")
+            )
+            variants.append(
+                studies.Convergence(label, *columns, None if verdict.extrapolated is None else verdict.order)
+            )
+        measure = f"error in {self.quantity}" if known else f"change in {self.quantity} from the level before"
+        return studies.refinement(title_of(self._run), variants, axis, measure, path)
 
 
 def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
@@ -111,29 +125,39 @@ def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
         {f"refine.{key}": value for key, value in own.items() if value is not None}
     )
     study = run.section("refine", Study)
-    option, market = run.option(), run.market()
+    option, market = run.subject()
+    if isinstance(option, Equation):
+        checks.choice("refine.quantity", study.quantity, ("price",))
+    quantity = "middle" if isinstance(option, Equation) else study.quantity
     ladders = {}
-    for label, variant in _variants(run, study).items():
+    variants = _variants(run, study)
+    any_explicit = any(variant.settings().scheme.explicitness for variant in variants.values())
+    for label, variant in variants.items():
         with variant.located():
-            ladders[label] = _ladder(option, market, variant.settings(), study)
-    exact = _exact(option, market, study.quantity)
+            ladders[label] = _ladder(option, market, variant.settings(), study, any_explicit)
+    exact = _exact(option, market, quantity)
     total, done = sum(grid.space_steps * grid.time_steps for grids in ladders.values() for grid in grids), 0
     rows, verdicts = [], {}
     for label, grids in ladders.items():
         # Solved once untimed, so that no level's time includes loading the kernels.
-        getattr(solve_with(option, market, grids[0]), study.quantity)
+        _level(label, option, market, grids[0], quantity, exact, [])
         found: list[dict[str, Any]] = []
         for grid in grids:
             with run.located():
-                found.append(_level(label, option, market, grid, study.quantity, exact, found))
+                found.append(_level(label, option, market, grid, quantity, exact, found))
             done += grid.space_steps * grid.time_steps
             progress.report("Refining", done / total)
-        verdicts[label] = _judge(found, study.quantity)
+        verdicts[label] = _judge(found, quantity)
         if verdicts[label].warning:
             warn(f"{label}: {verdicts[label].warning}", AccuracyWarning)
         rows += found
-    described = {"market": market, "option": option, "solver": run.settings(), "refine": study}
-    return Refinement(rows, verdicts, study, exact, documents.dump(parts.describe(described)))
+    subject = next(name for name in SUBJECTS if run.sections.get(name) is not None)
+    described = ({"market": market} if market else {}) | {
+        subject: option,
+        "solver": run.settings(),
+        "refine": study,
+    }
+    return Refinement(rows, verdicts, quantity, study.axis, exact, parts.describe_keys(described))
 
 
 def _variants(run: Run, study: Study) -> dict[str, Run]:
@@ -153,23 +177,28 @@ def _variants(run: Run, study: Study) -> dict[str, Run]:
     return found
 
 
-def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[Settings]:
+def _ladder(option: Any, market: Any, settings: Settings, study: Study, any_explicit: bool) -> list[Settings]:
     """Every level's settings, all checked before any is solved."""
-    trade, explicit = trade_of(option, market), bool(settings.scheme.explicitness)
+    explicit = bool(settings.scheme.explicitness)
+
+    def grid_for(chosen: Settings) -> tuple[int, int]:
+        return problem_for(option, market, chosen).level(0).size
+
     space_factor = 1 if study.axis == "time" else 2
     time_factor = 4 if explicit and space_factor == 2 else 1 if study.axis == "space" else 2
     base = dataclasses.replace(settings, tolerance=None)
     if not settings.fixes_grid:
         # One error should lead: where those of space and time nearly cancel, no order shows.
-        finer = {"both": (4, 8) if settings.scheme.order > 1 else (8, 2), "space": (4, 64), "time": (32, 4)}[
-            study.axis
-        ]
-        space, steps = grid_for(trade, Settings())
-        if explicit:
-            base = dataclasses.replace(base, space_steps=space * (8 if study.axis == "time" else 4))
-        else:
-            base = dataclasses.replace(base, space_steps=space * finer[0], time_steps=steps * finer[1])
-    space, steps = grid_for(trade, base)
+        finer = {
+            "both": (4, 8 if settings.scheme.order > 1 else 1),
+            "space": (4, 64),
+            "time": (8 if any_explicit else 32, 4),
+        }[study.axis]
+        space, steps = grid_for(Settings())
+        base = dataclasses.replace(
+            base, space_steps=space * finer[0], time_steps=None if explicit else steps * finer[1]
+        )
+    space, steps = grid_for(base)
     last = study.levels - 1
     try:
         check_size(space * space_factor**last, steps * time_factor**last)
@@ -178,18 +207,20 @@ def _ladder(option: Any, market: Any, settings: Settings, study: Study) -> list[
             "refine.levels", f"{study.levels} levels are too many, as the last has {error}"
         ) from None
     if explicit and base.time_steps is None:
-        _, needed = grid_for(trade, dataclasses.replace(base, space_steps=space * space_factor**last))
+        _, needed = grid_for(dataclasses.replace(base, space_steps=space * space_factor**last))
         steps = max(steps, math.ceil(needed / time_factor**last))
     grids = [
         dataclasses.replace(base, space_steps=space * space_factor**k, time_steps=steps * time_factor**k)
         for k in range(study.levels)
     ]
     for grid in grids:
-        grid_for(trade, grid)
+        grid_for(grid)
     return grids
 
 
 def _exact(option: Any, market: Any, quantity: str) -> float | None:
+    if not isinstance(option, Option):
+        return None
     try:
         return (
             reference.closed_form(option, market)
@@ -211,7 +242,7 @@ def _level(
 ) -> dict[str, Any]:
     start = time.perf_counter()
     solution = solve_with(option, market, grid)
-    value = getattr(solution, quantity)
+    value = solution._figure(quantity)
     seconds = time.perf_counter() - start
     change = value - earlier[-1][quantity] if earlier else None
     ratio = abs(earlier[-1]["change"] / change) if len(earlier) > 1 and change else 0.0
@@ -219,7 +250,7 @@ def _level(
         "variant": label,
         "space_steps": grid.space_steps,
         "time_steps": grid.time_steps,
-        "price": solution.price,
+        **({} if quantity == "middle" else {"price": solution._figure("price")}),
         quantity: value,
         "change": change,
         "true_error": None if exact is None else value - exact,

@@ -25,7 +25,7 @@ from pde.files import disk, documents, hdf5
 from pde.files.writers import distinct
 from pde.market.boundaries import Boundary
 from pde.pricing.runs import Run, read_run
-from pde.solver.solution import GREEKS
+from pde.pricing.sensitivities import GREEKS
 from pde.version import __version__
 
 MOST_POINTS = 1_000_000
@@ -173,7 +173,7 @@ def sweep(
     """
     run = read_run(source)
     axes = _axes(run, over)
-    run = run.with_history_measured() if not any("volatility" in key for key in axes) else run
+    run = run if any("volatility" in key for key in axes) else run.with_files_read()
     if output is None and not run.source:
         raise InputError("output", "missing; give the HDF5 file to write")
     target = disk.writable(output or Path(run.source).with_suffix(".sweep.h5"))

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import pde
+from pde.pricing.sensitivities import GREEKS
 from tests.common import PUT_PRICE, PUT_RUN, RUNS, written
 
 TREE = ["tree", "--spot", 100, "--periods", 2, "--rate", "5%"]
@@ -25,8 +26,11 @@ def as_json(command):
 def test_the_first_steps_in_a_real_process():
     written("put.yaml", subprocess.check_output([sys.executable, "-m", "pde", "example"], text=True))
     out = subprocess.check_output([sys.executable, "-m", "pde", "run", "put.yaml"], text=True)
-    figures = dict(line.rsplit(maxsplit=1) for line in out.splitlines())
-    assert abs(float(figures["price"]) - PUT_PRICE) <= float(figures["error"])
+    figures = {line[:15].strip(): line[15:].split(maxsplit=3) for line in out.splitlines()}
+    assert abs(float(figures["price"][0]) - PUT_PRICE) <= float(figures["error"][0])
+    theta, sign, error, unit = figures["theta"]
+    assert (sign, unit) == ("±", "per year") and abs(float(theta) + 0.47361) <= float(error) + 1e-5 < 1e-3
+    assert all(figures[name.replace("_", " ")][1] == "±" for name in GREEKS)
     assert sorted(os.listdir()) == ["american_put.h5", "american_put.png", "put.yaml"]
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -6,8 +7,11 @@ import pytest
 
 import pde
 from benchmarks import books, peer
-from pde.solver import batch
-from pde.solver.solution import GREEKS
+from pde.market.trade import trade_of
+from pde.pricing import options
+from pde.pricing.sensitivities import GREEKS
+from pde.pricing.stock import StockProblem
+from pde.pricing.vanilla import VanillaProblem
 from tests.common import PUT, PUT_MARKET, refused
 
 TERMS = {"spot": 100, "expiry": 1, "rate": 0.05, "volatility": 0.25}
@@ -52,14 +56,23 @@ def test_a_price_depends_on_neither_the_threads_nor_the_other_contracts():
     assert np.array_equal(prices[::-37], pde.price(**books.part(book, slice(None, None, -37))))
 
 
+@pytest.mark.parametrize("model", ["spot", "escrowed"])
 @pytest.mark.parametrize("exercise", ["american", "european"])
-def test_the_chained_kernels_give_what_the_contracts_steps_give(exercise, monkeypatch):
-    book = books.harsh(200, seed=15) | {"exercise": exercise}
-    chained = pde.greeks(**book)
-    monkeypatch.setattr(batch, "Plain", batch.Holding)
-    stepwise = pde.greeks(**book)
-    for name in ("price", "error", "delta", "gamma", "theta"):
-        assert chained[name] == pytest.approx(stepwise[name], rel=1e-8, abs=1e-8), name
+def test_the_books_kernels_give_what_any_contracts_march_gives(exercise, model):
+    for index, row in enumerate(books.rows(books.harsh(60, seed=15) | {"exercise": np.full(60, exercise)})):
+        option, market = books.as_objects(row)
+        times = row["expiry"] * np.linspace(0, 1, index % 10 + 1)[1:]
+        dividends = [
+            pde.Dividend(time, *((2, None) if k % 3 else (None, 0.01))) for k, time in enumerate(times)
+        ]
+        trade = trade_of(option, dataclasses.replace(market, dividends=dividends, dividend_model=model))
+        compiled, general = (
+            options.result_for(trade, options.DEFAULTS).problem,
+            options.problem_for(trade, options.DEFAULTS),
+        )
+        assert isinstance(compiled, VanillaProblem) and isinstance(general, StockProblem)
+        first, second = (problem.read(np.array([0]), np.array([2]))[0, :6] for problem in (compiled, general))
+        assert first == pytest.approx(second, rel=1e-7, abs=1e-7), row
 
 
 def test_parity_symmetry_and_bounds():

@@ -64,6 +64,6 @@ import sys, pde
 trade = pde.Option(pde.Put(1), 1), pde.Market(1, 0, 0.2)
 for method in (pde.reference.tree, pde.reference.closed_form, pde.reference.monte_carlo):
     method(*trade)
-print([name for name in sys.modules if name.startswith(("pde.solver.kernels", "grids.interpolation"))])
+print([name for name in sys.modules if name.startswith(("pde.engine", "pde.models", "pde.pricing"))])
 """
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True) == "[]\n"

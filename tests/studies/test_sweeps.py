@@ -19,7 +19,8 @@ def put():
 
 def interrupt_after_one_chunk(put):
     def interrupt(task, fraction):
-        raise KeyboardInterrupt
+        if task == "Sweeping":
+            raise KeyboardInterrupt
 
     with progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
         pde.sweep(put, "out.h5", over=SPOTS)

@@ -1,0 +1,86 @@
+"""Step conditions: changes made to the values between two time steps, given as data.
+
+Beyond each end of the grid the values go on as a straight line in the coordinate y. That line, the
+*tail*, is carried along exactly. Measured afresh from the end cell at every condition, it would feed on
+its own errors. A tail is two numbers: the end node's value, and the part of that which grows with y.
+"""
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.compiled.cache import helper, kernel
+from pde.engine.kernels import breaks
+from pde.engine.kernels.interpolation import cubic_in
+
+CONDITION = np.dtype([("stage", "i8"), ("lane", "i8"), ("kind", "i8"), ("a", "f8"), ("b", "f8")])
+"""Applied to one lane just before one stage."""
+SHIFT, RAISE, CUT_BELOW, CUT_ABOVE = range(4)
+"""u(y) becomes: u(max(a + b·y, 0)); max(u, a + b·y); b where y < a; b where y >= a."""
+TAIL_ROWS = 4
+"""The lower end's value and growing part, then the upper end's."""
+
+
+@kernel
+def mend_tails(y: Array, values: Array, tails: Array) -> None:
+    """Measure each tail whose end value is no longer the tail's own."""
+    for side in range(2):
+        end, inner = (len(y) - 1, len(y) - 2) if side else (0, 1)
+        if values[end] != tails[2 * side]:
+            change = values[end] - values[inner]
+            rounding = abs(change) <= 1e-13 * abs(values[end])  # which growth would magnify
+            tails[2 * side] = values[end]
+            tails[2 * side + 1] = 0.0 if rounding else change * y[end] / (y[end] - y[inner])
+
+
+@helper
+def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: float, into: Array) -> None:
+    last, cell = len(y) - 1, 0
+    for i in range(len(y)):
+        target = max(a + b * y[i], 0.0)
+        if target <= y[0]:
+            into[i] = tails[0] + tails[1] * (target / y[0] - 1)
+        elif target >= y[last]:
+            into[i] = tails[2] + tails[3] * (target / y[last] - 1)
+        else:
+            while y[cell + 1] < target:
+                cell += 1
+            into[i] = cubic_in(y, values, cell, target)
+    # The slope at zero is taken over a stretch as wide as the shift, since no smaller detail is resolved.
+    cell = 1
+    while cell < last and y[cell] < -a / 8:
+        cell += 1
+    bend = b * (values[cell] - values[0]) / (y[cell] - y[0])
+    breaks.correct_kink(y, into, -a / b, 0.0, bend, bias)
+    for side in range(2):
+        end = last * side
+        target = a + b * y[end]
+        if target <= 0 or not (target >= y[last] if side else target <= y[0]):
+            cell = 0
+            while cell < last - 1 and y[cell + 1] < target:
+                cell += 1
+            slope = (values[cell + 1] - values[cell]) / (y[cell + 1] - y[cell]) if target > 0 else 0.0
+        else:
+            slope = tails[2 * side + 1] / y[end]
+        tails[2 * side], tails[2 * side + 1] = into[end], slope * b * y[end]
+
+
+@kernel
+def apply(
+    kind: int, a: float, b: float, bias: float, y: Array, values: Array, tails: Array, spare: Array
+) -> None:
+    """In place. `spare` has two rows as long as `y`."""
+    other, result = spare[0], spare[1]
+    if kind == SHIFT:
+        _shift(y, values, tails, a, b, bias, result)
+    elif kind == RAISE:
+        for i in range(len(y)):
+            other[i] = a + b * y[i]
+        breaks.larger(values, other, bias, result)
+    else:
+        for i in range(len(y)):
+            other[i] = b
+        below, above = (other, values) if kind == CUT_BELOW else (values, other)
+        breaks.splice(y, below, above, a, bias, result)
+    for i in range(len(y)):
+        values[i] = result[i]
+    mend_tails(y, values, tails)

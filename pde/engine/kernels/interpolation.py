@@ -1,0 +1,87 @@
+"""Local polynomial interpolation on uneven nodes."""
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.compiled.cache import helper, inlined, kernel
+
+
+@helper
+def cell_of(nodes: Array, target: float) -> int:
+    """The index of the cell that holds `target`, or of the nearer end cell."""
+    low, high = 0, len(nodes) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if nodes[middle] < target:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inlined
+def cubic_in(nodes: Array, values: Array, cell: int, x: float) -> float:
+    """A cubic through the four nodes around a cell. Where they rise or fall, it does not overshoot."""
+    x1, x2, y1, y2 = nodes[cell], nodes[cell + 1], values[cell], values[cell + 1]
+    i = min(max(cell - 1, 0), len(nodes) - 4)
+    a, b, c, d = nodes[i], nodes[i + 1], nodes[i + 2], nodes[i + 3]
+    if d - c > 6 * (b - a):  # where cells grow this fast a cubic magnifies errors
+        return y1 + (y2 - y1) * (x - x1) / (x2 - x1)
+    left, middle = (values[i + 1] - values[i]) / (b - a), (values[i + 2] - values[i + 1]) / (c - b)
+    right = (values[i + 3] - values[i + 2]) / (d - c)
+    second = (middle - left) / (c - a)
+    third = ((right - middle) / (d - b) - second) / (d - a)
+    value = values[i] + (x - a) * (left + (x - b) * (second + (x - c) * third))
+    return min(max(value, min(y1, y2)), max(y1, y2)) if left * right >= 0 else value
+
+
+@kernel
+def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
+    """Cubic inside the nodes and straight beyond them."""
+    result = np.empty(len(targets))
+    for index in range(len(targets)):
+        x = targets[index]
+        cell = cell_of(nodes, x)
+        if nodes[0] <= x <= nodes[-1]:
+            result[index] = cubic_in(nodes, values, cell, x)
+        else:
+            slope = (values[cell + 1] - values[cell]) / (nodes[cell + 1] - nodes[cell])
+            result[index] = values[cell] + slope * (x - nodes[cell])
+    return result
+
+
+@helper
+def polynomial(nodes: Array, first: int, table: Array, count: int, x: float) -> tuple[float, float, float]:
+    """Value, slope and curvature at x, from `count` values in `table`, which it overwrites."""
+    for order in range(1, count):
+        for i in range(count - 1, order - 1, -1):
+            table[i] = (table[i] - table[i - 1]) / (nodes[first + i] - nodes[first + i - order])
+    value = slope = curvature = 0.0
+    for i in range(count - 1, -1, -1):
+        offset = x - nodes[first + i]
+        curvature = curvature * offset + 2 * slope
+        slope = slope * offset + value
+        value = value * offset + table[i]
+    return value, slope, curvature
+
+
+@kernel
+def derivative(nodes: Array, values: Array, targets: Array, order: int) -> Array:
+    """The slope (order 1) or the curvature (2), from five nodes.
+
+    They lie to one side of the target if those around it are much rougher, as across a free boundary.
+    """
+    result, table, roughness = np.empty(len(targets)), np.empty(5), np.zeros(len(nodes) - 4)
+    for first in range(len(roughness)):
+        table[:] = values[first : first + 5]
+        polynomial(nodes, first, table, np.int64(5), nodes[first])
+        roughness[first] = abs(table[4])
+    for index in range(len(targets)):
+        cell, best, least = cell_of(nodes, targets[index]), 0, np.inf
+        for first in range(max(cell - 3, 0), min(cell, len(roughness) - 1) + 1):
+            rough = roughness[first] * (1.0 if cell - 2 <= first <= cell - 1 else 20.0)
+            if rough < least:
+                best, least = first, rough
+        table[:] = values[best : best + 5]
+        result[index] = polynomial(nodes, best, table, np.int64(5), targets[index])[order]
+    return result

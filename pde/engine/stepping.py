@@ -1,0 +1,110 @@
+"""From a scheme and a count of steps for each span to the stages of a march."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from grids import TimeGrid
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.engine.kernels.stages import FIELDS, SPAN, fill_stages
+from pde.engine.schemes import TRBDF2, Scheme
+
+
+class Resolution(NamedTuple):
+    """One grid: `space_steps` cells each cut into `refinement`, and the time steps of each span."""
+
+    space_steps: int
+    refinement: int
+    time_steps: tuple[int, ...]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.space_steps * self.refinement, sum(self.time_steps)
+
+    @property
+    def work(self) -> int:
+        return self.size[0] * self.size[1]
+
+
+def _table(scheme: Scheme, grid: TimeGrid, count: int, floored: bool) -> Array:
+    """A row for each stage: its time, its four weights, and whether it ends a time step."""
+    times = np.asarray(grid.fractions(count), dtype=float)
+    if (
+        times.shape != (count + 1,)
+        or times[0] != 0
+        or abs(times[-1] - 1) > 1e-12
+        or not (np.diff(times) > 0).all()
+    ):
+        raise InputError("time_grid", f"fractions({count}) must give {count + 1} numbers rising from 0 to 1")
+    reached, weights = scheme.stages(times, floored)
+    return np.column_stack((reached, weights, np.isin(reached, times))).astype(float)
+
+
+_remembered_table = functools.lru_cache(maxsize=256)(_table)
+
+
+class Stepping:
+    """The stages of consecutive spans, in the order that they are marched.
+
+    Attributes:
+        starts: Each span's first stage, and then the count of all stages.
+        span: Each stage's span.
+        fraction: How far through its span each stage ends.
+        centre: The fraction that its weights are centred on, where a changing equation should be read.
+        whole: Whether it ends a time step.
+    """
+
+    def __init__(self, scheme: Scheme, grid: TimeGrid, counts: tuple[int, ...], floored: bool) -> None:
+        ours = all(type(part).__module__.startswith(("pde.", "grids.")) for part in (scheme, grid))
+        make = _remembered_table if ours and max(counts) <= 2000 else _table
+        tables = {count: make(scheme, grid, count, floored) for count in set(counts)}
+        self._table = np.concatenate([tables[count] for count in counts])
+        self.steady = isinstance(scheme, TRBDF2) and not floored
+        self._sizes = np.array([len(tables[count]) for count in counts])
+        self.starts = np.concatenate(([0], np.cumsum(self._sizes)))
+        self.span = np.repeat(np.arange(len(counts)), self._sizes)
+        self.fraction, self.whole = self._table[:, 0], self._table[:, 5] > 0
+
+    @functools.cached_property
+    def step(self) -> Array:
+        """The fraction of its span that each stage covers."""
+        steps = np.diff(self.fraction, prepend=0.0)
+        steps[self.starts[:-1]] = self.fraction[self.starts[:-1]]
+        return steps
+
+    @functools.cached_property
+    def centre(self) -> Array:
+        implicit, explicit = self._table[:, 3], self._table[:, 4]
+        return self.fraction - self.step * explicit / (implicit + explicit)
+
+    def along(self, first: Array, last: Array, fraction: Array | None = None) -> Array:
+        """At each stage, what goes straight from `first` to `last` through each span."""
+        return first[self.span] + (last - first)[self.span] * (
+            self.fraction if fraction is None else fraction
+        )
+
+    def spans(self, length: Array, growth: Array | float = 0.0) -> Array:
+        """A `SPAN` record for each, with no floor."""
+        spans = np.zeros(len(length), SPAN)
+        spans["first"], spans["stages"], spans["unit"] = self.starts[:-1], self._sizes, 1.0
+        spans["length"], spans["growth"], spans["fixed"] = length, growth, -np.inf
+        return spans
+
+    def stages(self, spans: Array) -> Array:
+        """The march's table, with a row for each stage."""
+        stages = np.zeros(len(self.span) * FIELDS)
+        fill_stages(stages, spans, np.array([0, len(spans)]), self._table, self.steady)
+        return stages.reshape(-1, FIELDS)
+
+    def evenly_kept(self, slices: int, every: int = 1) -> Array:
+        """Whole steps, the last among them, that with the start make at most `slices` rows.
+
+        With `every`, only each so many steps count, which are those of a coarser grid.
+        """
+        ends = np.flatnonzero(self.whole)[every - 1 :: every]
+        chosen = np.linspace(0, len(ends), min(slices - 1, len(ends)) + 1)[1:].round().astype(int) - 1
+        kept = np.zeros_like(self.whole)
+        kept[ends[chosen]] = True
+        return kept

@@ -1,0 +1,117 @@
+"""A table's cells as numbers and times, by what the whole table and each column's heading say of them."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from pde.base import checks, spelling
+from pde.base.errors import InputError
+from pde.files import cells, disk
+from pde.files.cells import Cell
+from pde.files.tables import Dialect, Row, Sheet, heading
+
+DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
+MOST_SMALL_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Conventions:
+    decimal: str | None = None
+    date_order: str | None = None
+
+    def number(self, field: str, cell: Cell, title: str = "") -> float:
+        """Divided by 100 if its column's title, and not the cell itself, has a per cent sign."""
+        return cells.number(field, cell, self.decimal) / (
+            100.0 if "%" in title and "%" not in str(cell) else 1.0
+        )
+
+    def moment(self, field: str, cell: Cell, title: str = "") -> checks.Moment:
+        """A date, or years; or days or months, if the title or the cell says so."""
+        dated = not cells.numbers_in(cell) or re.fullmatch(r"(19|20)\d{6}|[3-7]\d{4}", str(cell))
+        if dated and cells.dates_in(cell):
+            return cells.date(field, cell, self.date_order)
+        if isinstance(cell, str) and (length := spelling.read_length_of_time(cell)) is not None:
+            return length
+        if isinstance(cell, str) and spelling.looks_like_date(cell):
+            return cells.date(field, cell, self.date_order)
+        words = spelling.unaccented(title).lower()
+        days = heading(title) in map(heading, DAYS) or re.search(r"\b(days?|dias?)\b", words)
+        return self.number(field, cell) / (
+            365.0 if days else 12.0 if re.search(r"\b(months?|mes(es)?)\b", words) else 1.0
+        )
+
+
+def settle(
+    sheet: Sheet, chunks: Callable[[], Iterable[list[Row]]], numbers: Sequence[int], dates: Sequence[int]
+) -> Conventions:
+    """The decimal mark and the date order of these columns, read off as many chunks of rows as it takes."""
+    settled = []
+    for given, places, readings, read in (
+        (sheet.dialect.decimal, numbers, cells.numbers_in, cells.number),
+        (sheet.dialect.date_order, dates, cells.dates_in, cells.date),
+    ):
+        shown, unclear = {given} if given else set(), None
+        for rows in () if given else chunks():
+            found = {row[at] for at in places for _, row in rows}
+            shown = cells.conventions_shown(found, readings)
+            unclear = unclear or min(
+                (str(cell) for cell in found if len(set(readings(cell).values())) > 1), default=None
+            )
+            if shown or not unclear:
+                break
+        if unclear and not shown:
+            if read is cells.number and sheet.layout == "," and "," not in unclear:
+                shown = {"."}  # the convention of every file that is separated by commas
+            else:
+                try:
+                    read("the cell", unclear, None)
+                except spelling.Ambiguous as error:
+                    raise sheet.refusal(str(error)) from None
+        settled.append(shown.pop() if len(shown) == 1 else None)
+    return Conventions(*settled)
+
+
+def read_small(
+    path: disk.PathLike,
+    titles: Mapping[str, Sequence[str]],
+    needed: Sequence[str],
+    moments: Sequence[str],
+    words: Sequence[str] = (),
+) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
+    """Each row's line and its cells that are not blank: `moments`, `words` as text, and the rest as numbers."""
+    sheet = Sheet(path, titles, lambda found: len(found & set(needed)) >= min(len(needed), 2), Dialect())
+    if missing := [name for name in needed if name not in sheet.columns]:
+        raise sheet.refusal(
+            f"there is no {' or '.join(missing)} column; add it, or rename the one that is meant"
+        )
+    rows = list(itertools.islice(sheet.rows(), MOST_SMALL_ROWS + 1))
+    if len(rows) > MOST_SMALL_ROWS:
+        raise sheet.refusal(f"it is past the limit of {MOST_SMALL_ROWS:,} rows; shorten it")
+    numbers = [at for name, at in sheet.columns.items() if name not in words]
+    conventions = settle(
+        sheet, lambda: [rows], numbers, [at for name, at in sheet.columns.items() if name in moments]
+    )
+
+    def value(name: str, cell: Cell) -> object:
+        read = conventions.moment if name in moments else conventions.number
+        return str(cell) if name in words else read(name, cell, sheet.header[sheet.columns[name]])
+
+    found = []
+    for line, row in rows:
+        if len(row) > len(sheet.header):
+            raise sheet.refusal("it has more cells than the header; quote numbers that hold commas", line)
+        try:
+            found.append(
+                (
+                    line,
+                    {
+                        name: value(name, row[at])
+                        for name, at in sheet.columns.items()
+                        if not cells.is_blank(row[at])
+                    },
+                )
+            )
+        except (InputError, spelling.Ambiguous) as error:
+            raise sheet.refusal(str(error), line) from None
+    return sheet, found

@@ -1,0 +1,105 @@
+"""A solution as an HDF5 file: its figures, its run and its arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.files import disk
+
+MOST_STORED = 50_000_000
+CONTENTS = ("solution", "rate solution", "equation solution")
+_MARKS = ("creator", "creator_version", "format_version", "content", "run")
+_PLACES = ("spot", "x", "rate")
+_SECOND_AXES = ("variance", "second_spot")
+Tables = Mapping[str, Mapping[str, Array]]
+
+
+@dataclass(frozen=True)
+class StoredSolution:
+    """h5py and the YAML library are slow to import, so they wait until a file is touched.
+
+    Attributes:
+        arrays: The grid's `time`, `spot` and `value`, and perhaps its `exercise_boundary`, `on_date`,
+            and a second axis with the `full_value` over it.
+        tables: Columns by table and by name. Each table is a group in the file.
+    """
+
+    content: str
+    figures: Mapping[str, float]
+    run: Mapping[str, object]
+    arrays: Mapping[str, Array]
+    tables: Tables
+
+    @staticmethod
+    def check_target(path: disk.PathLike, overwrite: bool) -> None:
+        from pde.files import hdf5
+
+        hdf5.check_replaceable(path, overwrite)
+
+    def write(self, path: disk.PathLike, overwrite: bool, place: str) -> None:
+        """`place` is the name in the file of the array `spot`."""
+        from pde.files import documents, hdf5
+
+        arrays = self.arrays
+        with hdf5.writing(path, self.content, overwrite) as file:
+            file.attrs.update(self.figures, run=documents.dump(self.run))
+            hdf5.add_axis(
+                file, "time", arrays["time"], long_name="time" if place == "x" else "years from today"
+            )
+            hdf5.add_axis(file, "node", np.arange(arrays["spot"].shape[1]))
+            hdf5.add_array(file, place, arrays["spot"], ("time", "node"), long_name=place)
+            hdf5.add_array(
+                file, "value", arrays["value"], ("time", "node"), long_name="value", coordinates=place
+            )
+            if "on_date" in arrays:
+                hdf5.add_array(file, "on_date", arrays["on_date"].astype(np.int8), ("time",))
+            if (boundary := arrays.get("exercise_boundary")) is not None:
+                if boundary.ndim == 2:
+                    hdf5.add_axis(file, "boundary", np.arange(boundary.shape[1]))
+                hdf5.add_array(file, "exercise_boundary", boundary, ("time", "boundary"))
+            for name, columns in self.tables.items():
+                group = file.create_group(name, track_order=True)
+                hdf5.add_axis(group, "row", np.arange(len(next(iter(columns.values())))))
+                for title, column in columns.items():
+                    hdf5.add_array(group, title, column, ("row",))
+
+    @classmethod
+    def read(cls, path: disk.PathLike) -> "StoredSolution":
+        import h5py
+
+        from pde.files import documents, hdf5
+
+        with hdf5.reading(path, CONTENTS) as file:
+            datasets = {name: found for name, found in file.items() if isinstance(found, h5py.Dataset)}
+            groups = {name: dict(found) for name, found in file.items() if isinstance(found, h5py.Group)}
+            if any(
+                found.size > MOST_STORED for group in (datasets, *groups.values()) for found in group.values()
+            ):
+                raise InputError(
+                    str(path), f"its grid is past the limit of {MOST_STORED:,} values; open it with h5py"
+                )
+            arrays = {"spot" if name in _PLACES else name: found[()] for name, found in datasets.items()}
+            if (
+                not arrays["spot"].shape
+                == arrays["value"].shape
+                == (len(arrays["time"]), arrays["spot"].shape[-1])
+            ):
+                raise ValueError("the datasets' shapes disagree")
+            tables = {
+                name: {
+                    title: found.asstr()[()] if found.dtype.kind == "O" else found[()]
+                    for title, found in group.items()
+                    if title != "row"
+                }
+                for name, group in groups.items()
+            }
+            figures = {
+                name: np.asarray(value).item() for name, value in file.attrs.items() if name not in _MARKS
+            }
+            run, _ = documents.parse(str(file.attrs["run"]), str(path))
+            if not isinstance(run, dict) or not {"error", "space_steps", "time_steps"} <= figures.keys():
+                raise ValueError("an attribute is missing")
+            return cls(str(file.attrs["content"]), figures, run, arrays, tables)

@@ -1,0 +1,74 @@
+"""Discrete dividends."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pde.base import checks, parts
+from pde.base.checks import Moment
+from pde.base.errors import InputError
+from pde.market.calendar import SAME_TIME
+from pde.market.dynamics import Payout
+
+DIVIDEND_MODELS = ("spot", "escrowed")
+_SIZE, _WHEN = checks.optional(checks.not_negative), checks.optional(checks.any_moment)
+
+
+@dataclass(frozen=True)
+class Dividend:
+    """One dividend. Give a `time` or a `date`, and an `amount` or a `fraction`.
+
+    Args:
+        time: When the stock goes ex-dividend, in years from today.
+        amount: Cash for each share.
+        fraction: A share of the spot on that day, such as 0.02 or "2%".
+        date: When the stock goes ex-dividend, as a date. The market then needs a `date`.
+
+    Example:
+        >>> market = pde.Market(100, 0.05, 0.2, dividends=[pde.Dividend(time=0.25, amount=0.75)])
+    """
+
+    time: Moment | None = None
+    amount: float | None = None
+    fraction: float | None = None
+    date: dt.date | None = None
+
+    def __post_init__(self) -> None:
+        if (self.time is None) == (self.date is None):
+            raise InputError("time", "give either a time or a date for each dividend")
+        if (self.amount is None) == (self.fraction is None):
+            raise InputError("amount", "give either an amount or a fraction for each dividend")
+        checks.settle(self, time=_WHEN, date=_WHEN, amount=_SIZE, fraction=_SIZE)
+        if (self.fraction or 0) >= 1:
+            raise InputError("fraction", f"got {self.fraction:g}; give less than 1, such as 0.03 or 3%")
+
+
+def checked_dividends(field: str, given: object) -> tuple[Dividend, ...]:
+    return checks.each(field, () if given is None else given, _dividend, at_least=0)
+
+
+def _dividend(field: str, given: object) -> Dividend:
+    if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
+        given = {"time": given[0], "amount": given[1]}
+    return parts.construct(field, Dividend, given)
+
+
+def payouts_of(dividends: Iterable[Dividend], clock: parts.Clock) -> tuple[Payout, ...]:
+    """The dividends after today, with those of one date joined in the order given."""
+    timed = []
+    for index, entry in enumerate(dividends):
+        field, when = ("time", entry.time or 0.0) if entry.date is None else ("date", entry.date)
+        time = when if isinstance(when, float | int) else clock(f"dividends.{index}.{field}", when)
+        if time > 0 and (entry.fraction or entry.amount):
+            timed.append(Payout(time, 1 - (entry.fraction or 0.0), entry.amount or 0.0))
+    payouts: list[Payout] = []
+    for payout in sorted(timed, key=lambda payout: payout.time):
+        if payouts and payout.time - payouts[-1].time <= SAME_TIME:
+            earlier = payouts.pop()
+            payout = Payout(
+                earlier.time, earlier.kept * payout.kept, earlier.cash * payout.kept + payout.cash
+            )
+        payouts.append(payout)
+    return tuple(payouts)

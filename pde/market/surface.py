@@ -1,0 +1,147 @@
+"""A surface of implied volatilities, as quoted."""
+
+import dataclasses
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pde.base import checks
+from pde.base.checks import Moment
+from pde.base.errors import InputError, warn
+from pde.files import disk
+from pde.files.columns import DAYS, read_small
+from pde.market.calendar import year_fraction
+from pde.market.volatility import VolatilityModel, checked_levels, checked_rows
+
+MOST_EXPIRIES = 200
+_TITLES = {
+    "strike": ("strike", "strike price", "exercise price", "k"),
+    "expiry": (
+        "years",
+        "expiry",
+        "expiry date",
+        "expiration",
+        "expiration date",
+        "maturity",
+        "time",
+        "t",
+        *DAYS,
+    ),
+    "volatility": ("implied volatility", "volatility", "iv", "implied vol", "sigma", "vol"),
+    "date": ("date", "valuation date", "quote date"),
+    "intrinsic": ("lowest price",),
+}
+
+
+@dataclass(frozen=True)
+class Surface(VolatilityModel):
+    """Implied volatilities. Options are priced under the local volatility that gives them back.
+
+    Quotes that allow arbitrage are moved to the nearest that do not, with a warning.
+
+    Args:
+        strikes: Rising; one list for all the times, or a list for each.
+        times: Rising years from today, or dates.
+        values: A row for each time, with a European option's volatility for each strike.
+        file: In place of those three, a table with the columns strike, expiry and volatility, such as
+            `pde book --implied` writes.
+
+    Example:
+        >>> smile = pde.Surface(strikes=[80, 100, 120], times=[0.5, 1], values=[[0.26, 0.2, 0.19], [0.24, 0.2, 0.19]])
+    """
+
+    name = "surface"
+    strikes: Sequence[float] | Sequence[Sequence[float]] = ()
+    times: Sequence[Moment] = ()
+    values: Sequence[Sequence[float]] = ()
+    file: disk.PathLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.file is not None:
+            if any(np.iterable(given) and len(given) for given in (self.strikes, self.times, self.values)):
+                raise InputError(
+                    "file", "it takes the place of strikes, times and values; give one or the other"
+                )
+            for name, value in zip(
+                ("strikes", "times", "values", "file"), (*_read(self.file), None), strict=True
+            ):
+                object.__setattr__(self, name, value)
+        checks.settle(self, strikes=_strikes, times=checks.moments)
+        if 0.0 in self.times or len(self.times) > MOST_EXPIRIES:
+            raise InputError("times", f"give up to {MOST_EXPIRIES} times, all after today")
+        if len(self.strike_rows) != len(self.times):
+            raise InputError(
+                "strikes",
+                f"got {len(self.strikes)} rows for {len(self.times)} times; give a row for each time",
+            )
+        lengths = [len(row) for row in self.strike_rows]
+        checks.settle(
+            self, values=lambda _, rows: checked_rows(rows, self.times, lengths, "strikes", checks.positive)
+        )
+
+    @property
+    def strike_rows(self) -> list[tuple[float, ...]]:
+        """The strikes of each time."""
+        rows = [row for row in self.strikes if isinstance(row, tuple)]
+        return rows or [tuple(strike for strike in self.strikes if isinstance(strike, float))] * len(
+            self.times
+        )
+
+    def typical(self, spot: float, life: float) -> float:
+        levels = [np.interp(spot, *pair) for pair in zip(self.strike_rows, self.values, strict=True)]
+        return float(np.interp(life, [checks.years(time) for time in self.times], levels))
+
+    def shifted(self, amount: float, spot: float) -> "Surface":
+        return dataclasses.replace(self, values=[[value + amount for value in row] for row in self.values])
+
+
+def _strikes(field: str, given: object) -> tuple[object, ...]:
+    items = checks.each(field, given, lambda _, item: item)
+    by_time = np.iterable(items[0]) and not isinstance(items[0], str)
+    return checks.each(field, items, checked_levels) if by_time else checked_levels(field, items)
+
+
+def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[list[float]]]:
+    """Of a call and a put at one strike, the one out of the money counts, or else their mean."""
+    sheet, rows = read_small(path, _TITLES, ("strike", "expiry", "volatility"), ("expiry", "date"))
+    quotes: dict[Moment, dict[float, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+    for line, row in (quoted := [(line, row) for line, row in rows if "volatility" in row]):
+        try:
+            strike, volatility = (checks.positive(name, row.get(name)) for name in ("strike", "volatility"))
+            expiry = checks.moment("expiry", row.get("expiry"))
+            if isinstance(expiry, dt.date) and "date" in row:
+                expiry = checks.positive("expiry", year_fraction(row["date"], expiry))
+        except InputError as error:
+            raise sheet.refusal(str(error), line) from None
+        quotes[expiry][strike].append((checks.number("lowest_price", row.get("intrinsic", 0.0)), volatility))
+    if not quotes:
+        raise sheet.refusal("it holds no volatilities")
+    if len({type(expiry) for expiry in quotes}) > 1:
+        raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
+    if len(quoted) < len(rows):
+        warn(
+            f"{sheet.path}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no volatility"
+        )
+    times = sorted(
+        quotes,
+        key=lambda time: (
+            time
+            if isinstance(time, float)
+            else str(time)
+            if isinstance(time, dt.date)
+            else time.total_seconds()
+        ),
+    )
+    strikes = [sorted(quotes[time]) for time in times]
+
+    def chosen(pairs: list[tuple[float, float]]) -> float:
+        return float(np.mean([volatility for intrinsic, volatility in pairs if intrinsic == min(pairs)[0]]))
+
+    return (
+        strikes,
+        times,
+        [[chosen(quotes[time][strike]) for strike in row] for time, row in zip(times, strikes, strict=True)],
+    )

@@ -1,0 +1,247 @@
+"""The local volatility that gives a surface's quotes back.
+
+It is constant in time between expiries, and its logarithm is piecewise linear in k = log(strike / forward),
+with a knot at each quote and flat beyond the last. So it is positive everywhere, and the prices that it gives
+are free of arbitrage. The knots of each expiry in turn are fitted by least squares, in volatility.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pde.base import checks, progress
+from pde.base.arrays import Array
+from pde.market.black import implied_deviation, time_values
+from pde.market.dynamics import Dynamics
+from pde.market.surface import Surface
+from pde.market.volatility import LocalVolatility
+from pde.models.dupire import Forwards, Leg, nodes
+
+NODES, STEPS, ROUGH = 1600, 48, 4
+"""The grid that quotes are matched on, and how many times coarser the one for their slopes is."""
+MOST_KNOTS = 120
+MOVED = 1e-4
+"""A quote that moves by more than a hundredth of a volatility point is reported."""
+LEAST_SMOOTHING = 1e-5
+RANGE = 12.0
+"""The local volatility stays within this factor of the quotes."""
+FAR = 4.0
+"""In deviations. A quote beyond is worth next to nothing, and counts for less and less."""
+_ROUNDS = 8
+
+
+class Quotes(NamedTuple):
+    """One expiry's, as the time values over the forward that they stand for, and those values' vegas."""
+
+    time: float
+    forward: float
+    k: Array
+    volatility: Array
+    value: Array
+    vega: Array
+
+
+class Slice(NamedTuple):
+    """One expiry's fit: its knots, the logarithms there, and the misses with their response to those."""
+
+    knots: Array
+    logs: Array
+    smoothing: float
+    misses: Array
+    inverse: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(LocalVolatility):
+    forwards: Forwards
+    k: Array
+    quotes: list[Quotes]
+    slices: list[Slice]
+    fitted: list[Array]
+    """The implied volatilities that it gives at the quotes."""
+
+    def __call__(self, spot: Array, time: Array) -> Array:
+        spot, time = np.broadcast_arrays(spot, time)
+        moments, which = np.unique(time, return_inverse=True)
+        escrow = np.array([self.forwards.escrow(moment) for moment in moments])[which].reshape(time.shape)
+        k = np.log(
+            np.maximum(spot - escrow, 1e-300) / self.forwards.risky(moments)[which].reshape(time.shape)
+        )
+        legs, result = np.searchsorted(self.dates[:-1], time), np.empty(spot.shape)
+        for leg in np.unique(legs):
+            result[legs == leg] = np.interp(k[legs == leg], self.slices[leg].knots, self.slices[leg].logs)
+        return np.exp(result)
+
+    @property
+    def dates(self) -> list[float]:
+        return [quotes.time for quotes in self.quotes[: len(self.slices)]]
+
+
+def _quotes(surface: Surface, forwards: Forwards) -> list[Quotes]:
+    found = []
+    for moment, strikes, row in zip(surface.times, surface.strike_rows, surface.values, strict=True):
+        time, volatility = checks.years(moment), np.array(row)
+        risky, escrow = float(forwards.risky(np.array(time))), forwards.escrow(time)
+        value, vega = time_values(risky + escrow, np.array(strikes), volatility * math.sqrt(time))
+        k = np.log(np.maximum(np.array(strikes) - escrow, 1e-9 * risky) / risky)
+        least = np.minimum(np.exp(k), 1.0) * math.exp(-(FAR**2) / 2) / math.sqrt(2 * math.pi)
+        found.append(
+            Quotes(
+                time, risky, k, volatility, value / risky, np.maximum(vega / risky, least) * math.sqrt(time)
+            )
+        )
+    return found
+
+
+def _under_cash_dividends(quotes: Quotes, k: Array, forwards: Forwards) -> Quotes:
+    """There a volatility stands for the price that the solver gives it, as in `pde.implied_volatility`."""
+    if forwards.dynamics.escrowed or not any(payout.cash for payout in forwards.between(0.0, quotes.time)):
+        return quotes
+    leg, payoff = Leg(k, forwards, 0.0, quotes.time, STEPS), np.maximum(-np.expm1(k), 0.0)
+    value = [
+        leg.time_values(leg.calls(payoff, level), np.array([place]))[0]
+        for place, level in zip(quotes.k, quotes.volatility, strict=True)
+    ]
+    return quotes._replace(value=np.maximum(value, 0.0))
+
+
+class _Expiry:
+    """The least-squares problem of one expiry."""
+
+    def __init__(self, every: list[Quotes], index: int, k: Array, forwards: Forwards, calls: Array) -> None:
+        self.quotes = own = every[index]
+        start = every[index - 1].time if index else 0.0
+        self.legs = (
+            Leg(k, forwards, start, own.time, STEPS),
+            Leg(k[::ROUGH].copy(), forwards, start, own.time, STEPS // ROUGH),
+        )
+        self.calls = calls, calls[::ROUGH].copy()
+        # No later quote may be left cheaper than this expiry's option, nor nearly so where this one has no quotes.
+        later = [
+            quotes
+            for quotes in every[index + 1 : index + 4]
+            if not any(paid.cash for paid in forwards.between(own.time, quotes.time))
+        ]
+        self.k, self.value, self.vega = (
+            np.concatenate([getattr(quotes, name) for quotes in (own, *later)])
+            for name in ("k", "value", "vega")
+        )
+        self.value[(self.k < own.k[0]) | (self.k > own.k[-1])] *= 0.9
+
+    def misses(self, knots: Array, logs: Array, smoothing: float, rough: bool = False) -> Array:
+        leg, count = self.legs[rough], len(self.quotes.k)
+        calls = leg.calls(self.calls[rough], np.exp(np.interp(leg.k, knots, logs)))
+        gaps = (leg.time_values(calls, self.k) - self.value) / self.vega
+        gaps[count:] = np.maximum(gaps[count:], 0.0)
+        return np.concatenate((gaps, smoothing * np.diff(logs)))
+
+    def slopes(self, knots: Array, logs: Array, smoothing: float) -> Array:
+        base = self.misses(knots, logs, smoothing, rough=True)
+        return (
+            np.transpose(
+                [
+                    self.misses(knots, moved, smoothing, rough=True) - base
+                    for moved in logs + 1e-5 * np.eye(len(logs))
+                ]
+            )
+            / 1e-5
+        )
+
+    def fit(self, earlier: Quotes | None) -> Slice:
+        from scipy.optimize import least_squares
+
+        own = self.quotes
+        deviation = float(np.interp(0.0, own.k, own.volatility)) * math.sqrt(own.time)
+        knots = np.unique(
+            own.k[np.linspace(0, len(own.k) - 1, min(len(own.k), MOST_KNOTS)).round().astype(int)]
+        )
+        knots = np.concatenate((knots[:1] - deviation, knots, knots[-1:] + deviation))
+        variance = np.interp(knots, own.k, own.volatility) ** 2
+        if earlier:
+            before = np.interp(knots, earlier.k, earlier.volatility) ** 2 * earlier.time
+            variance = np.clip(
+                (variance * own.time - before) / (own.time - earlier.time), variance / 4, variance * 4
+            )
+        bounds = math.log(own.volatility.min() / RANGE), math.log(own.volatility.max() * RANGE)
+        logs, smoothing = np.log(variance) / 2, 100 * LEAST_SMOOTHING
+        # Smooth first. Quotes that cannot be met are noisy, and the fit stays about as smooth as they are rough.
+        for last in (False, True):
+            found = least_squares(
+                lambda logs, weight: self.misses(knots, logs, weight), logs, lambda logs, weight: self.slopes(knots, logs, weight),
+                bounds, args=(smoothing,), ftol=1e-4, xtol=1e-6, gtol=1e-14, max_nfev=30,
+            )  # fmt: skip
+            logs = found.x
+            if not last and self._allows_arbitrage():
+                smoothing = max(
+                    float(np.sqrt(np.mean(found.fun[: len(own.k)] ** 2))) / 2, 10 * LEAST_SMOOTHING
+                )
+            elif not last:
+                smoothing = LEAST_SMOOTHING
+        return Slice(knots, logs, smoothing, found.fun, np.linalg.pinv(found.jac * (found.active_mask == 0)))
+
+    def _allows_arbitrage(self) -> bool:
+        own, leg = self.quotes, self.legs[0]
+        strikes = np.append(0.0, np.exp(own.k))
+        slopes = np.diff(np.append(1.0, own.value + np.maximum(1 - strikes[1:], 0.0))) / np.diff(strikes)
+        early = leg.time_values(leg.calls(self.calls[0], 0.0), own.k)
+        return bool(
+            (np.diff(slopes, append=0.0) < -1e-9).any() or (own.value < early - 1e-6 * own.vega).any()
+        )
+
+    def follow(self, base: Slice, move: float) -> Slice:
+        """A small change of the market, by the base's own slopes, which keeps the result smooth in the change."""
+        knots, logs = base.knots + move, base.logs
+        for _ in range(_ROUNDS):
+            logs = logs - np.clip(
+                base.inverse @ (self.misses(knots, logs, base.smoothing) - base.misses), -0.3, 0.3
+            )
+        return base._replace(knots=knots, logs=logs)
+
+
+def fit(dynamics: Dynamics, horizon: float, base: Fit | None = None) -> Fit:
+    """To every expiry; or with a `base` fit to a slightly different market, to those that reach the horizon."""
+    assert isinstance(surface := dynamics.model, Surface)
+    forwards = Forwards(dynamics, horizon)
+    every = _quotes(surface, forwards)
+    deviations = [
+        float(np.interp(0.0, quotes.k, quotes.volatility)) * math.sqrt(quotes.time) for quotes in every
+    ]
+    widest = max(float(quotes.volatility.max()) * math.sqrt(quotes.time) for quotes in every)
+    k = (
+        base.k
+        if base
+        else nodes(np.concatenate([quotes.k for quotes in every]).tolist(), min(deviations), widest, NODES)
+    )
+    count = (
+        int(np.searchsorted([quotes.time for quotes in every[:-1]], horizon - 1e-9)) + 1
+        if base
+        else len(every)
+    )
+    every = [_under_cash_dividends(quotes, k, forwards) for quotes in every[: count + 3]]
+    calls, slices, fitted = np.maximum(-np.expm1(k), 0.0), [], []
+    for index, quotes in enumerate(every[:count]):
+        expiry = _Expiry(every, index, k, forwards, calls)
+        if base:
+            slices.append(
+                expiry.follow(base.slices[index], math.log(base.quotes[index].forward / quotes.forward))
+            )
+        else:
+            slices.append(expiry.fit(every[index - 1] if index else None))
+            progress.report("Fitting", (index + 1) / count)
+        calls = expiry.legs[0].calls(calls, np.exp(np.interp(k, slices[-1].knots, slices[-1].logs)))
+        values, root = expiry.legs[0].time_values(calls, quotes.k), math.sqrt(quotes.time)
+        fitted.append(
+            quotes.volatility + (_deviations(quotes.k, values) - _deviations(quotes.k, quotes.value)) / root
+        )
+    return Fit(forwards, k, every, slices, fitted)
+
+
+def _deviations(k: Array, values: Array) -> Array:
+    return np.array(
+        [
+            implied_deviation(value, math.copysign(1.0, place), 1.0, math.exp(place))[0]
+            for place, value in zip(k, values, strict=True)
+        ]
+    )

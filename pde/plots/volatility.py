@@ -1,0 +1,49 @@
+"""Pictures of a volatility model: quotes, their fit, and the local volatility."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.files import disk
+from pde.files.stored import Tables
+from pde.plots.canvas import canvas, literal
+
+MOST_CURVES = 8
+
+
+def _shown(times: Array) -> list[tuple[float, tuple[float, ...]]]:
+    """Some of the distinct times, each with a colour."""
+    distinct = np.unique(times)
+    chosen = distinct[np.unique(np.linspace(0, len(distinct) - 1, MOST_CURVES).round().astype(int))]
+    return [(time, colormaps["viridis"](0.9 * k / max(len(chosen) - 1, 1))) for k, time in enumerate(chosen)]
+
+
+def smiles(axes: Axes, strike: Array, expiry: Array, quoted: Array, fitted: Array) -> None:
+    for time, colour in _shown(expiry):
+        rows = np.flatnonzero(expiry == time)[np.argsort(strike[expiry == time])]
+        axes.plot(strike[rows], 100 * fitted[rows], color=colour, linewidth=1.2, label=f"{time:.3g}")
+        axes.plot(strike[rows], 100 * quoted[rows], "o", color=colour, markersize=3.5)
+    axes.set(title="Quotes (dots) and their fit (lines)", xlabel="strike", ylabel="implied volatility, %")
+    axes.legend(title="years to expiry")
+
+
+def draw(tables: Tables, title: str, path: disk.PathLike | None) -> Figure:
+    if "local_volatility" not in tables:
+        raise InputError("kind", "this market has no local volatility or surface; choose another picture")
+    local, quotes = tables["local_volatility"], tables.get("quotes")
+    with canvas(path, 12 if quotes else 8, 4.8) as figure:
+        panels = figure.subplots(1, 2 if quotes else 1, squeeze=False)[0]
+        if quotes:
+            smiles(panels[0], quotes["strike"], quotes["expiry"], quotes["quoted"], quotes["fitted"])
+        for time, colour in _shown(local["time"]):
+            rows = local["time"] == time
+            panels[-1].plot(
+                local["spot"][rows], 100 * local["volatility"][rows], color=colour, label=f"{time:.3g}"
+            )
+        panels[-1].set(title="Local volatility", xlabel="spot", ylabel="local volatility, %")
+        panels[-1].legend(title="years from today")
+        figure.suptitle(literal(title), wrap=True)
+    return figure

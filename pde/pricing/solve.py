@@ -1,0 +1,66 @@
+"""The one entry point."""
+
+from typing import overload
+
+from pde.base import checks, parts
+from pde.base.errors import InputError
+from pde.market.equation import Equation
+from pde.market.market import Market
+from pde.market.option import Option
+from pde.market.settings import Settings
+from pde.market.trade import trade_of
+from pde.pricing import equations, options
+from pde.pricing.equations import EquationSolution
+from pde.pricing.problem import GridProblem
+from pde.pricing.solution import BaseSolution, Given, Solution
+
+
+@overload
+def solve(option: Option, market: Market, **settings: object) -> Solution: ...
+@overload
+def solve(option: Equation, market: None = None, **settings: object) -> EquationSolution: ...
+def solve(option: Option | Equation, market: Market | None = None, **settings: object) -> BaseSolution:
+    """Price an option by finite differences, or solve an equation of your own.
+
+    With no grid given, it refines until the tolerance is met, and warns if it cannot.
+
+    Args:
+        option: An `Option`, or an `Equation`.
+        market: A `Market`. An equation takes none.
+        **settings: `tolerance` is the error allowed in the price; by default, 1e-5 × spot. `space_steps` and
+            `time_steps` ask for one grid's own price. The others are `scheme`, `transform`, `grid`,
+            `time_grid`, `lower_boundary`, `upper_boundary`, `exercise_method`, `allow_unstable` and
+            `time_slices`, as in a run file's `solver` section.
+
+    Example:
+        >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
+        >>> round(pde.solve(option, pde.Market(spot=36, rate=0.06, volatility=0.2)).price, 3)
+        4.487
+    """
+    return solve_with(
+        option, market, parts.construct("", Settings, settings) if settings else options.DEFAULTS
+    )
+
+
+def solve_with(subject: object, market: object, settings: Settings) -> BaseSolution:
+    if isinstance(subject, Equation):
+        _check_no_market(market)
+        solved = equations.result_for(subject, settings)
+        solved.warn_if_short()
+        return EquationSolution(solved, Given(settings, solved.tolerance, equation=subject))
+    result = options.result_for(trade_of(subject, market), settings)
+    result.warn_if_short()
+    return Solution(result, Given(settings, result.tolerance, market=market, option=subject))
+
+
+def problem_for(subject: object, market: object, settings: Settings) -> GridProblem:
+    """Posed but not solved."""
+    if isinstance(subject, Equation):
+        _check_no_market(market)
+        return equations.EquationProblem(subject, settings)
+    return options.problem_for(trade_of(subject, market), settings)
+
+
+def _check_no_market(market: object) -> None:
+    if market is not None:
+        raise InputError("market", f"got {checks.shown(market)}, but an equation takes none; remove it")

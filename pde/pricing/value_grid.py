@@ -1,0 +1,103 @@
+"""The solved grid, in money and years, and reading it anywhere."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pde.base.arrays import Array
+from pde.base.checks import shown
+from pde.base.errors import InputError
+from pde.engine.kernels.interpolation import derivative, interpolate
+
+
+@dataclass(frozen=True)
+class ValueGrid:
+    """A solved grid.
+
+    Attributes:
+        time: n years from today, rising from 0.
+        spot, value: n × m, since the nodes may move with time.
+        exercise_boundary: The spot at each time (NaN where there is none), with a column each if several.
+        fresh: Whether each row is that of a date, and so does not go on smoothly from the row before.
+        error: An estimate of the worst error from today until a day before expiry; NaN if not known.
+    """
+
+    time: Array
+    spot: Array
+    value: Array
+    exercise_boundary: Array | None = None
+    fresh: Array | None = None
+    error: float = math.nan
+
+    def arrays(self) -> dict[str, Array]:
+        """As they are stored."""
+        optional = {"exercise_boundary": self.exercise_boundary, "on_date": self.fresh}
+        whole = {"time": self.time, "spot": self.spot, "value": self.value}
+        return whole | {name: array for name, array in optional.items() if array is not None}
+
+    @classmethod
+    def of_arrays(cls, arrays: Mapping[str, Array], error: float) -> "ValueGrid":
+        fresh = arrays["on_date"] > 0 if "on_date" in arrays else None
+        return cls(
+            arrays["time"], arrays["spot"], arrays["value"], arrays.get("exercise_boundary"), fresh, error
+        )
+
+    def at(self, spot: ArrayLike, time: ArrayLike, order: int = 0, axis: str = "spot") -> Array:
+        """The value, or with `order` 1 or 2 its slope or curvature, at spots and times that broadcast."""
+        spots, times = _numbers(axis, spot), _numbers("time", time)
+        try:
+            shape = np.broadcast_shapes(spots.shape, times.shape)
+        except ValueError:
+            raise InputError(
+                "time", f"its shape {times.shape} does not fit that of {axis}, {spots.shape}"
+            ) from None
+        _check_range("time", times, -1e-12, self.time[-1] + 1e-9, "")
+        spots, result = np.broadcast_to(spots, shape).flatten(), np.empty(math.prod(shape))
+        moments, which = np.unique(times, return_inverse=True)
+        which = np.broadcast_to(which.reshape(times.shape), shape).ravel()
+        groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+        for moment, places in zip(moments, groups, strict=False):
+            (nodes, values), wanted = self.row(moment), spots[places]
+            slack = 1e-12 * np.abs(nodes[[0, -1]])
+            _check_range(axis, wanted, nodes[0] - slack[0], nodes[-1] + slack[1], f" at time {moment:g}")
+            result[places] = (
+                derivative(nodes, values, wanted, order) if order else interpolate(nodes, values, wanted)
+            )
+        return result.reshape(shape)
+
+    def row(self, time: float) -> tuple[Array, Array]:
+        """Spots and values at any time, from a cubic along the nodes' own paths that crosses no date."""
+        times = self.time
+        earlier = int(np.clip(np.searchsorted(times, time + 1e-12, side="right") - 1, 0, len(times) - 1))
+        if time - times[earlier] < 1e-12 or earlier == len(times) - 1:
+            return self.spot[earlier].copy(), self.value[earlier].copy()
+        first, last = earlier, earlier + 1
+        if self.fresh is not None:
+            dates = np.flatnonzero(self.fresh)
+            start = max(dates[dates <= earlier], default=0)
+            stop = min(dates[dates > earlier], default=len(times)) - 1
+            if earlier == stop:  # between a span's last row and the next date
+                first, last = max(earlier - 1, start), earlier
+            elif last < len(times) - 2:  # the last steps before expiry are too sharp for a cubic
+                first = max(min(earlier - 1, stop - 3), start)
+                last = min(first + 3, stop)
+        near = times[first : last + 1]
+        others = ~np.eye(len(near), dtype=bool)
+        weights = np.where(others, (time - near) / (near[:, None] - near + ~others), 1.0).prod(axis=1)
+        return weights @ self.spot[first : last + 1], weights @ self.value[first : last + 1]
+
+
+def _numbers(field: str, given: ArrayLike) -> Array:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(field, f"got {shown(given)}; give a number or an array of numbers") from None
+
+
+def _check_range(field: str, values: Array, low: float, high: float, when: str) -> None:
+    if (outside := values[~((values >= low) & (values <= high))]).size:
+        covers = f"which covers {low if abs(low) > 1e-12 else 0:.6g} to {high:.6g}{when}"
+        raise InputError(field, f"{outside[0]:g} is off the solved grid, {covers}; solve again from there")

@@ -1,1 +1,0 @@
-"""From an option and a market to a solved grid."""

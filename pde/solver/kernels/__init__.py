@@ -1,1 +1,0 @@
-"""The compiled loops. They see plain arrays and know no finance."""
