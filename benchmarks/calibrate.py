@@ -38,8 +38,16 @@ class Tally(NamedTuple):
         return self.worst <= 1 and self.covered >= COVERAGE
 
     def __str__(self):
-        figures = f"worst error {max(self.worst, 0):.2f} of the tolerance; {self.covered:.2%} within the estimate"
-        return f"{len(self.missed):6,}: {figures}; {np.sum(self.warned)} warned{'' if self.holds else '  FAILS'}"
+        figures = (
+            f"worst error {max(self.worst, 0):.2f} of the tolerance; {self.covered:.2%} within the estimate"
+        )
+        return (
+            f"{len(self.missed):6,}: {figures}; {np.sum(self.warned)} warned{'' if self.holds else '  FAILS'}"
+        )
+
+
+def size_of(name, size):
+    return max(size // 5, 1) if name in SLOW_REFERENCES else size
 
 
 def tally_of(name, count, seed, harsh, log=None):
@@ -49,9 +57,15 @@ def tally_of(name, count, seed, harsh, log=None):
         option, market, truth, doubt = FAMILIES[name](np.random.default_rng([seed, index]), harsh)
         with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as warned:
             start, solution = time.perf_counter(), pde.solve(option, market)
-        rows.append((abs(solution.price - truth) - doubt, solution.error, solution._result.tolerance, bool(warned)))
+        rows.append(
+            (abs(solution.price - truth) - doubt, solution.error, solution._result.tolerance, bool(warned))
+        )
         if log and (warned or rows[-1][0] > solution.error or time.perf_counter() - start > 2):
-            log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {time.perf_counter() - start:.1f} s; {option}; {market}"[:700])
+            log(
+                f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {time.perf_counter() - start:.1f} s; {option}; {market}"[
+                    :700
+                ]
+            )
     return Tally(*map(np.array, zip(*rows, strict=True)))
 
 
@@ -69,7 +83,11 @@ def american_tallies(book):
     known, rest = books.part(book, applies), books.part(book, ~applies)
     truth, doubt = np.empty(len(applies)), np.full(len(applies), 1e-5)
     truth[applies] = peer.priced(known, peer.integral("highPrecision"))[0]
-    mirrored = {"kind": np.where(rest["kind"] == "put", "call", "put"), "spot": rest["strike"], "strike": rest["spot"]}
+    mirrored = {
+        "kind": np.where(rest["kind"] == "put", "call", "put"),
+        "spot": rest["strike"],
+        "strike": rest["spot"],
+    }
     mirrored |= {"rate": rest["dividend_yield"], "dividend_yield": rest["rate"]}
     with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
         truth[~applies], doubt[~applies] = pde.price(**rest | mirrored, tolerance=2e-5, with_error=True)
@@ -81,20 +99,44 @@ def american_tallies(book):
 def quantlib_greeks(book):
     """Differences of its high-precision engine, and how much they change when the steps are doubled."""
     deviation = book["volatility"] * np.sqrt(book["expiry"])
-    steps = {"spot": 0.004 * deviation * book["spot"], "volatility": 0.004 * book["volatility"], "rate": np.minimum(book["rate"] / 4, 2e-4)}
+    steps = {
+        "spot": 0.004 * deviation * book["spot"],
+        "volatility": 0.004 * book["volatility"],
+        "rate": np.minimum(book["rate"] / 4, 2e-4),
+    }
 
     def priced(**moves):
-        return peer.priced(book | {name: book[name] + move for name, move in moves.items()}, peer.integral("highPrecision"))[0]
+        return peer.priced(
+            book | {name: book[name] + move for name, move in moves.items()}, peer.integral("highPrecision")
+        )[0]
 
     price, found = priced(), []
     for scale in (1, 2):
-        moved = {name: (priced(**{name: -scale * step}), priced(**{name: scale * step}), scale * step) for name, step in steps.items()}
+        moved = {
+            name: (priced(**{name: -scale * step}), priced(**{name: scale * step}), scale * step)
+            for name, step in steps.items()
+        }
         delta, vega, rho = ((up - down) / (2 * step) for down, up, step in moved.values())
         gamma = (moved["spot"][0] - 2 * price + moved["spot"][1]) / moved["spot"][2] ** 2
-        theta = book["rate"] * price - (book["rate"] - book["dividend_yield"]) * book["spot"] * delta - (book["volatility"] * book["spot"]) ** 2 / 2 * gamma
-        held = price > np.where(book["kind"] == "put", -1, 1) * (book["spot"] - book["strike"]) + 1e-9
+        theta = (
+            book["rate"] * price
+            - (book["rate"] - book["dividend_yield"]) * book["spot"] * delta
+            - (book["volatility"] * book["spot"]) ** 2 / 2 * gamma
+        )
+        held = price > np.where(book["kind"] == "put", -1, 1) * (book["spot"] - book["strike"]) + 1e-6
         found.append({"delta": delta, "gamma": gamma, "theta": theta * held, "vega": vega, "rho": rho})
-    return {name: (column, 2 * np.abs(found[1][name] - column) + 1e-5 * np.abs(column) + 1e-7) for name, column in found[0].items()}
+    # Its prices carry a noise of about 1e-8, even where they should be the payoff itself.
+    noise = {
+        "delta": steps["spot"],
+        "gamma": steps["spot"] ** 2,
+        "theta": 0.01 * book["expiry"],
+        "vega": steps["volatility"],
+        "rho": steps["rate"],
+    }
+    return {
+        name: (column, 2 * np.abs(found[1][name] - column) + 2e-8 / noise[name])
+        for name, column in found[0].items()
+    }
 
 
 def greek_tallies(book):
@@ -103,7 +145,11 @@ def greek_tallies(book):
     ours = pde.greeks(**book, with_error=True)
     for name, (truth, doubt) in quantlib_greeks(book).items():
         errors, live = ours[f"{name}_error"], ours[name] != 0
-        yield name, np.mean(np.abs(ours[name] - truth) <= errors + doubt), np.median(errors[live] / np.abs(ours[name][live]))
+        yield (
+            name,
+            np.mean(np.abs(ours[name] - truth) <= errors + doubt),
+            np.median(errors[live] / np.abs(ours[name][live])),
+        )
 
 
 def main():
@@ -116,15 +162,26 @@ def main():
         for draw in (books.usual, books.harsh):
             label, size = f"{name}, {draw.__name__}", arguments.size
             if name == "american":
-                for tolerance, tally in american_tallies(draw(size * (20 if draw is books.usual else 10), arguments.seed)):
+                for tolerance, tally in american_tallies(
+                    draw(size * (20 if draw is books.usual else 10), arguments.seed)
+                ):
                     print(f"{f'{label}, at {tolerance:g}':<44}{tally}", flush=True)
                     holds &= tally.holds
             elif name == "greeks":
                 for greek, covered, median in greek_tallies(draw(2 * size, arguments.seed)):
-                    print(f"{f'{greek}, {draw.__name__}':<44}{covered:.2%} within the estimate, whose median is {median:.3%} of it", flush=True)
+                    print(
+                        f"{f'{greek}, {draw.__name__}':<44}{covered:.2%} within the estimate, whose median is {median:.3%} of it",
+                        flush=True,
+                    )
                     holds &= covered >= COVERAGE and median < 0.002
             else:
-                tally = tally_of(name, size // 5 if name in SLOW_REFERENCES else size, arguments.seed, draw is books.harsh, print)
+                tally = tally_of(
+                    name,
+                    size // 5 if name in SLOW_REFERENCES else size,
+                    arguments.seed,
+                    draw is books.harsh,
+                    print,
+                )
                 print(f"{label:<44}{tally}", flush=True)
                 holds &= tally.holds
     return holds

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 import QuantLib as ql
-from scipy.stats import norm
+from scipy.special import ndtr
 
 import pde
 from benchmarks import peer, quadrature
@@ -39,7 +39,12 @@ def market_and_expiry(random, harsh, least=0.01, widest=8.0):
 def level(random, market, expiry):
     """Within reach of the stock: on its way to the forward, or beside that."""
     carry = (market.rate - market.dividend_yield) * expiry
-    return 100 * float(np.exp(carry * random.choice([0, random.random(), 1]) + min(market.volatility * expiry**0.5, 0.5) * random.uniform(-2, 2)))
+    return 100 * float(
+        np.exp(
+            carry * random.choice([0, random.random(), 1])
+            + min(market.volatility * expiry**0.5, 0.5) * random.uniform(-2, 2)
+        )
+    )
 
 
 def hinge(random, market, expiry):
@@ -102,8 +107,17 @@ def continuous_barrier(random, harsh):
 @family
 def lookback_chooser_or_forward_start(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 1e-4, 3.0)
-    kind, strike, date = str(random.choice(["call", "put"])), level(random, market, expiry), expiry * random.random()
-    claims = [pde.Lookback(kind), pde.Lookback(kind, strike), pde.Chooser(strike, date), pde.ForwardStart(kind, date, strike / 100)]
+    kind, strike, date = (
+        str(random.choice(["call", "put"])),
+        level(random, market, expiry),
+        expiry * random.random(),
+    )
+    claims = [
+        pde.Lookback(kind),
+        pde.Lookback(kind, strike),
+        pde.Chooser(strike, date),
+        pde.ForwardStart(kind, date, strike / 100),
+    ]
     return by_formula(pde.Option(claims[random.integers(4)], expiry), market)
 
 
@@ -113,22 +127,36 @@ def bermudan(random, harsh):
     paid, dates = hinge(random, market, expiry), some_dates(random, expiry)
     paid = paid if random.random() < 0.6 else pde.Straddle(paid.strike) - random.choice([0, 30])
     choose = quadrature.exercised(lambda spots, _: paid(spots))
-    return pde.Option(paid, expiry, dates), market, *quadrature.integrated(paid, expiry, market, dict.fromkeys(dates, choose))
+    return (
+        pde.Option(paid, expiry, dates),
+        market,
+        *quadrature.integrated(paid, expiry, market, dict.fromkeys(dates, choose)),
+    )
 
 
 @family
 def barrier_on_dates(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 0.03, 1.5)
-    paid, watched = payoff(random, market, expiry), barrier(random, market, expiry, ["out"], some_dates(random, expiry))
+    paid, watched = (
+        payoff(random, market, expiry),
+        barrier(random, market, expiry, ["out"], some_dates(random, expiry)),
+    )
     dates = dict.fromkeys(watched.times, quadrature.knocked_out(watched))
-    return pde.Option(paid, expiry, barrier=watched), market, *quadrature.integrated(paid, expiry, market, dates)
+    return (
+        pde.Option(paid, expiry, barrier=watched),
+        market,
+        *quadrature.integrated(paid, expiry, market, dates),
+    )
 
 
 @family
 def compound(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 0.03, 1.5)
     inner, sign = pde.Option(hinge(random, market, expiry), expiry), random.choice([1, -1])
-    strike, date = closed_form(inner, market) * random.uniform(0.3, 1.5) + 0.01, expiry * random.uniform(0.05, 0.95)
+    strike, date = (
+        closed_form(inner, market) * random.uniform(0.3, 1.5) + 0.01,
+        expiry * random.uniform(0.05, 0.95),
+    )
     dates = {date: lambda spots, values, _: np.maximum(sign * (values - strike), 0)}
     option = pde.Option(pde.Compound("call" if sign > 0 else "put", strike, inner), date)
     return option, market, *quadrature.integrated(inner.payoff, expiry, market, dates)
@@ -146,7 +174,11 @@ def american_with_dividends(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 0.1, 1.2)
     expiry = min(expiry, 6.0)
     paid, market = hinge(random, market, expiry), with_dividends(random, market, expiry, harsh)
-    return pde.Option(paid, expiry, "american"), market, *quadrature.at_any_time(paid, lambda spots, _: paid(spots), expiry, market)
+    return (
+        pde.Option(paid, expiry, "american"),
+        market,
+        *quadrature.at_any_time(paid, lambda spots, _: paid(spots), expiry, market),
+    )
 
 
 @family
@@ -154,7 +186,11 @@ def american_strategy(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 0.1, 1.2)
     lower, upper = sorted(level(random, market, expiry) for _ in range(2))
     paid = [pde.Strangle(lower, upper), pde.Straddle(lower) - 20, pde.Forward(upper)][random.integers(3)]
-    return pde.Option(paid, expiry, "american"), market, *quadrature.at_any_time(paid, lambda spots, _: paid(spots), expiry, market)
+    return (
+        pde.Option(paid, expiry, "american"),
+        market,
+        *quadrature.at_any_time(paid, lambda spots, _: paid(spots), expiry, market),
+    )
 
 
 @family
@@ -164,12 +200,20 @@ def shout(random, harsh):
 
     def shouted(spots, time):
         left, sign = expiry - time, paid.sign
-        cash, share, deviation = np.exp(-market.rate * left), np.exp(-market.dividend_yield * left), market.volatility * left**0.5
+        cash, share, deviation = (
+            np.exp(-market.rate * left),
+            np.exp(-market.dividend_yield * left),
+            market.volatility * left**0.5,
+        )
         d1 = np.log(share / cash) / deviation + deviation / 2
-        fresh = sign * (share * norm.cdf(sign * d1) - cash * norm.cdf(sign * (d1 - deviation)))
+        fresh = sign * (share * ndtr(sign * d1) - cash * ndtr(sign * (d1 - deviation)))
         return sign * cash * (spots - paid.strike) + spots * fresh
 
-    return pde.Option(pde.Shout(paid.name, paid.strike), expiry), market, *quadrature.at_any_time(paid, shouted, expiry, market)
+    return (
+        pde.Option(pde.Shout(paid.name, paid.strike), expiry),
+        market,
+        *quadrature.at_any_time(paid, shouted, expiry, market),
+    )
 
 
 @family
@@ -179,7 +223,9 @@ def asian(random, harsh):
     days = np.unique(np.linspace(0, round(expiry * 365), random.integers(3, 7))[1:].round().clip(1))
     paid = hinge(random, market, expiry)
     row = vars(market) | {"kind": paid.name, "strike": paid.strike, "expiry": expiry, "exercise": "european"}
-    theirs = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, [peer.day(day / 365) for day in days], *peer.terms(row))
+    theirs = ql.DiscreteAveragingAsianOption(
+        ql.Average.Arithmetic, 0.0, 0, [peer.day(day / 365) for day in days], *peer.terms(row)
+    )
     theirs.setPricingEngine(ql.ChoiAsianEngine(peer.process(row), 40.0))
     return pde.Option(pde.Asian(paid.name, paid.strike, days / 365), expiry), market, theirs.NPV(), 2e-6
 
@@ -189,4 +235,6 @@ def cev(random, harsh):
     market, expiry = market_and_expiry(random, harsh, 0.03, 1.5)
     beta = random.uniform(-1 if harsh else 0.1, 0.95) if random.random() < 0.85 else random.uniform(1.05, 1.3)
     model = pde.CEV(market.volatility * 100 ** (1 - beta), beta)
-    return by_formula(pde.Option(payoff(random, market, expiry), expiry), dataclasses.replace(market, volatility=model))
+    return by_formula(
+        pde.Option(payoff(random, market, expiry), expiry), dataclasses.replace(market, volatility=model)
+    )

@@ -86,3 +86,10 @@ def priced(book, engine):
     options.clear()
     bytearray(100_000)
     return np.array(prices), seconds / len(prices)
+
+
+def cev_put(forward, strike, expiry, sigma, beta):
+    option = instrument({"kind": "put", "strike": strike, "expiry": expiry, "exercise": "european"})
+    no_interest = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, DAY_COUNT))
+    option.setPricingEngine(ql.AnalyticCEVEngine(forward, sigma, beta, no_interest))
+    return option.NPV()

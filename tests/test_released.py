@@ -41,7 +41,9 @@ def members(thing):
     )
     inherited = {*dir(tuple), *dir(Exception)}
     return {
-        f".{name}": parameters(member) if inspect.isfunction(member := getattr(thing, name, None)) or inspect.ismethod(member) else []
+        f".{name}": parameters(member)
+        if inspect.isfunction(member := getattr(thing, name, None)) or inspect.ismethod(member)
+        else []
         for name in sorted(names)
         if not name.startswith("_") and name not in inherited
     }

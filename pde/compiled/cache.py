@@ -66,15 +66,23 @@ class _Cache(caching.FunctionCache):
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that Python may call."""
-    dispatcher = njit(**_OPTIONS)(function)
+    """A compiled function that Python may call. It allocates nothing, and so need count no references."""
+    return _kept(njit(**_OPTIONS, _nrt=False)(function), function)
+
+
+def allocating(function: Callable[..., Any]) -> Any:
+    """A `kernel` that makes arrays of its own."""
+    return _kept(njit(**_OPTIONS, _nrt=True)(function), function)
+
+
+def _kept(dispatcher: Any, function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError):  # raised when no folder can be written to
         dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 helper: Any = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)
-"""A compiled function that only kernels call. It allocates nothing, and so counts no references."""
+"""A `kernel` that only other kernels call."""
 inlined: Any = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 

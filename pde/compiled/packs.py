@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
 WIDTH = 16
 intrinsic: Any = _intrinsic
@@ -67,15 +67,21 @@ def _lanewise(emit: Callable[..., Any], *operands: Any, mask: bool = False) -> A
 
 
 def _define(function: Any, emit: Callable[..., Any], mask: bool = False) -> None:
-    @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
-        return _lanewise(emit, left, right, mask=mask)
+    """Straight to LLVM: an overload would be compiled anew for each pair of types."""
 
-    @overload(function, jit_options={"forceinline": True}, strict=False)
-    def choose(left: Any, right: Any) -> Any:
-        if isinstance(left, _Vector) or isinstance(right, _Vector):
-            return lambda left, right: operation(left, right)
-        return None
+    @type_callable(function)
+    def typed(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            packs = [kind for kind in (left, right) if isinstance(kind, _Vector)]
+            return _Vector(packs[0].width, mask) if packs else None
+
+        return typer
+
+    def lowered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(emit, *signature.args, mask=mask)[1](context, builder, signature, values)
+
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(function, *kinds)(lowered)
 
 
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))

@@ -1,6 +1,7 @@
 """From the option that a user describes to the contract that the solver prices."""
 
 import functools
+import math
 
 import payoffs
 from payoffs.base import Claim
@@ -14,7 +15,7 @@ from pde.contracts.option import Contract, Exercise
 from pde.contracts.shape import Shape, shape_of
 from pde.market import option as options
 from pde.market.calendar import SAME_TIME
-from pde.market.needs import ALWAYS, Reach
+from pde.market.needs import ALWAYS, Reach, Window
 from pde.market.trade import Trade
 
 _EUROPEAN = Exercise()
@@ -64,7 +65,10 @@ def _(claim: payoffs.Asian, trade: Trade, reach: Reach) -> Asian:
 def _(claim: payoffs.Lookback, trade: Trade, reach: Reach) -> Contract:
     side = 1.0 if claim.watches_maximum else -1.0
     extreme = side * max(side * level for level in (claim.extreme or trade.spot, claim.strike or trade.spot))
-    window = ALWAYS if reach.lowest < extreme < reach.highest else None
+    window = (
+        reach.window(extreme) if reach.lowest < extreme < reach.highest and extreme != trade.spot else None
+    )
+    window = ALWAYS if extreme == trade.spot else window and Window(window.start, math.inf)
     return Lookback(Shape.of_hinge(side, extreme), _EUROPEAN, side, extreme, claim.strike, window)
 
 

@@ -15,7 +15,7 @@ from pde.market.needs import Needs, Reach
 
 Paid = Callable[[Array], Array]
 HIGHEST_POWER = 12
-NUDGE = 1 + 1e-12
+NUDGE = 1 + 3e-14
 """Moves a node that lies right on a jump to its upper side, whatever the rounding."""
 Line = tuple[float, float]
 """Cash and shares."""
@@ -108,7 +108,7 @@ def shape_of(payoff: Payoff, spot: float, reach: Reach) -> Shape:
         searched=declared is None,
         jumps=bool(jump.any()),
     )
-    spots = np.sort(np.concatenate((spots, around, kinks * NUDGE**1000, kinks / NUDGE**1000)))
+    spots = np.sort(np.concatenate((spots, around, kinks * (1 + 1e-9), kinks * (1 - 1e-9))))
     paid = finite(payoff, spots)
     peaks = tuple(kinks[real & ((jump != 0) | (bend < 0))].tolist())
     return Shape(payoff, needs, peaks, _line_above(spots, paid), _line_above(spots, -paid))

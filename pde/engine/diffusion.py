@@ -1,5 +1,6 @@
 """A diffusion problem in one dimension as plain arrays, and the driver that hands it to the march."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from pde.base.arrays import Array
 from pde.engine.kernels import breaks
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import CONDITION, TAIL_ROWS, mend_tails
-from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Options, march
+from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Extras, Options, march
 
 TABLE_SIZE = 200_000
 """Nodes times stages of a table that is held at one time."""
@@ -91,6 +92,23 @@ class Diffusion:
     shape: ByStage | None = None
     source: ByStage | None = None
 
+    def turned(self) -> "Diffusion":
+        """With the nodes in the opposite order."""
+
+        def reversed_(table: ByStage | None) -> ByStage | None:
+            return table and (lambda stages: table(stages)[:, ::-1])
+
+        return dataclasses.replace(
+            self,
+            y=self.y[::-1].copy(),
+            operator=lambda stages: self.operator(stages)[:, ::-1, ::-1],
+            ends=self.ends[::-1],
+            end_values=None if self.end_values is None else self.end_values[::-1],
+            flipped=not self.flipped,
+            shape=reversed_(self.shape),
+            source=reversed_(self.source),
+        )
+
 
 class State:
     """The values at the last two stages, and the straight lines that continue them beyond the ends."""
@@ -111,6 +129,16 @@ def advance(
     kept: Array = NONE_KEPT,
 ) -> Array:
     """Take the stages from `start` up to `stop`. Returns the values at the `watched` nodes after each `kept` one."""
+    if problem.flipped:
+        turned = State(problem.y[::-1].copy(), state.values[::-1], state.tails[[2, 3, 0, 1]])
+        turned.previous[:] = state.previous[::-1]
+        history = advance(turned, problem.turned(), start, stop, len(problem.y) - 1 - watched, kept)
+        state.values[:], state.previous[:], state.tails[:] = (
+            turned.values[::-1],
+            turned.previous[::-1],
+            turned.tails[[2, 3, 0, 1]],
+        )
+        return history
     nodes, method = len(problem.y), problem.method
     tabled = (
         problem.shape
@@ -126,6 +154,12 @@ def advance(
     if problem.end_values is not None:
         problem.stages[start:stop, table.LOWER : table.UPPER + 1] = problem.end_values[:, :, 0].T
     ends, first, rows = np.array(problem.ends, dtype=float), start, 0
+    plain = not (problem.source or len(problem.conditions) or problem.steady or ends.any())
+    plain = (
+        plain
+        and (method == NO_FLOOR or method in SWEEPS)
+        and not problem.stages[start:stop, table.EXPLICIT].any()
+    )
     while first < stop:
         began, last = time.monotonic(), min(first + stride, stop)
         stages, changes = np.arange(first, last), problem.changes[first:last].copy()
@@ -142,15 +176,13 @@ def advance(
             problem.operator(stages[changes]).ravel(),
             np.where(changes, np.cumsum(changes) - 1, -1),
             problem.shape(stages).ravel() if problem.shape else NOTHING if method == NO_FLOOR else problem.y,
-            problem.source(stages).ravel() if problem.source else NOTHING,
-            ends,
-            conditions,
-            Options(
-                method, problem.flipped, problem.steady and method == NO_FLOOR, first == start, problem.bias
-            ),
+            Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias),
             watched,
             kept[first:last],
             history[rows:].ravel(),
+            None
+            if plain
+            else Extras(problem.source(stages).ravel() if problem.source else NOTHING, ends, conditions),
         )
         rows, first = rows + int(np.count_nonzero(kept[first:last])), last
         stride = min(2 * stride, most) if time.monotonic() - began < 0.05 else max(stride // 2, 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.engine.kernels.estimate import CAUTIOUS, CONVERGENCE, last_level, settle
+from pde.engine.kernels.estimate import CAUTIOUS, CONVERGENCE, first_grids, last_level, settle
 from pde.engine.kernels.reading import extrapolate
 
 MOST_WORK = 70_000_000
@@ -51,11 +51,9 @@ class Outcome(NamedTuple):
 
 def climb(problem: Problem, tolerance: Array, first_level: int = 0) -> Outcome:
     """Each lane stops when it meets its own tolerance, so its result does not depend on the others."""
-    count = len(tolerance)
-    places = np.arange(3 * count)
-    grids = problem.read(places // 3, places % 3 + first_level)
-    outcome = Outcome(grids.reshape(count, 3, -1), np.full(count, first_level + 2), np.empty(count))
-    lanes = places[:count]
+    lanes, levels = first_grids(problem.convergence, tolerance, first_level)
+    grids = problem.read(lanes, levels).reshape(len(tolerance), 3, -1)
+    outcome, lanes = Outcome(grids, levels[2::3].copy(), np.empty(len(tolerance))), lanes[::3].copy()
     while len(
         lanes := settle(outcome.grids, lanes, outcome.levels, problem.convergence, tolerance, outcome.error)
     ):

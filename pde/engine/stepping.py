@@ -56,13 +56,25 @@ class Stepping:
         whole: Whether it ends a time step.
     """
 
-    def __init__(self, scheme: Scheme, grid: TimeGrid, counts: tuple[int, ...], floored: bool) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        grid: TimeGrid,
+        counts: tuple[int, ...],
+        floored: bool,
+        later: TimeGrid | None = None,
+    ) -> None:
+        """`later` takes the place of `grid` after the first span."""
         ours = all(type(part).__module__.startswith(("pde.", "grids.")) for part in (scheme, grid))
         make = _remembered_table if ours and max(counts) <= 2000 else _table
-        tables = {count: make(scheme, grid, count, floored) for count in set(counts)}
-        self._table = np.concatenate([tables[count] for count in counts])
+        known = {count: make(scheme, later or grid, count, floored) for count in set(counts)}
+        tables = [
+            make(scheme, grid, counts[0], floored) if later else known[counts[0]],
+            *(known[count] for count in counts[1:]),
+        ]
+        self._table = np.concatenate(tables)
         self.steady = isinstance(scheme, TRBDF2) and not floored
-        self._sizes = np.array([len(tables[count]) for count in counts])
+        self._sizes = np.array([len(table) for table in tables])
         self.starts = np.concatenate(([0], np.cumsum(self._sizes)))
         self.span = np.repeat(np.arange(len(counts)), self._sizes)
         self.fraction, self.whole = self._table[:, 0], self._table[:, 5] > 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, kernel
+from pde.compiled.cache import allocating, helper, kernel
 
 
 @helper
@@ -16,7 +16,7 @@ def _out_of_the_money(moneyness: float, deviation: float) -> tuple[float, float]
     return value / 2, math.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi)
 
 
-@kernel
+@allocating
 def time_values(forward: float, strikes: Array, deviations: Array) -> tuple[Array, Array]:
     """The undiscounted price of the option that is out of the money at each strike, and its slope in the deviation."""
     values, slopes = np.empty(len(strikes)), np.empty(len(strikes))

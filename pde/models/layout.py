@@ -11,7 +11,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import helper, kernel
-from pde.engine.kernels.estimate import CAUTIOUS, last_level
+from pde.engine.kernels.estimate import CAUTIOUS, irregular, last_level
 from pde.engine.kernels.march import NO_FLOOR, SMOOTH_PASTING
 from pde.engine.ladder import MOST_WORK
 from pde.models.frame import follow, median_drift, span_of_x
@@ -26,16 +26,23 @@ STRONG_DRIFT = 1.5
 """Drift over the option's life, in deviations, past which an exercise boundary keeps still."""
 WIDE_DEVIATION = 2.0
 MOST_EFFORT = 32
-TIGHT, SMOOTH = (0.3, 0.02), 0.6
-"""Weights on the extrapolated and the raw change for a plain call or put; and the first, for many dates."""
+TIGHT, WITH_DIVIDENDS, SMOOTH = (0.3, 0.02), (0.6, 0.04), 0.6
+"""Weights on the extrapolated and the raw change for a call or a put, without dividends and with them; and
+the first weight where there are many dates."""
+WHOLE_ERROR = (2.0, 3.3)
+"""A call's or a put's whole estimate is typically this many times its irregular part: without
+dividends, and with them."""
+GRADED, EVEN_LATER, RESTARTING = range(3)
+"""BDF2 with short steps after every date; the same, but with even steps after all dates but the expiry, for a
+put whose exercise comes at the far end of each span; or TR-BDF2, for many dates with only diffusion between."""
 AUTO, MOVING, AT_REST = range(3)
 
 LAYOUT = np.dtype(
     [(name, "f8") for name in ("lower", "upper", "core", "deviations")]
-    + [("method", "i8"), ("restarts", "i8")]
+    + [("method", "i8"), ("stepping", "i8")]
 )
 """The ends and the dense region's width, in x; the deviations that the ends stand for; how the floor is met;
-and whether there are many dates with nothing but diffusion between them."""
+and how time is stepped."""
 
 Demands = namedtuple(
     "Demands",
@@ -57,12 +64,22 @@ def deviations_needed(stake: float, tolerance: float, at_least: float) -> tuple[
 
 
 @kernel
-def share_out_steps(borders: Array, frames: Array, effort: float, at_least: int) -> int:
-    """A span that starts from a kink needs steps as the square root of its share of the time or variance."""
+def share_out_steps(borders: Array, frames: Array, effort: float, at_least: int, carried: float) -> int:
+    """A span that starts from a kink needs steps as the square root of its share of the time or variance.
+
+    One whose nodes keep still also needs its share of the drift that is `carried` past such nodes.
+    """
     end, total = borders[len(borders) - 1], 0
     for j in range(len(borders) - 1):
         share = borders[j].length * max(1 / end.time, borders[j].variance / end.total_variance)
-        frames[j].steps = max(math.ceil(BASE_TIME_STEPS * effort * math.sqrt(share) - 1e-9), at_least)
+        drifting = (
+            abs(median_drift(borders[j])) * borders[j].length / carried
+            if frames[j].still and carried
+            else 0.0
+        )
+        frames[j].steps = max(
+            math.ceil(BASE_TIME_STEPS * effort * max(math.sqrt(share), drifting) - 1e-9), at_least
+        )
         total += frames[j].steps
     return total
 
@@ -158,13 +175,14 @@ def lay_out(layouts: Array, models: Array, index: int, borders: Array, frames: A
         effort = min(max(math.ceil(carried / 2), 1), MOST_EFFORT)
     jumps = events > 0 and asked.jumps
     density = math.ceil(math.sqrt(events + 1) / (1.5 if jumps else 2.5)) * asked.density
-    model.space_steps = int(BASE_SPACE_STEPS * effort * density) + 4 * asked.anchors
-    model.time_steps, model.time_growth = (
-        share_out_steps(borders, frames, float(effort), 4 if jumps else 2),
-        2,
+    paying = asked.regular and spans > 1
+    model.space_steps = int(BASE_SPACE_STEPS * effort * (1 if paying else density)) + 4 * asked.anchors
+    layout.method, layout.stepping = (
+        asked.method,
+        EVEN_LATER if paying and floored and asked.sign < 0 else GRADED,
     )
-    model.last_level = last_level(model.space_steps, model.time_steps, model.time_growth, float(MOST_WORK))
-    layout.method, layout.restarts = asked.method, spans > MANY_DATES and not floored and not asked.anchors
+    if spans > MANY_DATES and not floored and not asked.anchors:
+        layout.stepping = RESTARTING
 
     # How wrong a straight line can be at an end of the grid, in today's money.
     stake = max(asked.spot * (min(deviation, 1.0) + min(swing, 1.0)) / 2, asked.stake) + asked.more_stake
@@ -180,16 +198,40 @@ def lay_out(layouts: Array, models: Array, index: int, borders: Array, frames: A
         asked.tolerance / 100,
     )
 
-    tight = asked.regular and spans == 1 and not resting and deviation < WIDE_DEVIATION
-    model.extrapolated, model.raw = (
-        TIGHT if tight and (not floored or asked.method == SMOOTH_PASTING) else CAUTIOUS
+    tight = (
+        asked.regular
+        and not resting
+        and deviation < WIDE_DEVIATION
+        and (not floored or asked.method == SMOOTH_PASTING)
     )
+    model.extrapolated, model.raw = (WITH_DIVIDENDS if paying else TIGHT) if tight else CAUTIOUS
     # A span too short for the grid to resolve would make the error irregular.
-    even = not floored and layout.restarts and shortest > 0.2 * deviation**2 / spans
-    model.extrapolated_if_regular = SMOOTH if even else model.extrapolated
+    even = layout.stepping == RESTARTING and shortest > 0.2 * deviation**2 / spans
+    model.extrapolated_if_regular = min(SMOOTH, model.extrapolated) if even else model.extrapolated
     model.smooth, model.scale = not floored, asked.spot
     model.order_2 = model.order_2_5 = model.order_3 = 0.0
     for sign in (-1.0, 1.0):  # any other payoff is as rough as a call or a put at the money, in proportion
         if sign == asked.sign or (floored and not asked.sign):
             strike = asked.strike if asked.sign else asked.spot
             _add_irregular(model, borders, asked, sign, strike, min(drift - carried, 10.0), away)
+    if paying:  # a dividend just before expiry meets a kink that is still sharp
+        last = borders[spans - 1]
+        model.order_3 *= min(max(deviation / math.sqrt(last.variance * last.length) / 2 - 1, 1.0), 30.0)
+
+    # Levels are four times apart in work, so the coarsest is sized for one of them to be just enough.
+    quarters = 4
+    while (
+        tight
+        and WHOLE_ERROR[int(paying)]
+        * irregular(model, model.space_steps * (quarters % 4 + 4) * 2.0 ** (quarters // 4 - 1))
+        > asked.tolerance - model.truncation
+    ):
+        quarters += 1
+    model.space_steps = model.space_steps * (quarters % 4 + 4) // 4
+    model.time_steps = share_out_steps(
+        borders, frames, effort * (quarters % 4 + 4) / 4, 4 if jumps else 2, carried * deviation
+    )
+    model.time_growth, model.last_level = (
+        2,
+        last_level(model.space_steps, model.time_steps, np.int64(2), float(MOST_WORK)),
+    )

@@ -30,7 +30,8 @@ class Plan:
         anchors: The places that need a node; `walls` are among them.
         focus: Other places that deserve dense nodes, each with a width.
         method: How an exercise floor is met.
-        restarts: Whether there are many dates, with nothing but diffusion between them.
+        stepping: How time is stepped by default; see `layout`.
+        upwind: Whether to add the diffusion that keeps a strong drift from ringing, at the cost of an order.
     """
 
     frames: Array
@@ -39,10 +40,11 @@ class Plan:
     upper: float
     core: float
     method: int
-    restarts: bool
+    stepping: int
     anchors: tuple[float, ...] = ()
     walls: tuple[float | None, float | None] = (None, None)
     focus: tuple[tuple[float, float], ...] = ()
+    upwind: bool = False
 
 
 class Stretch(NamedTuple):
@@ -144,7 +146,11 @@ class Mesh(ABC):
         """The weights of diffusion·(u'' - u') + growth·u'."""
         bands = np.empty(3 * len(self.x))
         fitted_stencil(bands, self.x, self.y, np.array([diffusion, growth]))
-        return bands.reshape(-1, 3)
+        weights = bands.reshape(-1, 3)
+        if self.plan.upwind and growth:
+            unit = self.stencil(1.0, 0.0)[1:-1]
+            weights[1:-1] += np.maximum(-weights[1:-1, ::2] / unit[:, ::2], 0.0).max(axis=1)[:, None] * unit
+        return weights
 
     def spans(self, sign: float, strike: float, floored_from: int) -> Array:
         """The engine's spans; see `fill_spans`."""

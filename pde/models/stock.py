@@ -224,7 +224,7 @@ class StockModel(ABC):
         )
         layouts, convergence = np.zeros(1, layout.LAYOUT), np.zeros(1, CONVERGENCE)
         layout.lay_out(layouts, convergence, 0, timeline.borders, frames, demands)
-        _, _, core, deviations, _, restarts = layouts[0].tolist()
+        _, _, core, deviations, _, stepping = layouts[0].tolist()
         lower, upper = self.extent(timeline, frames, deviations, needs.powers, tolerance / 100)
         below, above = (
             math.log(wall.level / timeline.spot) - frames["shift_after"][active.start]
@@ -243,8 +243,27 @@ class StockModel(ABC):
             wall if wall is not None and ending else end
             for wall, ending, end in zip((below, above), ends, (lower, upper), strict=True)
         )
+        # A drift into a wall that holds a slope rings without end.
+        travel = (
+            (timeline.rate - timeline.dividend_yield)
+            @ (timeline.length * frames["still"][:-1])
+            / timeline.deviation
+        )
+        upwind = any(
+            wall and wall.slope and side * travel > 4 * DRIFT_AT_REST
+            for side, wall in zip((-1, 1), needs.walls, strict=True)
+        )
         return Plan(
-            frames, convergence, lower, upper, core, method, bool(restarts), tuple(anchors), (below, above)
+            frames,
+            convergence,
+            lower,
+            upper,
+            core,
+            method,
+            stepping,
+            tuple(anchors),
+            (below, above),
+            upwind=upwind,
         )
 
     def tables(self) -> Tables:

@@ -58,7 +58,7 @@ class AsianProblem(GridProblem, Sensitive):
         self._extent = Extent(ends[0], ends[1], ends[2], ends[2], (start,))
         effort, restarts = math.ceil(timeline.deviation / 1.5), timeline.spans > layout.MANY_DATES
         frames, variances = np.zeros(timeline.spans + 1, FRAME), timeline.variance * timeline.length
-        steps = layout.share_out_steps(timeline.borders, frames, float(effort), 1 if restarts else 2)
+        steps = layout.share_out_steps(timeline.borders, frames, float(effort), 1 if restarts else 2, 0.0)
         convergence = cautious(2 * layout.BASE_SPACE_STEPS * effort, steps, timeline.spot, True, truncation)
         if restarts and variances.min() > 0.2 * variances.mean():
             convergence["extrapolated_if_regular"] = layout.SMOOTH

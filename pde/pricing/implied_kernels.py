@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, kernel
+from pde.compiled.cache import allocating, helper, kernel
 from pde.market.black import implied_deviation
 from pde.market.calendar import SAME_TIME
 from pde.market.settings import FINEST_TOLERANCE
@@ -84,10 +84,10 @@ def _height(search: Any, price: float) -> float:
     return math.sqrt(-math.log1p(-min(max(share, 0.0), 1 - 1e-15)))
 
 
-@kernel
+@allocating
 def begin(contracts: Array, payouts: Array, quotes: Array) -> tuple[Array, Array]:
     """The searches, and the rows that need the solver. Those contracts get a first volatility and tolerance."""
-    searches, rows, count = np.empty(len(quotes), SEARCH), np.empty(len(quotes), dtype=np.int64), 0
+    searches, rows, count = np.empty(len(quotes), SEARCH), np.empty(len(quotes), np.int64), 0
     for row in range(len(quotes)):
         contract, search, quote = contracts[row], searches[row], quotes[row]
         search.lowest, search.highest, stock, drops_cash = _attainable(contract, payouts)
@@ -143,7 +143,7 @@ def _learn_slope(search: Any, trial: float, price: float, noise: float) -> float
     return height
 
 
-@kernel
+@allocating
 def improve(searches: Array, contracts: Array, rows: Array, prices: Array, errors: Array) -> Array:
     """Take in each row's price, and choose its next volatility and tolerance. Returns the rows that go on."""
     going, count = np.empty_like(rows), 0

@@ -239,7 +239,10 @@ class Rollback:
         if (earlier := self._live(border - 1)) != self.live:  # a wall comes or goes
             if wall := next(filter(None, self.walls)):
                 # Once a hit is sure, the living values no longer matter, and their jump at the wall would ring.
-                sure = any(wall and wall.window.sure and spans.stop == border for wall, spans in zip(self.walls, self._wall_spans, strict=True))
+                sure = any(
+                    wall and wall.window.sure and spans.stop == border
+                    for wall, spans in zip(self.walls, self._wall_spans, strict=True)
+                )
                 outside = ~self._is_live(np.arange(len(self.mesh.y))) | sure
                 past = (
                     self.other.arrived[border][:, outside]

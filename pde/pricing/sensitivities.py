@@ -36,7 +36,9 @@ WITH_ERRORS = GREEKS[:5]
 _ROWS = {"delta": SLOPE, "gamma": CURVATURE, "theta": TIME_SLOPE}
 LEAST_NODES = 128
 """Greeks are read off at least this many space steps, and next to the exercise boundary off `NEAR_NODES`."""
-NEAR_NODES, THOROUGH_NEAR_NODES = 256, 1024
+NEAR_NODES, THOROUGH_NEAR_NODES = 100, 1024
+ROUGH_NODES = 80
+"""From this many space steps on, one level less will do for volga and dual delta."""
 QUICK_WORK = 1_500_000
 
 
@@ -141,7 +143,7 @@ class Sensitivities:
         """Any Greek but elasticity, held to what is sure of it."""
         back, scales = np.zeros(len(self.best), dtype=np.int64), self.scales
         if name in ("volga", "dual_delta") and not self.thorough:  # which saves most of their cost
-            back += (self.problem.convergence["space_steps"] << self.outcome.levels >= LEAST_NODES) & (
+            back += (self.problem.convergence["space_steps"] << self.outcome.levels >= ROUGH_NODES) & (
                 self.best[:, NEAR] == 0
             )
         found = self._estimate(name, back + 1, back)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grids import Extent, Graded, TimeGrid
+from grids import Even, Extent, Graded, TimeGrid
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
@@ -17,6 +17,7 @@ from pde.engine.kernels.march import NO_FLOOR
 from pde.engine.schemes import Scheme
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.settings import Settings
+from pde.models import layout
 from pde.models.mesh import Mesh, Plan
 from pde.models.stock import StockModel
 from pde.pricing.conditions import Crossing, crossings_of
@@ -50,7 +51,14 @@ class StockProblem(GridProblem, Sensitive):
         self.timeline = timeline = model.timeline(contract.dates)
         self.plan = model.moved(plan, timeline) if plan else self._planned(settings)
         steps, plan = self.plan.frames["steps"][-2::-1], self.plan
-        super().__init__(settings, plan.convergence, steps, timeline.length[::-1], plan.method, plan.restarts)
+        super().__init__(
+            settings,
+            plan.convergence,
+            steps,
+            timeline.length[::-1],
+            plan.method,
+            plan.stepping == layout.RESTARTING,
+        )
         self.most_work = int(self.most_work / model.cost)
         self._crossings: dict[int, dict[int, Crossing]] = {}
         self._storing = False
@@ -121,6 +129,10 @@ class StockProblem(GridProblem, Sensitive):
         return scheme, Graded() if self._storing and not (
             self.settings.time_grid or scheme.explicitness
         ) else grid
+
+    def stepping(self, resolution: Resolution) -> Stepping:
+        later = Even() if self.plan.stepping == layout.EVEN_LATER else None
+        return Stepping(*self.time_stepping, resolution.time_steps, self.method != NO_FLOOR, later)
 
     def for_storing(self) -> "StockProblem":
         """Near expiry, the values are sharp at every kink and wall."""

@@ -8,10 +8,11 @@ import numpy as np
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.compiled.packs import WIDTH
-from pde.engine.kernels.march import SMOOTH_PASTING
+from pde.engine.kernels.march import POLICY_ITERATION
 from pde.engine.kernels.reading import ROWS
 from pde.engine.schemes import BDF2, TRBDF2
 from pde.market.book import Book
+from pde.models.layout import RESTARTING
 from pde.pricing import vanilla_kernels as kernels
 from pde.pricing.problem import Scales, Sensitive
 
@@ -19,16 +20,15 @@ FEW = 4
 """Up to this many contracts are marched one at a time, and more than that in packs."""
 PIECE_WORK = 30_000_000
 """Nodes times steps, over all lanes, between two reports of progress."""
-_ONE_LANE, _PACK = np.empty(0), np.empty((0, WIDTH))
+_ONE_LANE, _PACK, _NO_ENDS = np.empty(0), np.empty((0, WIDTH)), np.zeros((2, 3))
 
 
 @functools.lru_cache(maxsize=8)
 def _scheme(steps: int) -> Array:
     """On these times, the stages of any smaller count of steps are the first rows."""
     times = np.arange(steps + 1.0)
-    return np.vstack(
-        [np.column_stack(BDF2().stages(times**2, True)), np.column_stack(TRBDF2().stages(times, False))]
-    )
+    sections = (BDF2().stages(times**2, True), BDF2().stages(times, True), TRBDF2().stages(times, False))
+    return np.vstack([np.column_stack(stages) for stages in sections])
 
 
 class VanillaProblem(Sensitive):
@@ -42,6 +42,12 @@ class VanillaProblem(Sensitive):
         self.frames, self.layouts, self.convergence, self.bounds = kernels.plan(
             book.contracts, self.borders, self.starts, least_reach
         )
+        methods = self.layouts["method"]
+        plain = (
+            self.starts[-1] == 2 * len(book)
+            and (methods[0] if len(book) == 1 else methods.max()) != POLICY_ITERATION
+        )
+        self._ends = None if plain else _NO_ENDS
         self._steps = self.convergence["time_steps"]
         self._most_steps = int(self._steps[0] if len(book) == 1 else self._steps.max())
 
@@ -79,15 +85,19 @@ class VanillaProblem(Sensitive):
         scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
         kernels.read(
             found, like, lanes, levels, self.book.contracts, self.borders, self.frames, self.starts, self.layouts,
-            self.convergence, scheme,
+            self.convergence, scheme, self._ends,
         )  # fmt: skip
 
     @functools.cached_property
     def _rank(self) -> Array:
         """Contracts that can share a pack are neighbours, and so are those with about as many stages."""
         method = self.layouts["method"]
-        flipped = (method == SMOOTH_PASTING) & (self.book["sign"] > 0)
-        keys = (self._steps, self.convergence["space_steps"], self.layouts["restarts"], flipped, method)
+        keys = (
+            self._steps,
+            self.convergence["space_steps"],
+            self.layouts["stepping"] == RESTARTING,
+            method,
+        )
         return np.argsort(np.lexsort(keys))
 
     def changed(self, **columns: Array) -> "VanillaProblem":

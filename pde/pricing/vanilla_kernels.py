@@ -4,12 +4,13 @@ These call the same kernels, in the same order, as `StockProblem` does for any c
 """
 
 import math
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, kernel
+from pde.compiled.cache import allocating, helper
 from pde.compiled.packs import exp, get, lanes_of, load, put, rows_like, store
 from pde.compiled.stretching import sinh_nodes
 from pde.engine.kernels import reading
@@ -17,19 +18,19 @@ from pde.engine.kernels import stages as table
 from pde.engine.kernels.breaks import MONOTONE, correct_kink
 from pde.engine.kernels.conditions import CONDITION, RAISE, SHIFT, TAIL_ROWS, mend_tails
 from pde.engine.kernels.estimate import CONVERGENCE
-from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION, SMOOTH_PASTING, Options, march
+from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION, SMOOTH_PASTING, Extras, Options, march
 from pde.engine.kernels.stages import SPAN, fill_stages
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.market.calendar import SAME_TIME
 from pde.market.timeline import BORDER, accumulate
 from pde.models.frame import FRAME, dividend_shift, fill_spans, follow, spot_line, time_decay
-from pde.models.layout import AUTO, LAYOUT, Demands, is_one_sided, lay_out
+from pde.models.layout import AUTO, EVEN_LATER, LAYOUT, RESTARTING, Demands, is_one_sided, lay_out
 
 
-@kernel
+@allocating
 def cut(contracts: Array, payouts: Array) -> tuple[Array, Array]:
     """Each contract's borders, end to end, and where each one's start; then where the last one's end."""
-    starts, most = np.empty(len(contracts) + 1, dtype=np.int64), 0
+    starts, most = np.empty(len(contracts) + 1, np.int64), 0
     for contract in contracts:
         most += 2 + contract.last - contract.first
     borders, at = np.empty(most, BORDER), 0
@@ -72,7 +73,7 @@ def _bounds(contract: Any, borders: Array) -> tuple[float, float]:
     return least, max(bond, contract.strike * contract.american)
 
 
-@kernel
+@allocating
 def plan(
     contracts: Array, borders: Array, starts: Array, least_reach: float
 ) -> tuple[Array, Array, Array, Array]:
@@ -113,28 +114,32 @@ def _terminal(contract: Any, borders: Array, frames: Array, y: Array, values: Ar
 
 
 @helper
-def _add_conditions(
-    conditions: Array, count: int, lane: int, stage: int, contract: Any, borders: Array, frames: Array, j: int
-) -> int:
-    """Those of one dividend, each put in its place by stage. Returns the new count."""
-    for kind in (SHIFT, RAISE):
-        a, b = dividend_shift(borders, frames, j)
-        if kind == RAISE:
-            held, movement = spot_line(borders, frames, j, np.bool_(True))
-            discount = math.exp(borders[j].log_discount)
-            a, b = discount * (held - contract.strike), discount * movement
-        if (
-            contract.american and contract.sign > 0
-            if kind == RAISE
-            else borders[j].kept != 1 or borders[j].cash > 0
-        ):
+def _add_conditions(problems: Any, lane: int, place: int, spans: Array, conditions: Array, count: int) -> int:
+    """Those of one contract's dividends, each put in its place by stage. Returns the new count."""
+    contract, own, stage = (
+        problems.contracts[lane],
+        slice(problems.starts[lane], problems.starts[lane + 1]),
+        0,
+    )
+    borders, frames = problems.borders[own], problems.frames[own]
+    for j in range(len(borders) - 2, 0, -1):
+        stage += spans[len(borders) - 2 - j].stages
+        for kind in range(SHIFT, RAISE + 1):
+            if kind == SHIFT and (borders[j].kept != 1 or borders[j].cash > 0):
+                a, b = dividend_shift(borders, frames, j)
+            elif kind == RAISE and contract.american and contract.sign > 0:
+                held, movement = spot_line(borders, frames, j, np.bool_(True))
+                discount = math.exp(borders[j].log_discount)
+                a, b = discount * (held - contract.strike), discount * movement
+            else:
+                continue
             at = count
             while at and conditions[at - 1].stage > stage:
                 conditions[at], at = conditions[at - 1], at - 1
             condition, count = conditions[at], count + 1
             condition.stage, condition.lane, condition.kind, condition.a, condition.b = (
                 stage,
-                lane,
+                place,
                 kind,
                 a,
                 b,
@@ -142,7 +147,99 @@ def _add_conditions(
     return count
 
 
-@kernel
+Problems = namedtuple("Problems", "contracts borders frames starts layouts models")
+"""What `cut` and `plan` give, with the contracts."""
+
+
+@helper
+def _shares_a_pack(problems: Any, first: int, second: int) -> bool:
+    one, other = problems.layouts[first], problems.layouts[second]
+    same_nodes = problems.models[first].space_steps == problems.models[second].space_steps
+    return bool(
+        one.method == other.method
+        and (one.stepping == RESTARTING) == (other.stepping == RESTARTING)
+        and same_nodes
+    )
+
+
+@helper
+def _schedule(problems: Any, lane: int, level: int, spans: Array, section: int) -> int:
+    """Fill in one contract's spans. Returns its count of stages."""
+    contract, own = problems.contracts[lane], slice(problems.starts[lane], problems.starts[lane + 1])
+    borders, frames, last, stage = problems.borders[own], problems.frames[own], len(spans), 0
+    follow(borders, frames, contract.spot)
+    fill_spans(spans, borders, frames, contract.sign, contract.strike, 0 if contract.american else last)
+    for index in range(last):
+        span, steps = spans[index], frames[last - 1 - index].steps << level
+        span.first, span.stages, span.unit = 0, steps, 1 / steps**2
+        if problems.layouts[lane].stepping == RESTARTING:
+            span.first, span.stages, span.unit = 2 * section, 2 * steps, 1 / steps
+        elif problems.layouts[lane].stepping == EVEN_LATER and index:
+            span.first, span.unit = section, 1 / steps
+        stage += span.stages
+    return stage
+
+
+@helper
+def _is_turned(problems: Any, lane: int) -> int:
+    """A call is exercised at the top, so for a sweep its nodes run downward."""
+    return int(problems.layouts[lane].method == SMOOTH_PASTING and problems.contracts[lane].sign > 0)
+
+
+@helper
+def _describe(problems: Any, lane: int, place: int, numbers: Array) -> None:
+    """One contract's grid and equation, for `sinh_nodes` and `fitted_stencil`."""
+    contract, layout, first = problems.contracts[lane], problems.layouts[lane], problems.starts[lane]
+    turned = _is_turned(problems, lane)
+    put(numbers, turned, place, math.asinh(-layout.lower / layout.core))
+    put(numbers, 1 - turned, place, math.asinh(layout.upper / layout.core))
+    put(numbers, 2, place, -layout.core if turned else layout.core)
+    put(numbers, 3, place, contract.spot - problems.borders[first].escrow)
+    put(numbers, 4, place, contract.volatility**2 / 2)
+    put(numbers, 5, place, contract.rate - contract.dividend_yield - problems.frames[first].velocity)
+
+
+@helper
+def _start(problems: Any, lane: int, place: int, y: Array, state: Array, bias: float, spare: Array) -> None:
+    own, nodes = slice(problems.starts[lane], problems.starts[lane + 1]), len(y)
+    own_y, values, tails = spare[0], spare[1], spare[2]
+    turned = _is_turned(problems, lane)
+    for i in range(nodes):
+        own_y[i] = get(y, nodes - 1 - i if turned else i, place)
+    _terminal(problems.contracts[lane], problems.borders[own], problems.frames[own], own_y, values, bias)
+    tails[0] = tails[2] = np.nan
+    mend_tails(own_y, values, tails)
+    for i in range(nodes):
+        put(state, nodes - 1 - i if turned else i, place, values[i])
+    for row in range(TAIL_ROWS):
+        put(state, 2 * nodes + (row ^ 2 * turned), place, tails[row])
+
+
+@helper
+def _finish(
+    problems: Any, lane: int, place: int, y: Array, state: Array, level: int, row: Array, spare: Array
+) -> None:
+    contract, borders = problems.contracts[lane], problems.borders[problems.starts[lane] :]
+    sign, spot, escrow = contract.sign, contract.spot, borders[0].escrow
+    own_y, values, floor = spare[0], spare[1], spare[2][: len(y) * contract.american]
+    turned = _is_turned(problems, lane)
+    for i in range(len(y)):
+        node = len(y) - 1 - i if turned else i
+        own_y[i], values[i] = get(y, node, place), get(state, node, place)
+    for i in range(len(floor)):
+        floor[i] = sign * (own_y[i] + escrow - contract.strike)
+    row[reading.FLOOR], row[reading.FLOOR_SLOPE] = sign * (spot - contract.strike), sign
+    row[reading.FLOOR_CURVATURE] = row[reading.FLOOR_TIME_SLOPE] = 0.0
+    reading.read_at(
+        row, own_y, values, floor, spot - escrow, 1 << level, reading.ROUNDING * spot, np.bool_(True)
+    )
+    price = row[reading.FLOOR] + row[reading.ROOT] ** 2 if row[reading.NEAR] else row[reading.VALUE]
+    row[reading.TIME_SLOPE] = time_decay(
+        borders, spot, borders[0].variance, price, row[reading.SLOPE], row[reading.CURVATURE]
+    )
+
+
+@allocating
 def read(
     found: Array,
     like: Array,
@@ -155,130 +252,89 @@ def read(
     layouts: Array,
     models: Array,
     scheme: Array,
+    ends: Array | None,
 ) -> None:
     """Fill a row of `found` for each of `lanes`, in packs as wide as `like`'s.
 
     Neighbours share a pack while they need the same count of nodes and the same method. `scheme` holds
-    BDF2's stages on the times k², and then twice as many of TR-BDF2's on the times k.
+    BDF2's stages on the times k², as many on the times k, and then twice as many of TR-BDF2's on those. `ends` is
+    the march's, with none given; it is None if no contract has a dividend or needs iterations.
     """
-    width, done = lanes_of(like), 0
-    nothing, no_nodes, none_kept = (
-        rows_like(like, 0),
-        np.empty(0, dtype=np.int64),
-        np.empty(0, dtype=np.bool_),
+    problems, width, done = Problems(contracts, borders, frames, starts, layouts, models), lanes_of(like), 0
+    nothing, numbers = rows_like(like, 0), rows_like(like, 6)
+    span_starts, lengths, zero = (
+        np.empty(width + 1, np.int64),
+        np.empty(width, np.int64),
+        np.empty(1, np.int64),
     )
-    ends, operator_at, numbers = np.zeros((2, 3)), np.zeros(1, dtype=np.int64), rows_like(like, 6)
-    span_starts, lengths = np.empty(width + 1, dtype=np.int64), np.empty(width, dtype=np.int64)
+    span_starts[0] = zero[0] = 0
+    none_kept = np.empty(0, np.bool_)
     while done < len(lanes):
-        head, level, count, total = lanes[done], levels[done], 0, 0
-        method, restarts, steps = layouts[head].method, layouts[head].restarts, models[head].space_steps
-        flipped, bias = (
-            method == SMOOTH_PASTING and contracts[head].sign > 0,
-            0.0 if method == NO_FLOOR else MONOTONE,
-        )
-        while count < width and done + count < len(lanes):
-            lane = lanes[done + count]
-            alike = layouts[lane].method == method and layouts[lane].restarts == restarts
-            alike = alike and flipped == (method == SMOOTH_PASTING and contracts[lane].sign > 0)
-            if not (alike and models[lane].space_steps == steps and levels[done + count] == level):
-                break
-            count, total = count + 1, total + starts[lane + 1] - starts[lane] - 1
-
-        spans, conditions = np.empty(total, SPAN), np.empty(2 * total, CONDITION)
-        span_starts[0] = listed = longest = 0
+        head, level, count = lanes[done], levels[done], 0
         for place in range(width):
+            lane = lanes[min(done + place, len(lanes) - 1)]
+            joins = place == count and done + place < len(lanes) and levels[done + place] == level
+            joins = joins and _shares_a_pack(problems, head, lane)
+            span_starts[place + 1], count = (
+                span_starts[place] + joins * (starts[lane + 1] - starts[lane] - 1),
+                count + joins,
+            )
+        spans = np.empty(span_starts[width], SPAN)
+        longest = np.int64(0)
+        for place in range(width):  # idle lanes repeat the last contract's grid
             lane = lanes[done + min(place, count - 1)]
-            contract, layout, own = contracts[lane], layouts[lane], slice(starts[lane], starts[lane + 1])
-            span_starts[place + 1] = span_starts[place]
             if place < count:
-                follow(borders[own], frames[own], contract.spot)
-                last, stage = own.stop - own.start - 1, 0
-                span_starts[place + 1] += last
-                mine = spans[span_starts[place] : span_starts[place + 1]]
-                fill_spans(
-                    mine,
-                    borders[own],
-                    frames[own],
-                    contract.sign,
-                    contract.strike,
-                    0 if contract.american else last,
-                )
-                for index in range(last):
-                    if index:
-                        listed = _add_conditions(
-                            conditions,
-                            listed,
-                            place,
-                            stage,
-                            contract,
-                            borders[own],
-                            frames[own],
-                            last - index,
-                        )
-                    span, time_steps = mine[index], frames[own.start + last - 1 - index].steps << level
-                    span.first, span.stages = (
-                        (len(scheme) // 3, 2 * time_steps) if restarts else (0, time_steps)
-                    )
-                    span.unit, stage = 1 / time_steps if restarts else 1 / time_steps**2, stage + span.stages
-                lengths[place], longest = stage, max(longest, stage)
-            put(numbers, 0, place, math.asinh(-layout.lower / layout.core))
-            put(numbers, 1, place, math.asinh(layout.upper / layout.core))
-            put(numbers, 2, place, layout.core)
-            put(numbers, 3, place, contract.spot - borders[own.start].escrow)
-            put(numbers, 4, place, contract.volatility**2 / 2)
-            put(numbers, 5, place, contract.rate - contract.dividend_yield - frames[own.start].velocity)
+                own = spans[span_starts[place] : span_starts[place + 1]]
+                lengths[place] = _schedule(problems, lane, level, own, len(scheme) // 4)
+                longest = max(longest, lengths[place])
+            _describe(problems, lane, place, numbers)
 
-        nodes = (steps << level) + 1
+        method, steady, steps = (
+            layouts[head].method,
+            layouts[head].stepping == RESTARTING,
+            models[head].space_steps,
+        )
+        nodes, bias = (steps << level) + 1, 0.0 if method == NO_FLOOR else MONOTONE
         x, y, bands = rows_like(like, nodes), rows_like(like, nodes), rows_like(like, 3 * nodes)
         sinh_nodes(x, steps, 1 << level, numbers)
         for i in range(nodes):
             store(y, i, load(numbers, 3) * exp(load(x, i)))
         fitted_stencil(bands, x, y, numbers[4:])
         stages, state = rows_like(like, longest * table.FIELDS), rows_like(like, 2 * nodes + TAIL_ROWS)
-        fill_stages(stages, spans, span_starts, scheme, restarts > 0)
-        own_y, values, floor, tails = np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(TAIL_ROWS)
-        for place in range(width):
-            if place < count:
-                lane = lanes[done + place]
-                own = slice(starts[lane], starts[lane + 1])
-                for i in range(nodes):
-                    own_y[i] = get(y, i, place)
-                _terminal(contracts[lane], borders[own], frames[own], own_y, values, bias)
-                tails[0] = tails[2] = np.nan
-                mend_tails(own_y, values, tails)
-            for i in range(nodes):
-                put(state, i, place, values[i])
-            for row in range(TAIL_ROWS):
-                put(state, 2 * nodes + row, place, tails[row])
+        fill_stages(stages, spans, span_starts, scheme, steady)
+        spare = np.empty((3, nodes))
+        for row in range(len(state) if count < width else 0):
+            store(state, row, 0.0)
+        for place in range(count):
+            _start(problems, lanes[done + place], place, y, state, bias, spare)
         for i in range(nodes):
             store(state, nodes + i, load(state, i))
-        options = Options(method, flipped, restarts > 0, np.bool_(True), bias)
-        march(
-            state, y, stages, lengths[:count], bands, operator_at, y, nothing, ends, conditions[:listed], options,
-            no_nodes, none_kept, nothing,
-        )  # fmt: skip
-
+        options = Options(method, steady, np.bool_(True), bias)
+        if ends is None:
+            march(
+                state, y, stages, lengths[:count], bands, zero, y, options, zero[:0], none_kept, nothing, None
+            )
+        else:
+            conditions, listed = np.empty(2 * len(spans), CONDITION), np.int64(0)
+            for place in range(count):
+                listed = _add_conditions(
+                    problems, lanes[done + place], place, spans[span_starts[place] :], conditions, listed
+                )
+            extras = Extras(nothing, ends, conditions[:listed])
+            march(
+                state,
+                y,
+                stages,
+                lengths[:count],
+                bands,
+                zero,
+                y,
+                options,
+                zero[:0],
+                none_kept,
+                nothing,
+                extras,
+            )
         for place in range(count):
-            lane, row = lanes[done + place], found[done + place]
-            contract, own = contracts[lane], borders[starts[lane] : starts[lane + 1]]
-            sign, spot, struck = contract.sign, contract.spot, contract.strike - own[0].escrow
-            for i in range(nodes):
-                own_y[i], values[i] = get(y, i, place), get(state, i, place)
-                floor[i] = sign * (own_y[i] - struck)
-            row[reading.FLOOR], row[reading.FLOOR_SLOPE] = sign * (spot - contract.strike), sign
-            row[reading.FLOOR_CURVATURE] = row[reading.FLOOR_TIME_SLOPE] = 0.0
-            reading.read_at(
-                row,
-                own_y,
-                values,
-                floor[: nodes * contract.american],
-                get(numbers, 3, place),
-                1 << level,
-                reading.ROUNDING * spot,
-                np.bool_(True),
-            )
-            price = row[reading.FLOOR] + row[reading.ROOT] ** 2 if row[reading.NEAR] else row[reading.VALUE]
-            row[reading.TIME_SLOPE] = time_decay(
-                own, spot, own[0].variance, price, row[reading.SLOPE], row[reading.CURVATURE]
-            )
+            _finish(problems, lanes[done + place], place, y, state, level, found[done + place], spare)
         done += count

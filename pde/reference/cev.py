@@ -11,12 +11,19 @@ from pde.reference.scope import is_flat, require
 
 
 def cev_price(trade: Trade, model: CEV) -> float:
-    require(is_flat(trade) and not trade.payouts, "it needs a constant rate and yield, and no discrete dividends")
+    require(
+        is_flat(trade) and not trade.payouts, "it needs a constant rate and yield, and no discrete dividends"
+    )
     require(trade.horizon > 0 and model.sigma > 0, "it needs some time and volatility")
     expiry, power = trade.expiry, 2 * (1 - model.beta)
-    rate, carry = trade.dynamics.rate.averages[0], trade.dynamics.rate.averages[0] - trade.dynamics.dividend_yield.averages[0]
+    rate, carry = (
+        trade.dynamics.rate.averages[0],
+        trade.dynamics.rate.averages[0] - trade.dynamics.dividend_yield.averages[0],
+    )
     forward = trade.spot * math.exp(carry * expiry)
-    variance = model.sigma**2 * (math.expm1(carry * power * expiry) / (carry * power) if carry * power else expiry)
+    variance = model.sigma**2 * (
+        math.expm1(carry * power * expiry) / (carry * power) if carry * power else expiry
+    )
 
     def chances(strike: float) -> tuple[float, float]:
         """Of ending above the strike: with the stock as the numeraire, and with cash."""
@@ -27,7 +34,11 @@ def cev_price(trade: Trade, model: CEV) -> float:
         require(max(at_strike, at_forward) < 1e9, "it loses its accuracy with beta this close to 1")
         freedom = abs(2 / power)
         if power > 0:
-            return float(ncx2.sf(at_strike, freedom + 2, at_forward)), float(ncx2.cdf(at_forward, freedom, at_strike))
-        return float(ncx2.sf(at_forward, freedom, at_strike)), float(ncx2.cdf(at_strike, freedom + 2, at_forward))
+            return float(ncx2.sf(at_strike, freedom + 2, at_forward)), float(
+                ncx2.cdf(at_forward, freedom, at_strike)
+            )
+        return float(ncx2.sf(at_forward, freedom, at_strike)), float(
+            ncx2.cdf(at_strike, freedom + 2, at_forward)
+        )
 
     return math.exp(-rate * expiry) * expected(pieces(trade.option.payoff), forward, chances)

@@ -55,11 +55,15 @@ def pieces(payoff: Any, quantity: float = 1.0) -> Iterator[Piece]:
         yield Piece(1.0, 0.0, quantity if kind is Stock else 0.0, quantity * getattr(payoff, "amount", 0.0))
 
 
-def expected(parts: Iterable[Piece], forward: float, chances: Callable[[float], tuple[float, float]]) -> float:
+def expected(
+    parts: Iterable[Piece], forward: float, chances: Callable[[float], tuple[float, float]]
+) -> float:
     """The expected payoff, from the chances of ending above a strike with the stock and with cash as numeraire."""
     total = 0.0
     for sign, strike, stock, cash, _ in parts:
-        in_stock, in_cash = (chance if sign > 0 else 1 - chance for chance in (chances(strike) if strike else (1.0, 1.0)))
+        in_stock, in_cash = (
+            chance if sign > 0 else 1 - chance for chance in (chances(strike) if strike else (1.0, 1.0))
+        )
         total += stock * forward * in_stock + cash * in_cash
     return total
 

@@ -10,9 +10,9 @@ from scipy.special import log_ndtr
 
 from payoffs import Call, Chooser, ForwardStart, Lookback, Payoff, Put
 from pde.market.market import Market
-from pde.market.volatility import CEV
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
+from pde.market.volatility import CEV
 from pde.reference.european import Piece, formula, normal, pieces
 from pde.reference.scope import Averages, constants, require
 
@@ -25,7 +25,10 @@ def closed_form(option: Option, market: Market) -> float:
     require(option.style == "european", f"there is none for {option.style} exercise")
     claim = trade.option.payoff
     if isinstance(model := trade.dynamics.model, CEV):
-        require(isinstance(claim, Payoff) and not option.barrier, "under this model there is one only for a payoff at expiry")
+        require(
+            isinstance(claim, Payoff) and not option.barrier,
+            "under this model there is one only for a payoff at expiry",
+        )
         from pde.reference.cev import cev_price  # whose part of SciPy is slow to import
 
         return cev_price(trade, model)

@@ -42,7 +42,10 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
         "cash dividends hide the best choice",
     )
     model = trade.dynamics.model
-    require(model is None or isinstance(model, LocalVolatility), "it needs the surface's local volatility, which `compare` gives it")
+    require(
+        model is None or isinstance(model, LocalVolatility),
+        "it needs the surface's local volatility, which `compare` gives it",
+    )
     require(trade.horizon > SAME_TIME, "no time is left")
     times, done, mean, squares = _times(trade), 0, 0.0, 0.0
     while done < pairs:
@@ -97,9 +100,13 @@ class _Paths:
             )
             shocks, spread = random.standard_normal(pairs), np.array(max(variance, 1e-300))
             if isinstance(dynamics.model, LocalVolatility):
-                level = dynamics.model.checked(np.maximum(self.spot, 1e-9 * trade.spot), np.array((start + end) / 2))
+                level = dynamics.model.checked(
+                    np.maximum(self.spot, 1e-9 * trade.spot), np.array((start + end) / 2)
+                )
                 spread = np.clip(level**2 * (end - start), 1e-300, 100.0)
-            moved = risky * np.exp(rate - paid_out - spread / 2 + np.sqrt(spread) * np.concatenate((shocks, -shocks)))
+            moved = risky * np.exp(
+                rate - paid_out - spread / 2 + np.sqrt(spread) * np.concatenate((shocks, -shocks))
+            )
             moved = np.maximum(moved, 1e-200)
             self._bridge(start, end, risky, moved, spread)
             for drop in trade.payouts:

@@ -17,11 +17,11 @@ from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Table
 from pde.market.market import Market
+from pde.market.option import Option
 from pde.market.surface import Surface
+from pde.market.trade import trade_of
 from pde.market.volatility import LocalVolatility
 from pde.models.implied_surface import SurfaceModel
-from pde.market.option import Option
-from pde.market.trade import trade_of
 from pde.pricing.sensitivities import GREEKS
 from pde.pricing.solution import Solution
 from pde.pricing.solve import solve
@@ -164,7 +164,10 @@ def _jobs(
         for count in checks.each("steps", listed(steps, DEFAULT_STEPS), lambda _, count: count):
             taken = trees.steps_taken(method, count)
             jobs.append((method, taken, functools.partial(reference.tree, option, market, taken, method)))
-    return [*jobs, ("monte-carlo", None, lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed))]
+    return [
+        *jobs,
+        ("monte-carlo", None, lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed)),
+    ]
 
 
 def _simulated(option: Option, market: Market) -> Market:

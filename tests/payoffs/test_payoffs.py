@@ -43,7 +43,7 @@ def test_a_portfolio_knows_its_kinks_unless_a_leg_does_not():
 
 
 def test_the_search_finds_kinks_and_jumps_but_not_curvature():
-    found = find_kinks( lambda spot: np.abs(spot - 93.7) + (spot > 121.3) + spot**2 / 100, 20, 500, 100, 0.3)
+    found = find_kinks(lambda spot: np.abs(spot - 93.7) + (spot > 121.3) + spot**2 / 100, 20, 500, 100, 0.3)
     assert found == pytest.approx([93.7, 121.3], rel=1e-8)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import helper, kernel
+from pde.compiled.packs import get
 from pde.engine.kernels import breaks
 from pde.engine.kernels.interpolation import cubic_in
 
@@ -42,7 +43,8 @@ def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: floa
         elif target >= y[last]:
             into[i] = tails[2] + tails[3] * (target / y[last] - 1)
         else:
-            while y[cell + 1] < target:
+            cell += get(y, cell + 1, 0) < target  # the usual move, with no branch to mispredict
+            while get(y, cell + 1, 0) < target:
                 cell += 1
             into[i] = cubic_in(y, values, cell, target)
     # The slope at zero is taken over a stretch as wide as the shift, since no smaller detail is resolved.

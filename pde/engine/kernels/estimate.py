@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, kernel
+from pde.compiled.cache import allocating, helper, kernel
 from pde.engine.kernels.reading import ABOVE, BELOW, ROWS, VALUE
 
 MOST_SPACE_STEPS = 100_000
@@ -41,6 +41,17 @@ def last_level(space_steps: int, time_steps: int, time_growth: int, most_work: f
 
 
 @helper
+def irregular(model: Any, nodes: float) -> float:
+    return float((model.order_2 + model.order_2_5 / np.sqrt(nodes) + model.order_3 / nodes) / nodes**2)
+
+
+@helper
+def _unseen(model: Any, level: int) -> float:
+    """The errors that changes from level to level may not show."""
+    return float(irregular(model, float(model.space_steps << level)) + model.truncation)
+
+
+@helper
 def _estimate(grids: Array, model: Any, level: int) -> float:
     """A bound on the error of the value extrapolated from the last two of three grids.
 
@@ -58,12 +69,24 @@ def _estimate(grids: Array, model: Any, level: int) -> float:
     nodes = float(model.space_steps << level)
     if model.smooth:
         raw *= min(8 * model.space_steps / nodes, 1.0)
-    irregular = (model.order_2 + model.order_2_5 / np.sqrt(nodes) + model.order_3 / nodes) / nodes**2
     rounding = 1e-16 * (nodes**2 + 1000) * (abs(grids[2, VALUE]) + model.scale / 100)
-    return float(weight * extrapolated + model.raw * raw + irregular + model.truncation + rounding)
+    return float(weight * extrapolated + model.raw * raw + _unseen(model, level) + rounding)
 
 
-@kernel
+@allocating
+def first_grids(models: Array, tolerance: Array, at_least: int) -> tuple[Array, Array]:
+    """Each lane three times, and the levels that it starts on: the first whose irregular error could do."""
+    lanes, levels = np.empty(3 * len(models), np.int64), np.empty(3 * len(models), dtype=np.int64)
+    for lane in range(len(models)):
+        finest = max(min(at_least + 2, models[lane].last_level), 2)
+        while finest < models[lane].last_level and _unseen(models[lane], finest) > tolerance[lane]:
+            finest += 1
+        for k in range(3):
+            lanes[3 * lane + k], levels[3 * lane + k] = lane, finest - 2 + k
+    return lanes, levels
+
+
+@allocating
 def settle(grids: Array, lanes: Array, levels: Array, models: Array, tolerance: Array, error: Array) -> Array:
     """Estimate these lanes' errors. Those that must go on are returned, with room made for their next grid."""
     going, count = np.empty_like(lanes), 0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, inlined, kernel
+from pde.compiled.cache import allocating, helper, inlined
+from pde.compiled.packs import get
 
 
 @helper
@@ -22,20 +23,36 @@ def cell_of(nodes: Array, target: float) -> int:
 @inlined
 def cubic_in(nodes: Array, values: Array, cell: int, x: float) -> float:
     """A cubic through the four nodes around a cell. Where they rise or fall, it does not overshoot."""
-    x1, x2, y1, y2 = nodes[cell], nodes[cell + 1], values[cell], values[cell + 1]
+    x1, x2, y1, y2 = (
+        get(nodes, cell, 0),
+        get(nodes, cell + 1, 0),
+        get(values, cell, 0),
+        get(values, cell + 1, 0),
+    )
     i = min(max(cell - 1, 0), len(nodes) - 4)
-    a, b, c, d = nodes[i], nodes[i + 1], nodes[i + 2], nodes[i + 3]
+    a, b, c, d = get(nodes, i, 0), get(nodes, i + 1, 0), get(nodes, i + 2, 0), get(nodes, i + 3, 0)
     if d - c > 6 * (b - a):  # where cells grow this fast a cubic magnifies errors
-        return y1 + (y2 - y1) * (x - x1) / (x2 - x1)
-    left, middle = (values[i + 1] - values[i]) / (b - a), (values[i + 2] - values[i + 1]) / (c - b)
-    right = (values[i + 3] - values[i + 2]) / (d - c)
+        return float(y1 + (y2 - y1) * (x - x1) / (x2 - x1))
+    at_a, at_b, at_c, at_d = (
+        get(values, i, 0),
+        get(values, i + 1, 0),
+        get(values, i + 2, 0),
+        get(values, i + 3, 0),
+    )
+    left, middle, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b), (at_d - at_c) / (d - c)
     second = (middle - left) / (c - a)
     third = ((right - middle) / (d - b) - second) / (d - a)
-    value = values[i] + (x - a) * (left + (x - b) * (second + (x - c) * third))
-    return min(max(value, min(y1, y2)), max(y1, y2)) if left * right >= 0 else value
+    value = at_a + (x - a) * (left + (x - b) * (second + (x - c) * third))
+    return float(
+        value
+        if left * right < 0 or (value - y1) * (y2 - value) >= 0
+        else y1
+        if abs(value - y1) < abs(value - y2)
+        else y2
+    )
 
 
-@kernel
+@allocating
 def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     """Cubic inside the nodes and straight beyond them."""
     result = np.empty(len(targets))
@@ -65,7 +82,7 @@ def polynomial(nodes: Array, first: int, table: Array, count: int, x: float) -> 
     return value, slope, curvature
 
 
-@kernel
+@allocating
 def derivative(nodes: Array, values: Array, targets: Array, order: int) -> Array:
     """The slope (order 1) or the curvature (2), from five nodes.
 

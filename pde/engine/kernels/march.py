@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, inlined, kernel
+from pde.compiled.cache import allocating, helper
 from pde.compiled.packs import (
     any_lane,
     at_least,
     get,
-    lanes_of,
     load,
     put,
     rows_like,
@@ -30,41 +29,24 @@ NO_FLOOR, PROJECTION, PSOR, BRENNAN_SCHWARTZ, SMOOTH_PASTING, POLICY_ITERATION =
 SWEEPS = (BRENNAN_SCHWARTZ, SMOOTH_PASTING)
 """The methods that need the values to touch the floor in one region, at one end of the grid."""
 
-Options = namedtuple("Options", "method flipped steady starts bias")
-"""How the floor is met; whether it touches the upper end; whether factorisations are shared; whether these
+Options = namedtuple("Options", "method steady starts bias")
+"""How the floor is met; whether factorisations are shared; whether these
 are the first stages after a kink; and the bias of `breaks`."""
-
-
-@inlined
-def _node(i: int, nodes: int, flipped: bool) -> int:
-    """The first work row of node i."""
-    return (nodes - 1 - i if flipped else i) * FIELDS
+Extras = namedtuple("Extras", "sources ends conditions")
+"""Nothing, or what every stage adds at each node; for each end, whether the stages give its value (or else
+its tail does), and the weights on the two nodes next to it; and `conditions`, in the order of their stages."""
 
 
 @helper
-def _copy_in(
-    work: Array, field: int, source: Array, first: int, stride: int, nodes: int, flipped: bool
-) -> None:
+def _copy_in(work: Array, field: int, source: Array, first: int, stride: int, nodes: int) -> None:
     for i in range(nodes):
-        store(work, _node(i, nodes, flipped) + field, load(source, first + i * stride))
+        store(work, i * FIELDS + field, load(source, first + i * stride))
 
 
 @helper
-def _end(
-    work: Array, row: int, inner: int, tails: Array, side: int, given: Array, stage: Any, floor: Any
-) -> Any:
-    """One end's condition at this stage. Its tail grows, and gives way to the floor where that is higher."""
-    stages, at = stage
-    lowest = one.floor_at(work, floor, row)
-    if given[side, 0]:
-        value = load(stages, at + table.LOWER + side)
-        coupled = given[side, 1] != 0 or given[side, 2] != 0
-        return one.End(
-            value if coupled else at_least(value, lowest),
-            splat(work, given[side, 1]),
-            splat(work, given[side, 2]),
-        )
-    rise = load(tails, 2 * side + 1) * load(stages, at + table.RISE)
+def _tail_end(work: Array, row: int, inner: int, tails: Array, side: int, growth: Any, floor: Any) -> Any:
+    """An end that follows its tail, which grows, and gives way to the floor where that is higher."""
+    lowest, rise = one.floor_at(work, floor, row), load(tails, 2 * side + 1) * growth
     value, growing = load(tails, 2 * side) + rise, load(tails, 2 * side + 1) + rise
     floor_growing = (lowest - one.floor_at(work, floor, inner)) * load(tails, dated.TAIL_ROWS + side)
     store(tails, 2 * side + 1, where(lowest > value, floor_growing, growing))
@@ -73,24 +55,43 @@ def _end(
 
 
 @helper
+def _given_end(work: Array, row: int, inward: int, given: Array, value: Any, floor: Any, mended: int) -> Any:
+    """Values that disagree with a given end leave an explicit stage a first-order error, so those in the field
+    `mended` are made to agree, unless that is negative."""
+    coupled = given[1] != 0 or given[2] != 0
+    end = one.End(
+        value if coupled else at_least(value, one.floor_at(work, floor, row)),
+        splat(work, given[1]),
+        splat(work, given[2]),
+    )
+    if mended >= 0:
+        one.close(work, end, floor, row, inward, mended)
+    return end
+
+
+@helper
 def _apply(
     condition: Any, work: Array, field: int, y: Array, tails: Array, options: Any, spare: Array
 ) -> None:
-    """On a copy of one lane, in the order of the nodes."""
+    """On a copy of one lane, with y rising."""
     lane, nodes = condition.lane, len(y)
-    own_y, values, own_tails = spare[2], spare[3], spare[4]
+    own_y, values, own_tails, falling = spare[2], spare[3], spare[4], get(y, 0, lane) > get(y, 1, lane)
+    first, way = (nodes - 1, -1) if falling else (0, 1)
     for i in range(nodes):
-        own_y[i], values[i] = get(y, i, lane), get(work, _node(i, nodes, options.flipped) + field, lane)
+        own_y[i], values[i] = (
+            get(y, first + way * i, lane),
+            get(work, (first + way * i) * FIELDS + field, lane),
+        )
     for row in range(dated.TAIL_ROWS):
-        own_tails[row] = get(tails, row, lane)
+        own_tails[row] = get(tails, row ^ 2 * falling, lane)
     dated.apply(condition.kind, condition.a, condition.b, options.bias, own_y, values, own_tails, spare)
     for i in range(nodes):
-        put(work, _node(i, nodes, options.flipped) + field, lane, values[i])
+        put(work, (first + way * i) * FIELDS + field, lane, values[i])
     for row in range(dated.TAIL_ROWS):
-        put(tails, row, lane, own_tails[row])
+        put(tails, row ^ 2 * falling, lane, own_tails[row])
 
 
-@kernel
+@allocating
 def march(
     state: Array,
     y: Array,
@@ -99,35 +100,33 @@ def march(
     operators: Array,
     operator_at: Array,
     shapes: Array,
-    sources: Array,
-    ends: Array,
-    conditions: Array,
     options: Any,
     watched: Array,
     kept: Array,
     history: Array,
+    extras: Any,
 ) -> None:
     """Advance a pack of problems through a table of stages.
 
     state        the values at each node, those one stage earlier, and the tails of `conditions`
-    y            the coordinate at each node
+    y            the coordinate at each node; it falls in a lane whose floor a sweep must meet at the top
     stages       see `stages`; lane k stops after `lengths[k]` of them, and lanes past the last are idle
     operators    one or more sets of three weights per node; before stage k, set `operator_at[k]` takes
                  over, unless that is negative or not listed
     shapes       the floor's shape at each node, once or for every stage
-    sources      nothing, or what every stage adds at each node
-    ends         for each end: whether the stages give its value (or else its tail does), and the weights
-                 on the two nodes next to it
-    conditions   see `conditions`, in the order of their stages
     history      receives the values at the nodes `watched` after each stage that is `kept`
+    extras       see `Extras`; or None, which compiles in far less time, and will do for implicit stages
+                 that are met by a sweep or have no floor
     """
-    nodes, method, flipped = len(y), options.method, options.flipped
+    nodes, method = len(y), options.method
     last = (nodes - 1) * FIELDS
     work, tails = rows_like(y, nodes * FIELDS), rows_like(y, dated.TAIL_ROWS + 2)
-    spare, fronts = np.empty((5, nodes)), np.zeros(len(lengths), dtype=np.int64)
+    spare, fronts = np.empty((5, nodes)), np.empty(len(lengths), np.int64)
+    for lane in range(len(lengths)):
+        fronts[lane] = 0
     current, previous, single, zero = np.int64(VALUES_A), np.int64(VALUES_B), np.int64(1), np.int64(0)
-    _copy_in(work, current, state, zero, single, nodes, flipped)
-    _copy_in(work, previous, state, nodes, single, nodes, flipped)
+    _copy_in(work, current, state, zero, single, nodes)
+    _copy_in(work, previous, state, nodes, single, nodes)
     for row in range(0, last + 1, FIELDS):
         store(work, row + SHAPE, 0.0)
         store(work, row + PINNED, 0.0)
@@ -138,50 +137,65 @@ def march(
     factorised, applied, written, soonest = splat(y, -1.0), 0, 0, 0
     for k in range(len(stages) // table.FIELDS):
         at, restarts = k * table.FIELDS, options.starts and k == 0
-        while applied < len(conditions) and conditions[applied].stage == k:
-            _apply(conditions[applied], work, current, y, tails, options, spare)
-            fronts[conditions[applied].lane], applied, restarts = 0, applied + 1, True
+        if extras is not None:
+            while applied < len(extras.conditions) and extras.conditions[applied].stage == k:
+                _apply(extras.conditions[applied], work, current, y, tails, options, spare)
+                fronts[extras.conditions[applied].lane], applied, restarts = 0, applied + 1, True
         if k < len(operator_at) and operator_at[k] >= 0:
             for band in range(3):
-                field = 2 - band if flipped else band
-                _copy_in(
-                    work, field, operators, operator_at[k] * 3 * nodes + band, 3 * single, nodes, flipped
-                )
+                _copy_in(work, band, operators, operator_at[k] * 3 * nodes + band, 3 * single, nodes)
             factorised = splat(y, -1.0)
         if k * nodes < len(shapes):
-            _copy_in(work, SHAPE * single, shapes, k * nodes, single, nodes, flipped)
+            _copy_in(work, SHAPE * single, shapes, k * nodes, single, nodes)
         floor = one.Floor(load(stages, at + table.LEVEL), load(stages, at + table.SLOPE))
         step = one.Step(
             nodes, current, previous,
             load(stages, at + table.NOW), load(stages, at + table.BEFORE), load(stages, at + table.IMPLICIT),
         )  # fmt: skip
-        bottom = _end(work, zero, FIELDS * single, tails, np.int64(flipped), ends, (stages, at), floor)
-        top = _end(work, last, last - FIELDS, tails, 1 - np.int64(flipped), ends, (stages, at), floor)
-        explicit = load(stages, at + table.EXPLICIT)
-        if len(sources) or any_lane(size(explicit) > 0.0):
-            if (
-                restarts and lanes_of(y) == 1
-            ):  # values that disagree with a given end leave a first-order error
-                if ends[np.int64(flipped), 0]:
-                    one.close(work, bottom, floor, zero, FIELDS * single, current)
-                if ends[1 - np.int64(flipped), 0]:
-                    one.close(work, top, floor, last, -FIELDS * single, current)
-            step = one.gather_known(work, step, explicit)
-            for i in range(1, nodes - 1 if len(sources) else 0):
-                row = _node(i, nodes, flipped) + KNOWN
-                store(work, row, load(work, row) + load(sources, k * nodes + i))
-
-        if method == PSOR:
-            one.relax(work, step, bottom, top, floor, current)
-        elif method == POLICY_ITERATION or method == PROJECTION:  # noqa: SIM109
-            one.iterate_policy(work, step, bottom, top, floor, method == POLICY_ITERATION)
-        else:
-            if options.steady:
+        rise, solved = load(stages, at + table.RISE), False
+        bottom = _tail_end(work, zero, FIELDS * single, tails, zero, rise, floor)
+        top = _tail_end(work, last, last - FIELDS, tails, single, rise, floor)
+        if extras is not None:
+            explicit, ends, sources = load(stages, at + table.EXPLICIT), extras.ends, extras.sources
+            gathers = len(sources) > 0 or any_lane(size(explicit) > 0.0)
+            mended = current if gathers and restarts else -1
+            if ends[0, 0]:
+                bottom = _given_end(
+                    work,
+                    zero,
+                    FIELDS * single,
+                    ends[0],
+                    load(stages, at + table.LOWER),
+                    floor,
+                    mended,
+                )
+            if ends[1, 0]:
+                top = _given_end(
+                    work,
+                    last,
+                    -FIELDS * single,
+                    ends[1],
+                    load(stages, at + table.UPPER),
+                    floor,
+                    mended,
+                )
+            if gathers:
+                step = one.gather_known(work, step, explicit)
+                for i in range(1, nodes - 1 if len(sources) else 0):
+                    row = i * FIELDS + KNOWN
+                    store(work, row, load(work, row) + load(sources, k * nodes + i))
+            solved = method == PSOR or method == POLICY_ITERATION or method == PROJECTION  # noqa: SIM109
+            if method == PSOR:
+                one.relax(work, step, bottom, top, floor, current)
+            elif solved:
+                one.iterate_policy(work, step, bottom, top, floor, method == POLICY_ITERATION)
+            elif options.steady:
                 if any_lane(size(step.implicit - factorised) > 0.0):
                     one.factorise(work, step, top)
                     factorised = step.implicit
                 one.eliminate_again(work, step, top)
-            else:
+        if not solved:
+            if not options.steady:
                 one.eliminate(work, step, top, floor, previous, np.bool_(False))
             if method == SMOOTH_PASTING:
                 paste(work, nodes, stages, at, previous, fronts)
@@ -190,7 +204,7 @@ def march(
 
         if k < len(kept) and kept[k]:
             for i in watched:
-                store(history, written, load(work, _node(i, nodes, flipped) + current))
+                store(history, written, load(work, i * FIELDS + current))
                 written += 1
         if k + 1 >= soonest:
             soonest = len(stages)
@@ -199,7 +213,7 @@ def march(
                     soonest = min(soonest, lengths[lane])
                 elif lengths[lane] == k + 1:
                     for i in range(nodes):
-                        row = _node(i, nodes, flipped)
+                        row = i * FIELDS
                         put(state, i, lane, get(work, row + current, lane))
                         put(state, nodes + i, lane, get(work, row + previous, lane))
                     for row in range(dated.TAIL_ROWS):

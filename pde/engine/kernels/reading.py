@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, inlined, kernel
+from pde.compiled.cache import allocating, helper, inlined, kernel
 from pde.engine.kernels.interpolation import cell_of, polynomial
 
-ROWS = 13
+ROWS = 18
 VALUE, SLOPE, CURVATURE, TIME_SLOPE, BELOW, ABOVE, ROOT = range(7)
 """BELOW and ABOVE are the values at a node of the coarsest grid on either side of the point.
 
@@ -19,8 +19,9 @@ point is on can still be combined.
 """
 FLOOR, FLOOR_SLOPE, FLOOR_CURVATURE, FLOOR_TIME_SLOPE = range(7, 11)
 """The floor's own readings, in the order of the value's. FLOOR is minus infinity where there is none."""
-ON_FLOOR, NEAR = range(11, ROWS)
-"""Whether this grid has the point on the floor, and whether it has the free boundary within a few nodes."""
+ON_FLOOR, NEAR, SPARE = range(11, 14)
+"""Whether this grid has the point on the floor, and whether it has the free boundary within a few nodes. The
+rest of the row is room for working."""
 ROUNDING = 1e-13
 """A value this close to the floor, in proportion to a typical one, is on it."""
 NEAR_NODES, CONTINUED_NODES, FITTED_NODES = 3, 4, 4
@@ -76,7 +77,7 @@ def read_at(
     `floor` is empty if there is none. Values within `rounding` of it are on it. `smooth` says that they
     leave it as a parabola; if not, slopes come from up to five nodes on the point's own side.
     """
-    cell, table = cell_of(y, at), np.empty(5)
+    cell, table = cell_of(y, at), read[SPARE:ROWS]
     node = cell + (y[cell + 1] - at < at - y[cell])
     low = high = node
     for turn in range(14):
@@ -107,7 +108,7 @@ def read_at(
         _across_the_boundary(read, y, values, floor, at, node, rounding, table)
 
 
-@kernel
+@allocating
 def extrapolate(coarse: Array, fine: Array) -> Array:
     """Richardson's readings, a row per problem, from two grids whose errors are as 4 to 1.
 

@@ -7,7 +7,7 @@ schemes take one for each time step.
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import kernel
+from pde.compiled.cache import allocating
 from pde.compiled.packs import exp, expm1, lanes_of, load, put, rows_like, size, splat, store, where
 
 FIELDS = 11
@@ -29,7 +29,7 @@ _UNIT, _LENGTH, _GROWTH, _FIXED, _LEVEL, _LEVEL_GROWTH, _SLOPE, _SLOPE_GROWTH = 
 _LOSS_LEVEL, _LOSS_SLOPE, _CURRENT, _PREVIOUS, _TIME, _ROWS = range(8, 14)
 
 
-@kernel
+@allocating
 def fill_stages(stages: Array, spans: Array, starts: Array, scheme: Array, steady: bool) -> None:
     """Lane k marches through `spans[starts[k]:starts[k + 1]]`, and then idles.
 
@@ -38,7 +38,7 @@ def fill_stages(stages: Array, spans: Array, starts: Array, scheme: Array, stead
     stages which share one can share its factorisation.
     """
     lanes = lanes_of(stages)
-    own, place = rows_like(stages, _ROWS), np.empty((3, lanes), dtype=np.int64)
+    own, place = rows_like(stages, _ROWS), np.empty((3, lanes), np.int64)
     following, row, left = place[0], place[1], place[2]
     for lane in range(lanes):
         following[lane], row[lane], left[lane] = starts[lane], 0, 0
