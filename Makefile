@@ -2,23 +2,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark calibrate pictures
+.PHONY: demo test lint docs benchmark calibrate pictures
 
 demo: .venv/core
 	$(BIN)/pde run runs/american_put.yaml
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.frontier
 
 calibrate: .venv/dev

@@ -1,4 +1,7 @@
-"""Whether the error estimates hold against independent references, on fresh random contracts. Exits 1 if not."""
+"""Whether the error estimates hold against independent references, on fresh random contracts.
+
+Exits 1 if not.
+"""
 
 import argparse
 import sys
@@ -18,7 +21,9 @@ COVERAGE = 0.99
 
 
 class Tally(NamedTuple):
-    """`missed` is each true error less the reference's own doubt, and `warned` marks the prices that said so."""
+    """`missed` is each true error less the reference's own doubt, and `warned` marks the
+    prices that said so.
+    """
 
     missed: np.ndarray
     errors: np.ndarray
@@ -61,11 +66,8 @@ def tally_of(name, count, seed, harsh, log=None):
             (abs(solution.price - truth) - doubt, solution.error, solution._result.tolerance, bool(warned))
         )
         if log and (warned or rows[-1][0] > solution.error or time.perf_counter() - start > 2):
-            log(
-                f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {time.perf_counter() - start:.1f} s; {option}; {market}"[
-                    :700
-                ]
-            )
+            took = f"{time.perf_counter() - start:.1f} s"
+            log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {took}; {option}; {market}"[:700])
     return Tally(*map(np.array, zip(*rows, strict=True)))
 
 
@@ -77,8 +79,8 @@ def quantlib_applies(book):
 
 
 def american_tallies(book):
-    """Against QuantLib where it applies. The rest must equal their mirror images, the calls and puts with spot
-    and strike, and rate and yield, exchanged: a different problem on a different grid."""
+    """Against QuantLib where it applies. The rest must equal their mirror images, the calls and puts
+    with spot and strike, and rate and yield, exchanged: a different problem on a different grid."""
     applies = quantlib_applies(book)
     known, rest = books.part(book, applies), books.part(book, ~applies)
     truth, doubt = np.empty(len(applies)), np.full(len(applies), 1e-5)
@@ -170,7 +172,8 @@ def main():
             elif name == "greeks":
                 for greek, covered, median in greek_tallies(draw(2 * size, arguments.seed)):
                     print(
-                        f"{f'{greek}, {draw.__name__}':<44}{covered:.2%} within the estimate, whose median is {median:.3%} of it",
+                        f"{f'{greek}, {draw.__name__}':<44}{covered:.2%} within the estimate, whose "
+                        f"median is {median:.3%} of it",
                         flush=True,
                     )
                     holds &= covered >= COVERAGE and median < 0.002

@@ -57,7 +57,8 @@ def payoff(random, market, expiry):
     kind = str(random.choice(["call", "put"]))
     choices = [
         pde.Call(lower), pde.Put(upper), pde.Forward(upper), pde.Cash(10), pde.Butterfly(lower, upper),
-        pde.CashOrNothing(kind, lower, 10), 0.2 * pde.AssetOrNothing(kind, upper), pde.Call(upper) - pde.Put(lower),
+        pde.CashOrNothing(kind, lower, 10), 0.2 * pde.AssetOrNothing(kind, upper),
+        pde.Call(upper) - pde.Put(lower),
     ]  # fmt: skip
     chosen = choices[random.integers(len(choices))]
     return -chosen if random.random() < 0.5 else chosen

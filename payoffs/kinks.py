@@ -22,7 +22,7 @@ def find_kinks(
     """
     core = min(2 * deviation, 1.0) + 1e-9
     ends = np.arcsinh(np.log(np.array([lowest, highest]) / spot) / core)
-    spots = spot * np.exp(core * np.sinh(np.linspace(*ends, SCAN_POINTS)))
+    spots = spot * np.exp(core * np.sinh(np.linspace(ends[0], ends[1], SCAN_POINTS)))
     values = payoff(spots)
     roughness = np.abs(np.diff(values, 4))
     around = np.lib.stride_tricks.sliding_window_view(np.pad(roughness, 12, mode="reflect"), 25)

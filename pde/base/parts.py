@@ -142,7 +142,8 @@ def _with_years(value: object, years: Clock, field: str) -> object:
             for index, item in enumerate(value)
         )
         return value if all(new is old for new, old in zip(items, value, strict=True)) else items
-    if not (fields := _init_fields(value.__class__)):
+    kind: type = type(value)
+    if not (fields := _init_fields(kind)):
         return value
     with inside(field):
         old = {name: getattr(value, name) for name in fields}

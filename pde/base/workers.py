@@ -16,7 +16,8 @@ CONNECT_SECONDS = 10.0
 NO_WORKERS_SECONDS = 30.0
 """How long a cluster may have no workers. One that adapts starts them only when it is given work."""
 POLL_SECONDS = 0.2
-Chunk, Result = TypeVar("Chunk"), TypeVar("Result")
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
 
 
 def checked_threads(threads: object) -> int:

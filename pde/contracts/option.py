@@ -59,7 +59,8 @@ class Exercised(NamedTuple):
 class Knocked(NamedTuple):
     """Where the stock is past a level once the dividend is paid, the contract is worth the `rebate`.
 
-    None stands for the contract that this one becomes. With `exercised`, the holder may take the payoff instead.
+    None stands for the contract that this one becomes. With `exercised`, the holder may take the payoff
+    instead.
     """
 
     lower: float | None
@@ -96,7 +97,9 @@ Condition = Exercised | Knocked | Choice
 
 @dataclass
 class Schedule:
-    """A contract's step conditions by border: those met `after` that date's dividend, and those `before` it."""
+    """A contract's step conditions by border: those met `after` that date's dividend, and
+    those `before` it.
+    """
 
     after: dict[int, list[Condition]] = field(default_factory=lambda: defaultdict(list))
     before: dict[int, list[Condition]] = field(default_factory=lambda: defaultdict(list))
@@ -165,7 +168,9 @@ class Contract:
         return 0.0 - least, most
 
     def shown(self, timeline: Timeline, time: Array, spots: Array, values: Array, other: Array) -> Array:
-        """The values to store, from its own and those of the contract that it becomes: a row for each time."""
+        """The values to store, from its own and those of the contract that it becomes: a row
+        for each time.
+        """
         return values
 
     def certain(self, path: Path) -> float:

@@ -36,7 +36,8 @@ class Shape:
     """Attributes:
     needs: What the payoff alone asks of a grid.
     peaks: The kinks that jump or bend down. An early exerciser stops right on them.
-    most, least: The payoff lies below the first line, and above minus the second. Neither has a negative part.
+    most, least: The payoff lies below the first line, and above minus the second. Neither has a negative
+        part.
     """
 
     payoff: Payoff

@@ -39,7 +39,8 @@ class End(NamedTuple):
 
 
 def end_weights(value: float, slope: float, curvature: float, near: float, far: float) -> tuple[float, End]:
-    """For the condition value·u + slope·u' + curvature·u'' = c, with two nodes at `near` and `far` from the end.
+    """For the condition value·u + slope·u' + curvature·u'' = c, with two nodes at `near` and `far` from
+    the end.
 
     Returns what c must be divided by to give the end's value, and the end.
     """
@@ -72,7 +73,8 @@ class Diffusion:
         stages: A row for each stage; see `kernels.stages`.
         operator: L's weights below, on and above each node.
         changes: Whether L at each stage differs from L at the one before.
-        end_values: What the given `ends` equal: by side, by stage from the first that is taken, and by column.
+        end_values: What the given `ends` equal: by side, by stage from the first that is taken, and by
+            column.
         method: How the floor is met. `flipped` says that a sweep's floor touches the upper end.
         shape: The floor's shape at each node, if that is not `y`.
         source: What each stage adds, already multiplied by its step.
@@ -128,7 +130,10 @@ def advance(
     watched: Array = NO_NODES,
     kept: Array = NONE_KEPT,
 ) -> Array:
-    """Take the stages from `start` up to `stop`. Returns the values at the `watched` nodes after each `kept` one."""
+    """Take the stages from `start` up to `stop`.
+
+    Returns the values at the `watched` nodes after each `kept` one.
+    """
     if problem.flipped:
         turned = State(problem.y[::-1].copy(), state.values[::-1], state.tails[[2, 3, 0, 1]])
         turned.previous[:] = state.previous[::-1]

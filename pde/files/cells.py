@@ -69,7 +69,7 @@ def dates_in(cell: Cell) -> Mapping[str, dt.date]:
         return dict.fromkeys(_ORDERS, cell)
     with contextlib.suppress(ValueError):
         if 10_000 < float(str(cell)) < 100_000:
-            return dates_in(_EXCEL_EPOCH + dt.timedelta(days=float(cell)))
+            return dates_in(_EXCEL_EPOCH + dt.timedelta(days=float(str(cell))))
     with contextlib.suppress(ValueError):
         return dates_in(dt.date.fromisoformat(str(cell)))
     return spelling.date_readings(cell) if isinstance(cell, str) and spelling.looks_like_date(cell) else {}

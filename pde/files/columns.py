@@ -79,7 +79,9 @@ def read_small(
     moments: Sequence[str],
     words: Sequence[str] = (),
 ) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
-    """Each row's line and its cells that are not blank: `moments`, `words` as text, and the rest as numbers."""
+    """Each row's line and its cells that are not blank: `moments`, `words` as text, and the
+    rest as numbers.
+    """
     sheet = Sheet(path, titles, lambda found: len(found & set(needed)) >= min(len(needed), 2), Dialect())
     if missing := [name for name in needed if name not in sheet.columns]:
         raise sheet.refusal(

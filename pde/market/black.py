@@ -10,7 +10,10 @@ from pde.compiled.cache import allocating, helper, kernel
 
 @helper
 def _out_of_the_money(moneyness: float, deviation: float) -> tuple[float, float]:
-    """As a share of the most that it can be worth, and its slope in the deviation. Moneyness is not positive."""
+    """As a share of the most that it can be worth, and its slope in the deviation.
+
+    Moneyness is not positive.
+    """
     d1 = moneyness / deviation + deviation / 2
     value = math.erfc(-d1 / math.sqrt(2)) - math.exp(-moneyness) * math.erfc((deviation - d1) / math.sqrt(2))
     return value / 2, math.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi)
@@ -18,7 +21,9 @@ def _out_of_the_money(moneyness: float, deviation: float) -> tuple[float, float]
 
 @allocating
 def time_values(forward: float, strikes: Array, deviations: Array) -> tuple[Array, Array]:
-    """The undiscounted price of the option that is out of the money at each strike, and its slope in the deviation."""
+    """The undiscounted price of the option that is out of the money at each strike, and its slope
+    in the deviation.
+    """
     values, slopes = np.empty(len(strikes)), np.empty(len(strikes))
     for i in range(len(strikes)):
         value, slope = _out_of_the_money(-abs(math.log(forward / strikes[i])), max(deviations[i], 1e-300))

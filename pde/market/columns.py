@@ -1,4 +1,6 @@
-"""From the arguments of `pde.price`, which may be numbers, lists, arrays or pandas and polars columns, to a book."""
+"""From the arguments of `pde.price`, which may be numbers, lists, arrays or pandas and polars
+columns, to a book.
+"""
 
 import datetime as dt
 import math
@@ -54,7 +56,9 @@ def read_style(field: str, value: object) -> float:
 
 def is_missing(value: object) -> bool:
     """None, NaN, or pandas' NA or NaT."""
-    return value is None or type(value).__name__ == "NAType" or (not np.ndim(value) and bool(value != value))
+    return (
+        value is None or type(value).__name__ == "NAType" or (not np.iterable(value) and bool(value != value))
+    )
 
 
 def _place(field: str, row: int, shape: tuple[int, ...]) -> str:
@@ -191,7 +195,10 @@ def gather(
     day_count: str,
     gaps: bool = False,
 ) -> Gathered:
-    """`given` holds the columns of `pde.price`, and perhaps `price`. With `gaps`, rows with a NaN are left out."""
+    """`given` holds the columns of `pde.price`, and perhaps `price`.
+
+    With `gaps`, rows with a NaN are left out.
+    """
     simple = dividends is None and date is None and dividend_model == "spot" and day_count == "act/365"
     if simple and (lone := _lone_contract(given)):
         if "price" not in given:
@@ -279,7 +286,9 @@ def _expiries(expiry: object, gaps: bool) -> tuple[list[checks.Moment], Array]:
 
 
 def _pairs(first: Array, second: Array, count: int) -> tuple[list[tuple[int, int]], Array]:
-    """The distinct pairs of two broadcast indexes, the second below `count`, and which stands in each place."""
+    """The distinct pairs of two broadcast indexes, the second below `count`, and which stands
+    in each place.
+    """
     codes = first * count + second
     distinct, which = np.unique(codes, return_inverse=True)
     return [divmod(code, count) for code in distinct.tolist()], which.reshape(np.shape(codes))

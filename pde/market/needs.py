@@ -35,7 +35,8 @@ class Wall(NamedTuple):
     """A level at which the contract stops being itself. There, V + slope·S·dV/dS is the `amount`.
 
     Attributes:
-        amount: Paid at once, or with `deferred` at expiry. None stands for the contract that this one becomes.
+        amount: Paid at once, or with `deferred` at expiry. None stands for the contract that this one
+            becomes.
         window: When the wall can matter.
     """
 

@@ -50,7 +50,8 @@ class Surface(VolatilityModel):
             `pde book --implied` writes.
 
     Example:
-        >>> smile = pde.Surface(strikes=[80, 100, 120], times=[0.5, 1], values=[[0.26, 0.2, 0.19], [0.24, 0.2, 0.19]])
+        >>> smile = pde.Surface(strikes=[80, 100, 120], times=[0.5, 1], values=[[0.26, 0.2, 0.19], [0.24,
+        ...     0.2, 0.19]])
     """
 
     name = "surface"
@@ -123,7 +124,8 @@ def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[li
         raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
     if len(quoted) < len(rows):
         warn(
-            f"{sheet.path}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no volatility"
+            f"{sheet.path}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no "
+            "volatility"
         )
     times = sorted(
         quotes,

@@ -192,7 +192,8 @@ class Local(LocalVolatility):
         values: A row for each time, with a volatility for each spot.
 
     Example:
-        >>> table = pde.Local(spots=[80, 100, 120], times=[0.5, 1], values=[[0.3, 0.2, 0.18], [0.28, 0.21, 0.2]])
+        >>> table = pde.Local(spots=[80, 100, 120], times=[0.5, 1], values=[[0.3, 0.2, 0.18], [0.28, 0.21,
+        ...     0.2]])
     """
 
     name = "local"

@@ -24,7 +24,9 @@ from pde.market.dynamics import Dynamics, Payout
 
 
 class Forwards:
-    """The forward of the risky part of the stock, and the escrowed part, for a contract that ends at `horizon`."""
+    """The forward of the risky part of the stock, and the escrowed part, for a contract that ends
+    at `horizon`.
+    """
 
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
         self.dynamics = dynamics
@@ -35,7 +37,7 @@ class Forwards:
         )
         self._times, levels = [paid.time for paid in self.payouts], [dynamics.spot - self.escrow(0.0)]
         for paid in self.payouts:
-            levels.append(paid.kept * levels[-1] - paid.cash / self._growth(np.array(paid.time)))
+            levels.append(paid.kept * levels[-1] - paid.cash / float(self._growth(np.array(paid.time))))
         self._levels = np.array(levels)
 
     def _growth(self, time: Array) -> Array:

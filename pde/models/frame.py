@@ -18,7 +18,8 @@ FRAME = np.dtype(
     align=True,
 )
 """For each border: the shift on either side of its dividend, and whether a new kink appears there. For the
-span that follows: the shift's velocity, whether the nodes keep `still`, and the coarsest grid's time steps."""
+span that follows: the shift's velocity, whether the nodes keep `still`, and the coarsest grid's time
+steps."""
 
 
 @helper

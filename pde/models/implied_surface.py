@@ -1,4 +1,6 @@
-"""An implied surface: local volatility that is fitted to quotes, and fitted again whenever the market moves."""
+"""An implied surface: local volatility that is fitted to quotes, and fitted again whenever
+the market moves.
+"""
 
 import dataclasses
 import functools
@@ -73,12 +75,13 @@ class SurfaceModel(LocalModel):
                 for row in worst
             )
             warn(
-                f"volatility: {len(rows)} of {len(moved)} quotes were moved to make a surface free of arbitrage; "
+                f"volatility: {len(rows)} of {len(moved)} quotes were moved to make a surface free of "
+                "arbitrage; "
                 f"the most, in volatility points: {listed}. `solution.fit` or `pde surface` lists them all"
             )
 
     def tables(self) -> Tables:
-        return super().tables() | {"quotes": self._quotes}
+        return {**super().tables(), "quotes": self._quotes}
 
     @property
     def _shown_times(self) -> Array:

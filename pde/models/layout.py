@@ -34,7 +34,8 @@ WHOLE_ERROR = (2.0, 3.3)
 dividends, and with them."""
 GRADED, EVEN_LATER, RESTARTING = range(3)
 """BDF2 with short steps after every date; the same, but with even steps after all dates but the expiry, for a
-put whose exercise comes at the far end of each span; or TR-BDF2, for many dates with only diffusion between."""
+put whose exercise comes at the far end of each span; or TR-BDF2, for many dates with only diffusion
+between."""
 AUTO, MOVING, AT_REST = range(3)
 
 LAYOUT = np.dtype(
@@ -133,7 +134,9 @@ def _add_irregular(
 
 @kernel
 def lay_out(layouts: Array, models: Array, index: int, borders: Array, frames: Array, asked: Any) -> None:
-    """Fill in one `LAYOUT`, one `CONVERGENCE` and the frames, whose `still` and `event` the caller has set."""
+    """Fill in one `LAYOUT`, one `CONVERGENCE` and the frames, whose `still` and `event` the
+    caller has set.
+    """
     layout, model, spans = layouts[index], models[index], len(borders) - 1
     deviation, floored = math.sqrt(borders[spans].total_variance), asked.method != NO_FLOOR
     drift = away = carry = swing = 0.0

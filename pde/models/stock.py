@@ -1,4 +1,6 @@
-"""What every model of one stock shares: rates, dividends, a grid in the logarithm of the spot, and its plan."""
+"""What every model of one stock shares: rates, dividends, a grid in the logarithm of the
+spot, and its plan.
+"""
 
 import dataclasses
 import math
@@ -72,7 +74,9 @@ class StockModel(ABC):
         return type(self)(self.dynamics.shifted(volatility, rate), self.horizon)
 
     def refitted(self, move: float) -> "StockModel | None":
-        """If its coefficients are fitted to quotes: with those that it would have at a spot so much higher."""
+        """If its coefficients are fitted to quotes: with those that it would have at a spot
+        so much higher.
+        """
         return None
 
     def timeline(self, contract_dates: Iterable[float] = ()) -> Timeline:
@@ -110,7 +114,9 @@ class StockModel(ABC):
         )
 
     def _window(self, timeline: Timeline, level: float) -> Window | None:
-        """When drift far outweighs volatility, a wall matters only while the stock's narrow band passes it."""
+        """When drift far outweighs volatility, a wall matters only while the stock's narrow
+        band passes it.
+        """
         drift = (timeline.rate - timeline.dividend_yield - timeline.variance / 2) * timeline.length
         drops = timeline.cash / timeline.spot - np.log(timeline.kept)
         steep = np.abs(drift).sum() + drops.sum() > DRIFT_AT_REST * timeline.deviation > 0
@@ -212,8 +218,16 @@ class StockModel(ABC):
             settings.transform, layout.AT_REST
         )
         demands = layout.Demands(
-            *map(float, (timeline.spot, tolerance, least_reach, needs.sign, needs.strike, *needs.powers)),
-            *map(float, (needs.stake, needs.more_stake, needs.steepness)),
+            float(timeline.spot),
+            float(tolerance),
+            float(least_reach),
+            float(needs.sign),
+            float(needs.strike),
+            float(needs.powers[0]),
+            float(needs.powers[1]),
+            float(needs.stake),
+            float(needs.more_stake),
+            float(needs.steepness),
             min((abs(math.log(level / timeline.spot)) for level in fixed), default=1e9),
             float(self.density * (4 if needs.searched else 1)),
             method,

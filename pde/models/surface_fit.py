@@ -118,7 +118,8 @@ class _Expiry:
             Leg(k[::ROUGH].copy(), forwards, start, own.time, STEPS // ROUGH),
         )
         self.calls = calls, calls[::ROUGH].copy()
-        # No later quote may be left cheaper than this expiry's option, nor nearly so where this one has no quotes.
+        # No later quote may be left cheaper than this expiry's option, nor nearly so where this
+        # one has no quotes.
         later = [
             quotes
             for quotes in every[index + 1 : index + 4]
@@ -166,10 +167,12 @@ class _Expiry:
             )
         bounds = math.log(own.volatility.min() / RANGE), math.log(own.volatility.max() * RANGE)
         logs, smoothing = np.log(variance) / 2, 100 * LEAST_SMOOTHING
-        # Smooth first. Quotes that cannot be met are noisy, and the fit stays about as smooth as they are rough.
+        # Smooth first. Quotes that cannot be met are noisy, and the fit stays about as smooth as
+        # they are rough.
         for last in (False, True):
             found = least_squares(
-                lambda logs, weight: self.misses(knots, logs, weight), logs, lambda logs, weight: self.slopes(knots, logs, weight),
+                lambda logs, weight: self.misses(knots, logs, weight), logs, lambda logs,
+                weight: self.slopes(knots, logs, weight),
                 bounds, args=(smoothing,), ftol=1e-4, xtol=1e-6, gtol=1e-14, max_nfev=30,
             )  # fmt: skip
             logs = found.x
@@ -191,7 +194,9 @@ class _Expiry:
         )
 
     def follow(self, base: Slice, move: float) -> Slice:
-        """A small change of the market, by the base's own slopes, which keeps the result smooth in the change."""
+        """A small change of the market, by the base's own slopes, which keeps the result smooth in
+        the change.
+        """
         knots, logs = base.knots + move, base.logs
         for _ in range(_ROUNDS):
             logs = logs - np.clip(
@@ -201,7 +206,9 @@ class _Expiry:
 
 
 def fit(dynamics: Dynamics, horizon: float, base: Fit | None = None) -> Fit:
-    """To every expiry; or with a `base` fit to a slightly different market, to those that reach the horizon."""
+    """To every expiry; or with a `base` fit to a slightly different market, to those that
+    reach the horizon.
+    """
     assert isinstance(surface := dynamics.model, Surface)
     forwards = Forwards(dynamics, horizon)
     every = _quotes(surface, forwards)

@@ -15,7 +15,10 @@ from pde.plots.canvas import COLOURS, GREY, canvas, literal
 
 
 class Priced(NamedTuple):
-    """Today's figures and the solved grid. `break_even` is None unless the payoff is of the final spot alone."""
+    """Today's figures and the solved grid.
+
+    `break_even` is None unless the payoff is of the final spot alone.
+    """
 
     title: str
     spot: float

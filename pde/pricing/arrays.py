@@ -70,7 +70,8 @@ def price(
         array([3.16, 4.49])
     """
     columns = {
-        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate, "volatility": volatility,
+        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
+        "volatility": volatility,
         "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
     }  # fmt: skip
     given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
@@ -113,7 +114,8 @@ def greeks(
         array([-0.55, -0.7 ])
     """
     columns = {
-        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate, "volatility": volatility,
+        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
+        "volatility": volatility,
         "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
     }  # fmt: skip
     given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)

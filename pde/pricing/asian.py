@@ -67,7 +67,9 @@ class AsianProblem(GridProblem, Sensitive):
         )
 
     def _diffusion(self, resolution: Resolution) -> tuple[Diffusion, Stepping]:
-        """The nodes are dense at today's z and at the kink, which gets one since the last fixing leaves it sharp."""
+        """The nodes are dense at today's z and at the kink, which gets one since the last fixing
+        leaves it sharp.
+        """
         timeline, stepping, extent = self.timeline, self.stepping(resolution), self._extent
         centres = np.array([0.0, *extent.anchors])
         z = self.contract.kink + around(centres, extent.core.repeat(2), extent, *resolution[:2])[:, 0]

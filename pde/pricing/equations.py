@@ -46,6 +46,7 @@ if TYPE_CHECKING:
 
 SPACE_STEPS, TIME_STEPS = 32, 8
 WATCHED_POINTS = 1001
+LARGEST_GROWTH = 700
 _COEFFICIENTS = ("diffusion", "drift", "reaction")
 
 
@@ -68,13 +69,21 @@ class EquationProblem(GridProblem):
         self.kinks = (
             find_kinks(self._initial, 1.0, 2.0, 1.5, 1.0)
             if kinks is None
-            else [self._y(kink) for kink in kinks]
+            else [float(self._y(kink)) for kink in kinks]
         )
         self.scale = float(np.abs(equation.term("initial", self.points)).max()) or 1.0
         method = NO_FLOOR if equation.floor is None else floor_method(settings.exercise_method, sweeps=False)
         model = cautious(SPACE_STEPS, TIME_STEPS, self.scale, smooth=method == NO_FLOOR)
         model["raw"] = 0.1 if method == NO_FLOOR else 1.0  # the row crosses the free boundary itself
-        super().__init__(settings, model, np.array([TIME_STEPS]), np.array([equation.duration]), method)
+        times = np.linspace(0, equation.duration, 33)[:, None]
+        growth = float(equation.term("reaction", self.points[::10], times).max()) * equation.duration
+        if growth > LARGEST_GROWTH:
+            problem = f"times the duration it reaches {growth:.3g}, so the solution does not stay finite"
+            raise InputError("equation.reaction", f"{problem}; keep that below {LARGEST_GROWTH}")
+        # An implicit step that is longer than the time of growth would damp what should grow.
+        steps = max(TIME_STEPS, math.ceil(2 * growth))
+        model["time_steps"] = steps
+        super().__init__(settings, model, np.array([steps]), np.array([equation.duration]), method)
 
     def _y(self, x: float | Array) -> Array:
         return np.asarray(1 + (x - self.lower) / self.width)
@@ -179,7 +188,9 @@ class EquationProblem(GridProblem):
 
 
 class SolvedEquation(Marched):
-    """Its `price` is the final value in the middle of the interval, and its error bounds the whole last row."""
+    """Its `price` is the final value in the middle of the interval, and its error bounds the
+    whole last row.
+    """
 
     def __init__(self, equation: Equation, settings: Settings) -> None:
         self.problem = problem = EquationProblem(equation, settings)

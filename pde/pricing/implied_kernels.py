@@ -30,12 +30,15 @@ SEARCH = np.dtype(
     + [("status", "i8"), ("measured", "i8")]
 )
 """The answer so far; the prices at no and at endless volatility; the quote's height and that height's slope,
-with whether it was measured near the answer; the bracket; the last price that counted; the finest tolerance."""
+with whether it was measured near the answer; the bracket; the last price that counted; the finest
+tolerance."""
 
 
 @helper
 def _attainable(contract: Any, payouts: Array) -> tuple[float, float, float, bool]:
-    """The prices at zero and endless volatility, today's value of the final stock, and whether cash drops it."""
+    """The prices at zero and endless volatility, today's value of the final stock, and
+    whether cash drops it.
+    """
     sign, strike, expiry = contract.sign, contract.strike, contract.expiry
     rate, dividend_yield, last, escrow, drops_cash = (
         contract.rate,
@@ -86,7 +89,10 @@ def _height(search: Any, price: float) -> float:
 
 @allocating
 def begin(contracts: Array, payouts: Array, quotes: Array) -> tuple[Array, Array]:
-    """The searches, and the rows that need the solver. Those contracts get a first volatility and tolerance."""
+    """The searches, and the rows that need the solver.
+
+    Those contracts get a first volatility and tolerance.
+    """
     searches, rows, count = np.empty(len(quotes), SEARCH), np.empty(len(quotes), np.int64), 0
     for row in range(len(quotes)):
         contract, search, quote = contracts[row], searches[row], quotes[row]

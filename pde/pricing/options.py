@@ -219,7 +219,10 @@ class Exact(_OfAnOption):
 
     @cached_property
     def _vega(self) -> tuple[float, float]:
-        """And its error. Only a kink gains from the first trace of volatility, and a drift can undo even that."""
+        """And its error.
+
+        Only a kink gains from the first trace of volatility, and a drift can undo even that.
+        """
         trade = self.trade
         if not (self._slopes[2] and trade.horizon) or trade.deviation > CERTAIN_BELOW:
             return 0.0, 0.0

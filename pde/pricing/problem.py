@@ -49,7 +49,9 @@ class Sensitive(Problem):
 
     @abstractmethod
     def shifted(self, volatility: Array, rate: Array) -> Problem:
-        """The same lanes after these shifts of the market, on the same nodes so that the grid's error cancels."""
+        """The same lanes after these shifts of the market, on the same nodes so that the grid's
+        error cancels.
+        """
 
     def refitted(self, move: Array) -> Problem | None:
         """See `StockModel.refitted`."""
@@ -174,7 +176,8 @@ class GridProblem(Problem):
             if not self.settings.allow_unstable:
                 raise InputError(
                     "time_steps",
-                    f"{time} is unstable for this scheme on {space} space steps; give time_steps={least.sum()} "
+                    f"{time} is unstable for this scheme on {space} space steps; give "
+                    f"time_steps={least.sum()} "
                     "or more, or leave it out, or set allow_unstable to watch it blow up",
                 )
             least = np.ones_like(least)

@@ -14,7 +14,10 @@ from pde.pricing.rollback import Rollback
 
 
 def _in_money(march: Rollback, stages: Array, spots: Array) -> Array:
-    """By time, column and node. On a date, the row is the one just after its dividend, once the holder has chosen."""
+    """By time, column and node.
+
+    On a date, the row is the one just after its dividend, once the holder has chosen.
+    """
     mesh, timeline, contract = march.mesh, march.timeline, march.contract
     paid, _ = contract.at_expiry(timeline, march.medians)
     last = np.broadcast_to(finite(paid, spots[-1]), (1, *march.values.shape))

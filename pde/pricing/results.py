@@ -84,7 +84,9 @@ class Marched(Result):
         outcome: Outcome,
         bounds: tuple[float, float],
     ) -> None:
-        """`scale` is the spot or the notional, and `bounds` are the least and the most that the price can be."""
+        """`scale` is the spot or the notional, and `bounds` are the least and the most that
+        the price can be.
+        """
         self.settings, self.tolerance, self.scale, self.outcome = settings, tolerance, scale, outcome
         self.price = found = float(outcome.best().item(VALUE))
         if settings.is_standard:

@@ -238,7 +238,8 @@ class Rollback:
     def _cross(self, border: int) -> None:
         if (earlier := self._live(border - 1)) != self.live:  # a wall comes or goes
             if wall := next(filter(None, self.walls)):
-                # Once a hit is sure, the living values no longer matter, and their jump at the wall would ring.
+                # Once a hit is sure, the living values no longer matter, and their jump at the
+                # wall would ring.
                 sure = any(
                     wall and wall.window.sure and spans.stop == border
                     for wall, spans in zip(self.walls, self._wall_spans, strict=True)

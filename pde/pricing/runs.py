@@ -238,7 +238,8 @@ def run(source: disk.PathLike | Mapping[str, object]) -> BaseSolution:
         source: A YAML run file, a saved solution, or the same content as a mapping.
 
     Example:
-        >>> market, option = {"spot": 100, "rate": "5%", "volatility": "20%"}, {"payoff": {"type": "call", "strike": 100}, "expiry": 1}
+        >>> market, option = {"spot": 100, "rate": "5%", "volatility": "20%"}, {"payoff": {"type": "call",
+        ...     "strike": 100}, "expiry": 1}
         >>> round(pde.run({"market": market, "option": option}).price, 2)
         10.45
     """

@@ -30,6 +30,8 @@ WIDE = 0.06
 """A second derivative needs a relative shift that spans the grid's ripples."""
 REFIT = 0.02
 """In deviations: the move of the spot for which a fitted model is fitted again."""
+REFIT_ERROR = 5e-3
+"""The share of a Greek that is left in doubt by fitting again."""
 GAMMA_ACCURACY = 2e-3
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "dual_delta", "elasticity")
 WITH_ERRORS = GREEKS[:5]
@@ -38,7 +40,7 @@ LEAST_NODES = 128
 """Greeks are read off at least this many space steps, and next to the exercise boundary off `NEAR_NODES`."""
 NEAR_NODES, THOROUGH_NEAR_NODES = 100, 1024
 ROUGH_NODES = 80
-"""From this many space steps on, one level less will do for volga and dual delta."""
+"""From this many space steps on, one level less will do for dual delta."""
 QUICK_WORK = 1_500_000
 
 
@@ -142,7 +144,7 @@ class Sensitivities:
     def figure(self, name: str) -> Array:
         """Any Greek but elasticity, held to what is sure of it."""
         back, scales = np.zeros(len(self.best), dtype=np.int64), self.scales
-        if name in ("volga", "dual_delta") and not self.thorough:  # which saves most of their cost
+        if name == "dual_delta" and not self.thorough:  # which saves most of its cost
             back += (self.problem.convergence["space_steps"] << self.outcome.levels >= ROUGH_NODES) & (
                 self.best[:, NEAR] == 0
             )
@@ -160,7 +162,8 @@ class Sensitivities:
         """Sets volga's two shifts: one on each side, or where that would cross into exercise, two above."""
         (spot, deviation, expiry, may_fall, *_), best = self.scales, self.best
         with np.errstate(all="ignore"):
-            # In deviations, the distance to the boundary, and to the money if the price falls off as a Gaussian.
+            # In deviations, the distance to the boundary, and to the money if the price falls off
+            # as a Gaussian.
             room = 2 * best[:, ROOT] ** 2 / np.abs(best[:, SLOPE] - best[:, FLOOR_SLOPE]) / (spot * deviation)
             tail = np.nan_to_num(
                 np.abs(best[:, SLOPE]) * spot * deviation / np.abs(best[:, VALUE]), posinf=0.0
@@ -196,7 +199,9 @@ class Sensitivities:
         return np.where(_is_stopped(self.best), on_floor, free)
 
     def error(self, name: str) -> Array:
-        """As for the price: from the changes over three levels, and a share of the price's own irregular error."""
+        """As for the price: from the changes over three levels, and a share of the price's own
+        irregular error.
+        """
         (spot, deviation, expiry, *_), best = self.scales, self.best
         fine, middle, coarse = np.arange(3).repeat(len(best)).reshape(3, -1)
         found, near = self._estimate(name, middle, fine), best[:, NEAR] > 0
@@ -206,12 +211,14 @@ class Sensitivities:
         ) * np.abs(raw)
         move, volatility = spot * deviation, deviation / np.sqrt(expiry)
         unit = {
-            "delta": move, "gamma": move**2 / 2, "theta": expiry, "vega": volatility / 3, "rho": deviation / expiry / 3,
+            "delta": move, "gamma": move**2 / 2, "theta": expiry, "vega": volatility / 3,
+            "rho": deviation / expiry / 3,
             "vanna": move * volatility / 6, "volga": volatility**2 / 20, "dual_delta": move / 3,
         }[name]  # fmt: skip
         size = np.abs(best[:, VALUE]) + spot * (np.abs(best[:, SLOPE]) + 1e-3)
         rounding = 1e-13 * size / self._shifts.get(name, unit / 10)
         truncation = (0.01 if name == "volga" else 1e-5 * (name not in _ROWS)) * np.abs(found)
+        truncation += REFIT_ERROR * self._is_refitted * np.abs(found)
         return np.asarray(
             change + (near | ~_is_stopped(best)) * (self.price_error / unit + rounding) + truncation
         )

@@ -231,7 +231,9 @@ class Solution(BaseSolution):
 
     @property
     def fit(self) -> Table | None:
-        """Under an implied `Surface`: each quote's `expiry` and `strike`, as `quoted`, as `fitted`, and how far it `moved`."""
+        """Under an implied `Surface`: each quote's `expiry` and `strike`, as `quoted`, as
+        `fitted`, and how far it `moved`.
+        """
         quotes = self._result.tables().get("quotes")
         return None if quotes is None else Table.of_columns(quotes)
 

@@ -118,7 +118,7 @@ class StockProblem(GridProblem, Sensitive):
             ).run()
 
         becomes = None if isinstance(self.contract, Shout) else self.contract.becomes
-        return rows_of(marched(self.contract), becomes and marched(becomes))
+        return rows_of(marched(self.contract), marched(becomes) if becomes else None)
 
     def stiffness(self, resolution: Resolution) -> Array:
         return self.mesh(resolution).stiffness()
@@ -166,7 +166,7 @@ class StockProblem(GridProblem, Sensitive):
 
     def refitted(self, move: Array) -> "StockProblem | None":
         model = self.model.refitted(float(move[0]))
-        return model and self.like(self.contract, model)
+        return self.like(self.contract, model) if model else None
 
     def like(self, contract: Contract, model: StockModel) -> "StockProblem":
         """Another contract or model, on this problem's grids."""
@@ -175,7 +175,9 @@ class StockProblem(GridProblem, Sensitive):
         return other
 
     def struck(self, contract: Contract) -> "StockProblem":
-        """The contract with its strikes a little moved, on these grids but for any node that follows a strike."""
+        """The contract with its strikes a little moved, on these grids but for any node that
+        follows a strike.
+        """
         if not self.plan.anchors:
             return self.like(contract, self.model)
         other = StockProblem(contract, self.model, self.settings, self.tolerance)

@@ -60,7 +60,10 @@ def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
 
 
 def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
-    """The worst difference, but for the last day before any date. Far above `scale`, it counts in proportion."""
+    """The worst difference, but for the last day before any date.
+
+    Far above `scale`, it counts in proportion.
+    """
     assert fine.fresh is not None
     dates = np.append(fine.time[fine.fresh & (fine.time > 0)], fine.time[-1])
     following = np.minimum(np.searchsorted(dates, fine.time, side="right"), len(dates) - 1)
@@ -105,7 +108,9 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
 
 
 def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float) -> ValueGrid:
-    """A given grid's own values; or else extrapolated ones, from about `level` on until they meet the tolerance."""
+    """A given grid's own values; or else extrapolated ones, from about `level` on until they meet
+    the tolerance.
+    """
     if problem.settings.fixes_grid:
         return extrapolated_grid(problem, 0)
     problem, slices = problem.for_storing(), problem.settings.time_slices

@@ -58,7 +58,8 @@ class VanillaProblem(Sensitive):
             if self._most_steps << 2 * finest < 20_000:
                 self._read(found, _ONE_LANE, lanes, levels, finest)
                 return found
-            order, like, pack = np.arange(len(lanes)), _ONE_LANE, 1
+            like: Array = _ONE_LANE
+            order, pack = np.arange(len(lanes)), 1
         else:
             order, like, pack, finest = (
                 np.argsort(self._rank[lanes] + (levels << 32)),
@@ -84,7 +85,8 @@ class VanillaProblem(Sensitive):
     def _read(self, found: Array, like: Array, lanes: Array, levels: Array, finest: int) -> None:
         scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
         kernels.read(
-            found, like, lanes, levels, self.book.contracts, self.borders, self.frames, self.starts, self.layouts,
+            found, like, lanes, levels, self.book.contracts, self.borders, self.frames, self.starts,
+            self.layouts,
             self.convergence, scheme, self._ends,
         )  # fmt: skip
 

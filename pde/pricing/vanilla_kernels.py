@@ -91,7 +91,8 @@ def plan(
         )
         asked = Demands(
             contract.spot, contract.tolerance, least_reach, contract.sign, contract.strike, 0.0, 1.0,
-            0.0, 0.0, 0.0, 1e9, 1.0, np.int64(method), np.int64(AUTO), np.int64(0), np.bool_(False), np.bool_(True),
+            0.0, 0.0, 0.0, 1e9, 1.0, np.int64(method), np.int64(AUTO), np.int64(0), np.bool_(False),
+            np.bool_(True),
         )  # fmt: skip
         lay_out(layouts, models, index, borders[own], frames[own], asked)
         bounds[index, 0], bounds[index, 1] = _bounds(contract, borders[own])
@@ -257,8 +258,8 @@ def read(
     """Fill a row of `found` for each of `lanes`, in packs as wide as `like`'s.
 
     Neighbours share a pack while they need the same count of nodes and the same method. `scheme` holds
-    BDF2's stages on the times k², as many on the times k, and then twice as many of TR-BDF2's on those. `ends` is
-    the march's, with none given; it is None if no contract has a dividend or needs iterations.
+    BDF2's stages on the times k², as many on the times k, and then twice as many of TR-BDF2's on those.
+    `ends` is the march's, with none given; it is None if no contract has a dividend or needs iterations.
     """
     problems, width, done = Problems(contracts, borders, frames, starts, layouts, models), lanes_of(like), 0
     nothing, numbers = rows_like(like, 0), rows_like(like, 6)

@@ -1,4 +1,6 @@
-"""Schroder's (1989) formula for constant elasticity of variance, and Emanuel and MacBeth's (1982) above beta 1."""
+"""Schroder's (1989) formula for constant elasticity of variance, and Emanuel and MacBeth's (1982)
+above beta 1.
+"""
 
 import math
 

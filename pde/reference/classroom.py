@@ -108,7 +108,7 @@ def lattice(
             barrier.is_hit(s * (1 + e)) for s in history for e in (-1e-12, 1e-12)
         )
         live = barrier is None or hit == barrier.knocks_in
-        paid = _paid(claim, history) if live else barrier.rebate
+        paid = _paid(claim, history) if live or not barrier else barrier.rebate
         if len(path) == periods or (hit and not live):
             node = Node(len(path), path, now, paid, math.nan, math.nan, live and paid > 0)
         else:

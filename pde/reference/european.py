@@ -58,7 +58,9 @@ def pieces(payoff: Any, quantity: float = 1.0) -> Iterator[Piece]:
 def expected(
     parts: Iterable[Piece], forward: float, chances: Callable[[float], tuple[float, float]]
 ) -> float:
-    """The expected payoff, from the chances of ending above a strike with the stock and with cash as numeraire."""
+    """The expected payoff, from the chances of ending above a strike with the stock and with cash
+    as numeraire.
+    """
     total = 0.0
     for sign, strike, stock, cash, _ in parts:
         in_stock, in_cash = (

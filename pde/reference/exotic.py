@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy.integrate import quad
 from scipy.special import log_ndtr
 
 from payoffs import Call, Chooser, ForwardStart, Lookback, Payoff, Put
+from pde.base import checks
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
@@ -46,7 +46,8 @@ def closed_form(option: Option, market: Market) -> float:
     def vanilla(payoff: Payoff, time: float) -> float:
         return formula(Trade(Option(payoff, time), trade.dynamics)).price
 
-    date: Any = claim.choose_at if isinstance(claim, Chooser) else claim.starts_at
+    assert isinstance(claim, Chooser | ForwardStart)
+    date = checks.years(claim.choose_at if isinstance(claim, Chooser) else claim.starts_at)
     left = max(expiry - date, 0.0)
     if isinstance(claim, Chooser):  # by parity, a call plus a put that ends at the choice (Rubinstein 1991)
         put = vanilla(Put(claim.strike * math.exp((dividend_yield - rate) * left)), date)
@@ -64,6 +65,7 @@ def _log_chance(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def _surviving(parts: Iterable[Piece], trade: Trade, time: float, market: Averages) -> float:
     """The expected payoff on paths that never hit, by the method of images."""
+    assert trade.option.barrier
     lower, upper = (
         math.log(level / trade.spot) if level > 0 else -math.inf for level in trade.option.barrier.corridor
     )
@@ -96,6 +98,7 @@ def _surviving(parts: Iterable[Piece], trade: Trade, time: float, market: Averag
 
 def _barrier(trade: Trade) -> float:
     barrier, expiry, vanilla = trade.option.barrier, trade.horizon, formula(trade).price
+    assert barrier
     require(barrier.times is None, "there is none for a barrier watched on dates")
     market = constants(trade)
     if barrier.is_hit(trade.spot):

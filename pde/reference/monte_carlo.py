@@ -1,7 +1,7 @@
 """Seeded Monte Carlo for European exercise, with antithetic paths."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from pde.reference.scope import require
 MOST_PATHS = 100_000_000
 BATCH = 25_000
 CONTINUOUS_STEPS = 200
-"""Steps for a local volatility, a continuous average, and a barrier whose hit needs a time or has two sides."""
+"""Steps for a local volatility, a continuous average, and a barrier whose hit needs a time or
+has two sides.
+"""
 
 
 class Estimate(NamedTuple):
@@ -67,13 +69,13 @@ def _times(trade: Trade) -> Array:
     ]
     times += [getattr(claim, name, None) or 0.0 for name in ("starts_at", "choose_at")]
     if isinstance(claim, Asian) and not claim.fixings:
-        start: Any = claim.starts_at or 0.0
+        start = checks.years(claim.starts_at or 0.0)
         times += np.linspace(max(start, 0.0), end, CONTINUOUS_STEPS + 1).tolist()
     if barrier and not barrier.times and (barrier.rebate or barrier.lower):
         times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
     if isinstance(model := trade.dynamics.model, LocalVolatility):
         times += [*model.dates, *np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()]
-    inner = np.unique([time for time in times if 0 < time < end - SAME_TIME])
+    inner = np.unique([time for time in map(checks.years, times) if 0 < time < end - SAME_TIME])
     return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
 
 
@@ -142,11 +144,15 @@ class _Paths:
             self.extreme = side * np.maximum(
                 side * self.extreme, side * before * np.exp((move + side * reach) / 2)
             )
-        if isinstance(claim, Asian) and not claim.fixings and start >= (claim.starts_at or 0.0) - SAME_TIME:  # type: ignore[operator]
+        if (
+            isinstance(claim, Asian)
+            and not claim.fixings
+            and start >= checks.years(claim.starts_at or 0.0) - SAME_TIME
+        ):
             self.total += (before + after) / 2 * (end - start)
 
     def _observe(self, time: float) -> None:
-        def falls(times: Any) -> int:
+        def falls(times: object) -> int:
             return int(np.count_nonzero(np.abs(np.array(times, dtype=float) - time) <= SAME_TIME))
 
         if self.barrier and (not self.barrier.times or falls(self.barrier.times)):
@@ -183,12 +189,17 @@ class _Paths:
         if isinstance(claim, ForwardStart):
             gain = self.spot - claim.moneyness * self.noted
         else:
-            seen = self.extreme if isinstance(claim, Lookback) else self._average()
+            assert isinstance(claim, Lookback | Asian)
+            seen = self.extreme if isinstance(claim, Lookback) else self._average(claim)
             gain = self.spot - seen if claim.strike is None else seen - claim.strike
         return np.maximum(checks.sign_of(claim.kind) * gain, 0.0)
 
-    def _average(self) -> Array:
-        claim, start = self.claim, self.claim.starts_at or 0.0
-        past = sum(time < -SAME_TIME for time in claim.fixings) if claim.fixings else max(-start, 0.0)
+    def _average(self, claim: Asian) -> Array:
+        start = checks.years(claim.starts_at or 0.0)
+        past = (
+            sum(checks.years(time) < -SAME_TIME for time in claim.fixings)
+            if claim.fixings
+            else max(-start, 0.0)
+        )
         whole = len(claim.fixings) if claim.fixings else self.trade.horizon - start
         return (self.total + past * (claim.average_so_far or 0.0)) / whole if whole > SAME_TIME else self.spot

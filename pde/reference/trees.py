@@ -99,7 +99,8 @@ def _step_back(values: Any, into: Any, weights: Any, floor: Any) -> None:
 def _branching(trade: Trade, method: str, steps: int, risky: float) -> Branching:
     rate, dividend_yield, variance = averages(trade)
     moneyness = math.log(
-        risky / min(trade.option.payoff.kinks or [risky], key=lambda kink: abs(kink - risky))
+        risky
+        / min(getattr(trade.option.payoff, "kinks", None) or [risky], key=lambda kink: abs(kink - risky))
     )
 
     def valid(count: int) -> Branching | None:
@@ -161,10 +162,17 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
         skip, count = reach * (steps - index) // 2, extra + reach * index + 1
         return middle[skip : skip + count] * math.exp(lowest * (index - steps) - skip * spacing)
 
-    first = round(max(option.exercise_from or 0.0, 0.0) / step) if option.style == "american" else steps + 1
-    listed = {round(time / step) for time in option.exercise} if option.style == "bermudan" else set()
+    assert isinstance(payoff := option.payoff, Payoff)
+    start = max(checks.years(option.exercise_from or 0.0), 0.0)
+    first = round(start / step) if option.style == "american" else steps + 1
+    listed = (
+        ()
+        if isinstance(option.exercise, str)
+        else {round(checks.years(time) / step) for time in option.exercise}
+    )
     weights = math.exp(-rate * step) * np.array(chances)
-    values, no_floor = np.array(option.payoff(stock_at(steps)), dtype=float), np.empty(0)
+    values: Array = np.array(payoff(stock_at(steps)), dtype=float)
+    no_floor: Array = np.empty(0)
     at_rest = values.copy() if method == "trinomial" and not escrow.any() else None
     spare = np.empty_like(values)
     for index in range(steps, -1, -1):
@@ -173,7 +181,7 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
             floor = no_floor
             if index >= first or index in listed:
                 floor = (
-                    option.payoff(stock_at(index) + escrow[index])
+                    payoff(stock_at(index) + escrow[index])
                     if at_rest is None
                     else at_rest[steps - index :][:count]
                 )
@@ -188,6 +196,6 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
             )
             if index >= first:
                 values[:count] = np.maximum(
-                    values[:count], option.payoff(stock + escrow[index] + escrowed * drop.cash)
+                    values[:count], payoff(stock + escrow[index] + escrowed * drop.cash)
                 )
     return float(values[extra])

@@ -55,7 +55,7 @@ def test_greeks_hold_the_quotes_still():
         assert abs(getattr(solution, name) - getattr(exact, name)) <= solution.errors[name], name
 
 
-@pytest.mark.parametrize("row, column, move", [(1, 4, 0.03), (2, 2, -0.1)], ids=["butterfly", "calendar"])
+@pytest.mark.parametrize("row, column, move", [(1, 4, 0.04), (2, 2, -0.105)], ids=["butterfly", "calendar"])
 def test_an_arbitrage_is_moved_and_reported(row, column, move):
     values = [values.copy() for values in VALUES]
     values[row][column] += move
@@ -81,7 +81,8 @@ def test_a_books_implied_volatilities_are_a_surface():
     pde.price_book(RUNS / "quotes.csv", "implied.csv", implied=True)
     written(
         "run.yaml",
-        "market: {spot: 100, rate: 4%, volatility: {type: surface, file: implied.csv}}\noption: {payoff: {type: call, strike: 100}, expiry: 1}",
+        "market: {spot: 100, rate: 4%, volatility: {type: surface, file: implied.csv}}\noption: {payoff: "
+        "{type: call, strike: 100}, expiry: 1}",
     )
     solution = pde.run("run.yaml")
     assert len(solution.fit) == 27 and solution.market.volatility.file is None

@@ -64,7 +64,7 @@ def test_next_to_the_boundary():
 
 
 def test_volga_on_arrays_against_quantlib():
-    book = books.usual(150, seed=5)
+    book = books.usual(300, seed=5)
     found, volatility = pde.greeks(**book), book["volatility"]
     down, middle, up = (
         peer.priced(book | {"volatility": volatility * k}, peer.integral("highPrecision"))[0]

@@ -42,7 +42,9 @@ def _crossing(cubic: Cubic, target: float, left: float, right: float) -> float:
 
 @helper
 def _correct(values: Array, cell: int, x: float, jump: float, bend: float, curve: float, bias: float) -> None:
-    """The right branch less the left is jump + bend·t + curve·t², at t cells past the fraction x of a cell."""
+    """The right branch less the left is jump + bend·t + curve·t², at t cells past the
+    fraction x of a cell.
+    """
     t = 1 - x
     first, second, third = t - 0.5, t * t - t + 1 / 6 + bias, t * (t - 0.5) * (t - 1)
     mass = first * jump + second * bend / 2 + third * curve / 3

@@ -88,7 +88,10 @@ def first_grids(models: Array, tolerance: Array, at_least: int) -> tuple[Array, 
 
 @allocating
 def settle(grids: Array, lanes: Array, levels: Array, models: Array, tolerance: Array, error: Array) -> Array:
-    """Estimate these lanes' errors. Those that must go on are returned, with room made for their next grid."""
+    """Estimate these lanes' errors.
+
+    Those that must go on are returned, with room made for their next grid.
+    """
     going, count = np.empty_like(lanes), 0
     for lane in lanes:
         error[lane] = _estimate(grids[lane], models[lane], levels[lane])

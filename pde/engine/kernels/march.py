@@ -34,7 +34,8 @@ Options = namedtuple("Options", "method steady starts bias")
 are the first stages after a kink; and the bias of `breaks`."""
 Extras = namedtuple("Extras", "sources ends conditions")
 """Nothing, or what every stage adds at each node; for each end, whether the stages give its value (or else
-its tail does), and the weights on the two nodes next to it; and `conditions`, in the order of their stages."""
+its tail does), and the weights on the two nodes next to it; and `conditions`, in the order of their
+stages."""
 
 
 @helper
@@ -56,8 +57,8 @@ def _tail_end(work: Array, row: int, inner: int, tails: Array, side: int, growth
 
 @helper
 def _given_end(work: Array, row: int, inward: int, given: Array, value: Any, floor: Any, mended: int) -> Any:
-    """Values that disagree with a given end leave an explicit stage a first-order error, so those in the field
-    `mended` are made to agree, unless that is negative."""
+    """Values that disagree with a given end leave an explicit stage a first-order error, so those in the
+    field `mended` are made to agree, unless that is negative."""
     coupled = given[1] != 0 or given[2] != 0
     end = one.End(
         value if coupled else at_least(value, one.floor_at(work, floor, row)),
