@@ -180,7 +180,7 @@ def main():
             else:
                 tally = tally_of(
                     name,
-                    size // 5 if name in SLOW_REFERENCES else size,
+                    size_of(name, size),
                     arguments.seed,
                     draw is books.harsh,
                     print,

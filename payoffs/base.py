@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pde.base import checks, parts
 from pde.base.arrays import Array
@@ -35,7 +36,7 @@ class Payoff(Claim, ABC):
         """What is paid at each spot."""
 
     @property
-    def kinks(self) -> Sequence[Any] | None:
+    def kinks(self) -> Sequence[float] | None:
         """The spots where the payoff bends or jumps. With None the solver searches for them."""
         return None
 
@@ -45,7 +46,7 @@ class Payoff(Claim, ABC):
         kinks = None if self.kinks is None else [kink + amount for kink in self.kinks]
         return Function(lambda spot: self(np.where(spot > amount, spot - amount, spot)), kinks)
 
-    def __add__(self, other: Any) -> "Portfolio":
+    def __add__(self, other: object) -> "Portfolio":
         other = Cash(float(other)) if isinstance(other, Real) else other
         return Portfolio(_legs(self) + _legs(as_payoff("legs", other)))
 
@@ -60,10 +61,10 @@ class Payoff(Claim, ABC):
     def __neg__(self) -> "Portfolio":
         return self * -1
 
-    def __sub__(self, other: Any) -> "Portfolio":
+    def __sub__(self, other: object) -> "Portfolio":
         return self + -(other if isinstance(other, Real) else as_payoff("legs", other))
 
-    def __rsub__(self, other: Any) -> "Portfolio":
+    def __rsub__(self, other: object) -> "Portfolio":
         return -self + other
 
 
@@ -93,7 +94,7 @@ class Cash(Unstruck):
 class Function(Payoff):
     """Any Python function of the spot."""
 
-    def __init__(self, function: Callable[[Any], Any], kinks: Sequence[float] | None = None) -> None:
+    def __init__(self, function: Callable[[Array], ArrayLike], kinks: Sequence[float] | None = None) -> None:
         self.function = function
         self._kinks = None if kinks is None else checks.each("kinks", kinks, checks.positive, at_least=0)
 
@@ -170,7 +171,7 @@ def as_claim(field: str, given: object) -> Claim:
     )
 
 
-def as_payoff(field: str, value: Any) -> Payoff:
+def as_payoff(field: str, value: object) -> Payoff:
     if isinstance(value, Payoff):
         return value
     if isinstance(value, Claim):

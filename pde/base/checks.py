@@ -140,6 +140,23 @@ def date(field: str, value: object) -> dt.date:
     raise InputError(field, f"got {shown(value)}; give a date, such as 2026-06-19")
 
 
+def time_of_day(field: str, value: object) -> dt.time:
+    """Such as `16:00`, `4:15 PM` or `16:00 America/New_York`."""
+    if isinstance(value, dt.time):
+        return value
+    try:
+        found = (
+            spelling.read_date(f"2001-01-15 {value}")
+            if re.match(r"\d\d?(:| ?[aApP][mM])", str(value))
+            else None
+        )
+    except ValueError:
+        found = None
+    if found is None:
+        raise InputError(field, f"got {shown(value)}; give a time of day, such as 16:00")
+    return found.timetz() if isinstance(found, dt.datetime) else dt.time()
+
+
 def any_moment(field: str, value: object) -> Moment:
     """A date, a length of time such as `30d`, or years such as 0.5, `1/12` or `6m`. It may be past."""
     if isinstance(value, np.timedelta64):

@@ -71,7 +71,8 @@ def read_number(text: str) -> float:
 
 
 def looks_like_date(text: str) -> bool:
-    pattern = r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(\D|$)|\d[-/. ]*[^\W\d]{2,}.*\d|^[^\W\d]{3,}\W+\d+\w*\W+\d"
+    pattern = r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(\D|$)|\d[-/. ]*[^\W\d]{2,}.*\d"
+    pattern += r"|^(?:[^\W\d]{3,}\W+){1,2}\d+\w*\W+\d"
     return bool(re.search(pattern, text.strip())) and not number_readings(text)
 
 

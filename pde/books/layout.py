@@ -3,92 +3,212 @@
 import datetime as dt
 import difflib
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+import statistics
+from collections.abc import Collection, Iterator, Mapping
 
-from pde.base import parts, spelling
-from pde.base.errors import warn
-from pde.books.rows import DEFAULTS, NUMBERS, TITLES, Layout, reader
-from pde.files import cells, disk
+from pde.base import checks, parts
+from pde.base.errors import inside, warn
+from pde.books.listing import Listing
+from pde.books.rows import Layout, reader
+from pde.books.sides import marked
+from pde.books.vocabulary import DEFAULTS, EXOTIC, IN_THOUSANDTHS, NUMBERS, POSITION, QUOTES, TITLES
+from pde.files import frames
+from pde.files.cells import Cell
+from pde.files.columns import settle
 from pde.files.tables import Dialect, Row, Sheet, heading
 
 CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
-_EXOTIC = re.compile(
-    "barrier|barrera|knock|rebate|payoff|asian|averaging|fixing|lookback|digital|binary|bermudan|"
-    "exercisedates|exercisefrom|strike2|lowerstrike|upperstrike|foreignrate"
-)
+_OPTIONAL = (*DEFAULTS, "date", *QUOTES[1:])
 
 
 def open_book(
-    path: disk.PathLike, dialect: Dialect, given: Mapping[str, Any], implied: bool
-) -> tuple[Sheet, Layout]:
-    """`given` holds values for the columns that the table lacks."""
-    titles = {name: known for name, known in TITLES.items() if name != ("volatility" if implied else "price")}
+    source: object,
+    dialect: Dialect,
+    given: Mapping[str, object],
+    named: Mapping[str, object],
+    implied: bool,
+    position: Collection[str] = (),
+    expiry_time: object = None,
+) -> tuple[Listing, Layout]:
+    """Args:
+    given: Values for the columns that the table lacks.
+    named: The headings of columns that have none of the usual ones.
+    position: Which of the fields of a position to read.
+    """
+    unread = {"volatility"} if implied else set(QUOTES)
+    titles = {
+        name: known
+        for name, known in TITLES.items()
+        if name not in unread and (name in position or name not in POSITION)
+    }
     given = parts.keyed(given, titles)
-    sheet = Sheet(path, titles, lambda found: len(found) >= (1 if given else 3), dialect)
-    spare = [title for at, title in enumerate(sheet.header) if at not in sheet.columns.values()]
-    for name in titles:
-        if name in sheet.columns and name in given:
-            raise sheet.refusal(f"{name} is both a column and a value for every row; remove one")
-        if name not in sheet.columns and name not in given:
-            _check_absent(sheet, name, spare)
-    _warn_of_doubts(sheet, spare)
-    layout = Layout(sheet.header, sheet.columns, DEFAULTS | given, *_conventions(sheet))
-    if "date" not in sheet.columns and "date" not in given:
-        layout.constants["date"] = dt.date.today()
-        if _holds_dates(sheet):
-            warn(
-                f"{sheet.path}: dates are counted from today, {dt.date.today()}; "
-                "a `date` column or --date changes that"
-            )
-    for name, value in given.items():
+    with inside("column"):
+        named = parts.keyed(named, titles)
+    chosen = {heading(title) for title in named.values()}
+    titles = {
+        name: (str(named[name]),)
+        if name in named
+        else tuple(title for title in known if heading(title) not in chosen)
+        for name, known in titles.items()
+    }
+    if named.keys() & set(QUOTES):  # the user's choice goes ahead of a better kind of quote
+        titles |= dict.fromkeys(QUOTES[: min(QUOTES.index(name) for name in named if name in QUOTES)], ())
+    listing = Listing(_sheet(source, titles, dialect, bool(given or named)), titles, given)
+    constants = _constants(listing, given, named)
+    _check_absent(listing, titles, constants)
+    _warn_of_doubts(listing)
+    columns = listing.columns
+    numbers, dates = (
+        [columns[name] for name in names if name in columns]
+        for names in ((*NUMBERS, "expiry"), ("expiry", "date"))
+    )
+    layout = Layout(
+        listing.header,
+        columns,
+        {name: value for name, value in DEFAULTS.items() if name in titles} | constants,
+        settle(listing.sheet, lambda: chunks(listing), numbers, dates),
+        expiry_time=None if expiry_time is None else checks.time_of_day("expiry_time", expiry_time),
+    )
+    for name, value in constants.items():
         reader(name, layout)(value)  # a bad value is refused once, and not on every row
-    return sheet, layout
+    _settle_dates(listing, layout)
+    if _in_thousandths(listing, layout):
+        layout.strike_unit = 1000.0
+        listing.sources["strike"] += " in thousandths"
+    return listing, layout
 
 
-def _warn_of_doubts(sheet: Sheet, spare: list[str]) -> None:
-    for name, at in sheet.columns.items():
-        if rivals := sheet.rivals(name):
-            chosen = f"{sheet.header[at]!r} is taken for the {name}, and not {rivals[0]!r}"
-            warn(f"{sheet.path}: {chosen}; rename one of them to choose")
-    if exotic := [title for title in spare if _EXOTIC.search(heading(title))]:
+def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Dialect, lenient: bool) -> Sheet:
+    def fits(found: set[str]) -> bool:
+        return len(found) >= (1 if lenient else 2)
+
+    def key(cell: Cell) -> str:
+        rest, kind = marked(str(cell))
+        return heading(
+            rest
+            if kind and any(heading(rest) == heading(title) for name in QUOTES for title in TITLES[name])
+            else cell
+        )
+
+    if frames.is_frame(source):
+        return frames.FrameSheet(source, titles, dialect)
+    return Sheet(source, titles, fits, dialect, key=key, repeats=True)
+
+
+def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.Keys:
+    """The user's values, and those that only the title rows give."""
+    for name, title in named.items():
+        if name not in listing.columns or name in given:
+            fault = (
+                "it is also given a value"
+                if name in given
+                else checks.suggestion(title, filter(None, listing.header))
+            )
+            raise listing.sheet.refusal(f"the column {title!r} cannot be used for the {name}; {fault}")
+    for name in given.keys() & listing.columns.keys():
+        if heading(title := listing.header[listing.columns.pop(name)]) == heading(name):
+            raise listing.sheet.refusal(f"{name} is both a column and a value for every row; remove one")
+        warn(f"{listing.sheet.name}: the column {title!r} is ignored, since the {name} is given")
+    titled = {
+        name: value
+        for name, value in listing.titled.items()
+        if name not in listing.columns and name not in given and name != "kind"
+    }
+    listing.sources |= {name: f"{value} in the title" for name, value in titled.items()}
+    listing.sources |= {name: f"{value} as given" for name, value in given.items()}
+    return {**titled, **given}
+
+
+def _spare(listing: Listing) -> list[str]:
+    return [title for at, title in enumerate(listing.header) if at not in listing.columns.values()]
+
+
+def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Keys) -> None:
+    found, spare = (
+        listing.columns.keys() | constants.keys(),
+        {heading(title): title for title in _spare(listing)},
+    )
+    if "last" in found and ("price" in found or {"bid", "ask"} <= found):
+        listing.columns.pop("last", None)
+        listing.sources.pop("last")
+    if "last" in found or {"bid", "ask"} <= found:
+        found.add("price")
+    missing, hints = [], []
+    for name in (name for name in titles if name not in found):
+        close = difflib.get_close_matches(heading(name), spare, n=1, cutoff=0.85)
+        if name not in _OPTIONAL:
+            missing.append(name)
+            hints += [f"is {spare[title]!r} meant? " for title in close]
+        elif close and name in DEFAULTS and name not in POSITION:
+            mend = f"did you mean {name!r}? If not, add --set {name}=VALUE"
+            raise listing.sheet.refusal(f"the column {spare[close[0]]!r} would be ignored; {mend}")
+    if missing:
+        name = missing[0]
+        mend = f"give every row one with --set {name}=VALUE, or name it with --column {name}=HEADING"
+        raise listing.sheet.refusal(f"there is no {' or '.join(missing)} column; {''.join(hints)}{mend}")
+
+
+def _warn_of_doubts(listing: Listing) -> None:
+    source, header = listing.sheet.name, listing.header
+    for name, at in listing.columns.items():
+        if name not in ("last", "underlying") and (rivals := listing.rivals(name)):
+            warn(
+                f"{source}: {header[at]!r} is taken for the {name}, and not {rivals[0]!r}; --column "
+                "chooses another"
+            )
+    if exotic := [title for title in _spare(listing) if EXOTIC.search(heading(title))]:
         ignored = f"the column {exotic[0]!r} is ignored, and each row is priced as a plain call or put"
-        warn(f"{sheet.path}: {ignored}; price other contracts with `pde run`")
-    if "volatility" in sheet.columns and heading(title := sheet.header[sheet.columns["volatility"]]) == "vol":
-        found = _cells_of(sheet, next(chunks(sheet), []), ("volatility",))
+        warn(f"{source}: {ignored}; price other contracts with `pde run`")
+    if "volatility" in listing.columns and heading(title := header[listing.columns["volatility"]]) == "vol":
+        found = (row[listing.columns["volatility"]] for row in listing.sample)
         if "%" not in title and all(re.fullmatch(r"\d+", str(cell)) for cell in found):
-            warn(f"{sheet.path}: {title!r} is taken for the volatility, but looks like a volume")
+            warn(f"{source}: {title!r} is taken for the volatility, but looks like a volume")
 
 
-def _check_absent(sheet: Sheet, name: str, spare: list[str]) -> None:
-    close = difflib.get_close_matches(heading(name), [heading(title) for title in spare], n=1, cutoff=0.85)
-    alike = next((title for title in spare if close and heading(title) == close[0]), None)
-    if name not in (*DEFAULTS, "date"):
-        hint = (
-            f"is {alike!r} meant? Rename it"
-            if alike
-            else f"add it, or give every row one with --set {name}=VALUE"
+def _sample(listing: Listing, layout: Layout, name: str) -> list[object]:
+    """The field's first values, as far as they can be read."""
+    found, read = [], reader(name, layout)
+    for cell in (
+        {row[layout.columns[name]] for row in listing.sample}
+        if name in layout.columns
+        else [layout.constants[name]]
+    ):
+        try:
+            found.append(read(cell))
+        except ValueError:
+            continue
+    return found
+
+
+def _settle_dates(listing: Listing, layout: Layout) -> None:
+    source, expiries = listing.sheet.name, _sample(listing, layout, "expiry")
+    if "date" not in layout.columns and "date" not in layout.constants:
+        layout.constants["date"] = today = dt.date.today()
+        if any(isinstance(expiry, dt.date) for expiry in expiries):
+            warn(f"{source}: dates are counted from today, {today}; a `date` column or --date changes that")
+    timed = any(isinstance(date, dt.datetime) for date in _sample(listing, layout, "date"))
+    if timed and layout.expiry_time is None and any(type(expiry) is dt.date for expiry in expiries):
+        warn(
+            f"{source}: the quotes have a time of day, but the expiries have none and so fall at 00:00; "
+            "--expiry-time 16:00 sets one"
         )
-        raise sheet.refusal(f"there is no {name} column; {hint}")
-    if alike and name != "date":
-        raise sheet.refusal(
-            f"the column {alike!r} would be ignored; did you mean {name!r}? If not, add --set {name}=VALUE"
-        )
 
 
-def _cells_of(sheet: Sheet, rows: list[Row], names: tuple[str, ...]) -> set[Any]:
-    return {row[sheet.columns[name]] for name in names if name in sheet.columns for _, row in rows}
+def _in_thousandths(listing: Listing, layout: Layout) -> bool:
+    """Some copies of such files are already divided, so the spot has the last word."""
+    if "strike" not in layout.columns or not IN_THOUSANDTHS & set(map(heading, listing.header)):
+        return False
+    strikes, spots = (
+        [value for value in _sample(listing, layout, name) if isinstance(value, float)]
+        for name in ("strike", "spot")
+    )
+    return bool(strikes and spots) and statistics.median(strikes) > 30 * statistics.median(spots)
 
 
-def _holds_dates(sheet: Sheet) -> bool:
-    found = _cells_of(sheet, next(chunks(sheet), []), ("expiry",))
-    return any(cells.dates_in(cell) and not cells.numbers_in(cell) for cell in found)
-
-
-def chunks(sheet: Sheet) -> Iterator[list[Row]]:
+def chunks(listing: Listing) -> Iterator[list[Row]]:
     rows, characters = [], 0
-    for row in sheet.rows():
+    for row in listing.rows():
         rows.append(row)
         characters += sum(len(cell) for cell in row[1] if isinstance(cell, str))
         if len(rows) == CHUNK_ROWS or characters > CHUNK_CHARACTERS:
@@ -96,31 +216,3 @@ def chunks(sheet: Sheet) -> Iterator[list[Row]]:
             rows, characters = [], 0
     if rows:
         yield rows
-
-
-def _conventions(sheet: Sheet) -> tuple[str | None, str | None]:
-    """The decimal mark and the date order, read off as many rows as it takes."""
-    settled = []
-    for given, names, readings, read in (
-        (sheet.dialect.decimal, (*NUMBERS, "expiry"), cells.numbers_in, cells.number),
-        (sheet.dialect.date_order, ("expiry", "date"), cells.dates_in, cells.date),
-    ):
-        shown, unclear = {given} if given else set(), None
-        for rows in () if given else chunks(sheet):
-            found = _cells_of(sheet, rows, names)
-            shown = cells.conventions_shown(found, readings)
-            unclear = unclear or min(
-                (cell for cell in found if len(set(readings(cell).values())) > 1), default=None
-            )
-            if shown or not unclear:
-                break
-        if unclear and not shown:
-            if read is cells.number and sheet.layout == "," and "," not in unclear:
-                shown = {"."}  # the convention of every file that is separated by commas
-            else:
-                try:
-                    read("the cell", unclear, None)
-                except spelling.Ambiguous as error:
-                    raise sheet.refusal(str(error)) from None
-        settled.append(shown.pop() if len(shown) == 1 else None)
-    return settled[0], settled[1]

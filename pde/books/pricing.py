@@ -1,27 +1,37 @@
-"""Pricing a table of options from a file, a chunk at a time."""
+"""Pricing a table of options, a chunk at a time."""
 
 import contextlib
 import functools
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.base.parts import construct
-from pde.base.workers import workers
+from pde.base.workers import Workers, workers
 from pde.books import layout as books
-from pde.books.rows import NUMBERS, Chunk, Layout
+from pde.books.listing import Listing
+from pde.books.parity import implied_yields
+from pde.books.rows import Chunk, Layout
+from pde.books.vocabulary import NUMBERS
 from pde.files import disk, writers
-from pde.files.disk import PICTURE_SUFFIXES
+from pde.files.cells import Cell
+from pde.files.frames import FrameSheet
+from pde.files.results import Table
 from pde.files.tables import Dialect, Row
+from pde.market.book import Book
 from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
 from pde.pricing import implied as inversion
 from pde.pricing.batch import PRICES, evaluate
 from pde.pricing.sensitivities import GREEKS
+
+if TYPE_CHECKING:
+    import pandas
 
 MOST_PLOTTED = 20_000
 SMALLEST_CHUNK = 500
@@ -31,63 +41,153 @@ FAR = 200
 
 @dataclass
 class BookResult:
+    """Attributes:
+    columns: The whole table, when it is not written anywhere.
+    sources: Which column, title or given value was used for each field.
+    """
+
     rows: int = 0
     failed: int = 0
     first_problem: str = ""
-    columns: dict[str, list[Any]] = field(default_factory=dict)
-    """The whole table, when it is not written anywhere."""
+    columns: dict[str, list[object]] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The columns. Give no output, or `keep=True`, for there to be any."""
+        import pandas
+
+        return pandas.DataFrame(self.columns)
+
+    def __repr__(self) -> str:
+        return f"BookResult({self.rows:,} rows, {self.failed:,} failed)"
+
+    def _repr_html_(self) -> str:
+        first = Table.of_columns(
+            {name: np.array(column[:10], dtype=object) for name, column in self.columns.items()}
+        )
+        return f"<p>{self!r}</p>{first._repr_html_()}"
 
 
 class _Priced(NamedTuple):
-    own: list[list[Any]]
+    lines: list[int]
+    own: list[list[Cell]]
     """The user's columns, as they came."""
     inputs: dict[str, Array]
-    results: dict[str, Any]
+    results: dict[str, Array | list[str]]
     failures: dict[int, str]
 
 
-def _result_names(greeks: bool, implied: bool) -> list[str]:
+def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
+    if not implied:
+        return [*PRICES, *(GREEKS if greeks else ())]
+    sides = [f"{side}_volatility" for side in ("bid", "ask") if side in layout.columns]
+    forward = () if layout.yields is None else ("forward", "implied_yield")
     return [
-        *(("implied_volatility", "lowest_price", "highest_price") if implied else PRICES),
+        "implied_volatility",
+        "lowest_price",
+        "highest_price",
+        *sides,
+        *forward,
+        "strike_used",
+        "years_used",
         *(GREEKS if greeks else ()),
     ]
 
 
+def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> Array:
+    """Fills in the results, and returns the volatilities."""
+    quotes, reasons = chunk.quotes()
+    found = inversion.invert(book, quotes[at])
+    columns = {
+        "implied_volatility": found["volatility"],
+        "lowest_price": found["lowest"],
+        "highest_price": found["highest"],
+    }
+    columns |= {
+        "strike_used": book["strike"],
+        "years_used": book["expiry"],
+        "implied_yield": book["dividend_yield"],
+    }
+    columns["forward"] = book["spot"] * np.exp((book["rate"] - book["dividend_yield"]) * book["expiry"])
+    for side in ("bid", "ask"):
+        if f"{side}_volatility" in results:
+            quoted = chunk.numbers(side)[at]
+            columns[f"{side}_volatility"] = inversion.invert(book, np.where(quoted > 0, quoted, np.nan))[
+                "volatility"
+            ]
+    for name in results.keys() & columns.keys():
+        results[name][at] = columns[name]
+    for row in np.flatnonzero(found["status"]):
+        span = f"the price must be above {found['lowest'][row]:.8g} and below {found['highest'][row]:.8g}"
+        chunk.problems[int(at[row])] = (
+            reasons.get(at[row]) or f"{inversion.STATUSES[found['status'][row]]}: {span}"
+        )
+    return np.asarray(found["volatility"])
+
+
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
-    results: dict[str, Any] = {name: np.full(len(rows), np.nan) for name in _result_names(greeks, implied)}
+    results: dict[str, Array] = {
+        name: np.full(len(rows), np.nan) for name in _result_names(layout, greeks, implied)
+    }
     at, book = chunk.book()
     if implied:
-        found = inversion.invert(book, chunk.numbers("price")[at])
-        for name, source in zip(results, ("volatility", "lowest", "highest"), strict=False):
-            results[name][at] = found[source]
-        for row in np.flatnonzero(found["status"]):
-            span = f"the price must be above {found['lowest'][row]:.8g} and below {found['highest'][row]:.8g}"
-            chunk.problems[int(at[row])] = f"{inversion.STATUSES[found['status'][row]]}: {span}"
-        solved = np.flatnonzero((found["status"] == 0) & greeks)
-        at, book = at[solved], book.take(solved).changed(volatility=found["volatility"][solved])
+        volatility = _invert(chunk, at, book, results)
+        solved = np.flatnonzero(~np.isnan(volatility) & greeks)
+        at, book = at[solved], book.take(solved).changed(volatility=volatility[solved])
     priced = evaluate(book, greeks)
     for name in results.keys() & priced.keys():
         results[name][at] = priced[name]
     for row in np.flatnonzero(~(priced["error"] <= book["tolerance"])):
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {priced['error'][row]:.3g}"
-    results["status"] = [chunk.problems.get(row, "ok") for row in range(len(rows))]
-    inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years")}
-    failures = {rows[row][0]: problem for row, problem in chunk.problems.items()}
-    return _Priced(chunk.text[: len(layout.header)], inputs, results, failures)
+    status = [chunk.problems.get(row, "ok") for row in range(len(rows))]
+    inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years") if name in chunk.values}
+    lines = [line for line, _ in rows]
+    return _Priced(
+        lines, chunk.text[: len(layout.header)], inputs, {**results, "status": status}, chunk.problems
+    )
 
 
-def _shared_out(chunks: Iterator[list[Row]], count: int) -> Iterator[list[Row]]:
-    """A short book is cut up, so that every worker gets some."""
-    for rows in chunks:
-        size = len(rows) if len(rows) == books.CHUNK_ROWS else max(-(-len(rows) // count), SMALLEST_CHUNK)
-        yield from (rows[start : start + size] for start in range(0, len(rows), size))
+def shared_out(listing: Listing, pool: Workers) -> tuple[Iterator[list[Row]], float]:
+    """The chunks, and about how many there are. A short book is cut up, so that every worker gets some."""
+
+    def pieces() -> Iterator[list[Row]]:
+        for rows in books.chunks(listing):
+            size = (
+                len(rows)
+                if len(rows) == books.CHUNK_ROWS
+                else max(-(-len(rows) // pool.size), SMALLEST_CHUNK)
+            )
+            yield from (rows[start : start + size] for start in range(0, len(rows), size))
+
+    rows = listing.sheet.size() * (2 if listing.sides else 1)
+    return pieces(), max(rows / books.CHUNK_ROWS, min(pool.size, rows / SMALLEST_CHUNK), 1)
 
 
-def _far_strike(inputs: dict[str, Array]) -> str:
-    strike, spot = inputs["strike"], inputs["spot"]
-    far = np.flatnonzero((np.minimum(strike, spot) > 0) & ((strike > FAR * spot) | (spot > FAR * strike)))
-    return f"a strike of {strike[far[0]]:g} stands beside a spot of {spot[far[0]]:g}" if far.size else ""
+class Doubts:
+    """What is valid in a book but suspect, gathered over its chunks and said once."""
+
+    def __init__(self, source: str) -> None:
+        self.source, self.far_strike, self.too_low = source, "", 0
+        self.largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
+
+    def note(self, inputs: Mapping[str, Array], problems: Mapping[int, str]) -> None:
+        for name in self.largest.keys() & inputs.keys():
+            self.largest[name] = max(self.largest[name], np.abs(np.nan_to_num(inputs[name])).max())
+        strike, spot = inputs["strike"], inputs["spot"]
+        far = np.flatnonzero((np.minimum(strike, spot) > 0) & ((strike > FAR * spot) | (spot > FAR * strike)))
+        if far.size and not self.far_strike:
+            self.far_strike = f"a strike of {strike[far[0]]:g} stands beside a spot of {spot[far[0]]:g}"
+        self.too_low += sum(problem.startswith("too low") for problem in problems.values())
+
+    def say(self, rows: int) -> None:
+        if self.far_strike:
+            warn(f"{self.source}: {self.far_strike}; are they in the same unit?")
+        if self.too_low > max(rows / 4, 2):
+            causes = "check the spot, and that the quotes are in its money and not in coins or per contract"
+            warn(f"{self.source}: {self.too_low:,} of {rows:,} quotes are below intrinsic value; {causes}")
+        for name, seen in sorted(self.largest.items()):
+            warn_if_per_cent(name, seen)
 
 
 def _own_names(header: list[str], added: list[str]) -> list[str]:
@@ -96,85 +196,145 @@ def _own_names(header: list[str], added: list[str]) -> list[str]:
     return writers.distinct([f"input_{name}" if name in added else name for name in header], added)
 
 
+def _as_frame(sheet: FrameSheet, result: BookResult, lines: list[int], unfolded: bool) -> "pandas.DataFrame":
+    """With the user's index, and the user's own columns in their own types."""
+    import pandas
+
+    found = result.to_pandas().set_axis(sheet.frame.index[lines])
+    if unfolded:
+        return found
+    first, width = len(sheet.levels), len(sheet.header)
+    names = [
+        old if str(old) == new else new
+        for old, new in zip(sheet.frame.columns, found.columns[first:width], strict=True)
+    ]
+    own = sheet.frame.iloc[lines].set_axis(names, axis=1)
+    return pandas.concat(
+        [own.reset_index(drop=True), found.iloc[:, width:].reset_index(drop=True)], axis=1
+    ).set_axis(own.index)
+
+
 def price_book(
-    book: disk.PathLike,
-    output: Any = None,
+    book: "disk.PathLike | pandas.DataFrame",
+    output: disk.PathLike | IO[str] | None = None,
     *,
     greeks: bool = False,
     implied: bool = False,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, object] | None = None,
+    columns: Mapping[str, str] | None = None,
+    forward: str | None = None,
+    expiry_time: object = None,
     plot: disk.PathLike | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
     keep: bool = False,
-    **dialect: Any,
-) -> BookResult:
-    """Price each row of a CSV or .xlsx file, or with `implied` find its volatility from its `price`.
+    **dialect: object,
+) -> "BookResult | pandas.DataFrame":
+    """Price each row of a table of calls and puts, or find each quote's implied volatility.
 
-    `output` is a .csv, .json or .h5 path, or an open text stream. With none, or with `keep`, the result
-    holds the columns. `values` stand for columns that the file lacks. The other keywords settle an
-    ambiguous file: `decimal`, `date_order`, `delimiter`, `encoding` and `sheet`.
+    A row that fails gets its reason in `status`, and the others are still priced.
+
+    Args:
+        book: A CSV or .xlsx file, `-` for standard input, or a pandas DataFrame.
+        output: A .csv, .xlsx, .json or .h5 file, or an open text stream.
+        greeks: Whether to add every Greek.
+        implied: Whether to read quotes, and give their volatilities as decimals a year.
+        values: One value for each column that the table lacks, as in `{"rate": 0.04}`.
+        columns: The headings of columns that have none of the usual ones, as in `{"price": "fair"}`.
+        forward: "parity" takes each expiry's forward from its calls and puts.
+        expiry_time: The time of day, such as "16:00", of expiry dates that have none.
+        plot: A picture of the smile to draw.
+        threads: How many cores to use. The default is all.
+        scheduler: A Dask cluster's address, or its `Client`.
+        overwrite: Whether to replace a file that this package did not write.
+        keep: Whether the result holds the columns even though they are written.
+        **dialect: `decimal`, `date_order`, `delimiter`, `encoding` and `sheet` settle an ambiguous file.
+
+    Returns:
+        For a DataFrame, a DataFrame with the same index. For a file, the counts of `rows` and of those that
+        `failed`, and with no output the `columns`.
+
+    Example:
+        >>> import pandas
+        >>> book = pandas.DataFrame({"kind": ["call", "put"], "strike": [100, 110]}, index=["a", "b"])
+        >>> given = {"spot": 100, "expiry": "6m", "rate": 0.05, "volatility": 0.2}
+        >>> pde.price_book(book, values=given)["price"].round(2).to_dict()
+        {'a': 6.89, 'b': 10.19}
     """
-    to_file = isinstance(output, str | os.PathLike)
-    sheet, layout = books.open_book(book, construct("", Dialect, dialect), values or {}, implied)
-    if to_file:
-        if (target := disk.writable(output)).exists() and target.samefile(sheet.path) and not overwrite:
+    if forward is not None and (checks.choice("forward", forward, ("parity",)) and not implied):
+        raise InputError("forward", "parity needs quotes; add --implied")
+    listing, layout = books.open_book(
+        book,
+        construct("", Dialect, dialect),
+        values or {},
+        columns or {},
+        implied,
+        ("underlying",) if forward else (),
+        expiry_time,
+    )
+    sheet, target = listing.sheet, output if isinstance(output, str | os.PathLike) else None
+    framed = isinstance(sheet, FrameSheet)
+    if target:
+        if (
+            (path := disk.writable(target)).exists()
+            and not framed
+            and path.samefile(sheet.path)
+            and not overwrite
+        ):
             raise InputError(
                 str(output), "this is the book itself; choose another name, or ask to overwrite it"
             )
-        writers.check_target(output, overwrite)
+        writers.check_target(target, overwrite)
     if plot:
-        disk.writable(plot, PICTURE_SUFFIXES)
-    added = [*_result_names(greeks, implied), "status"]
-    names, result, size = _own_names(layout.header, added), BookResult(), sheet.size()
-    typed = not to_file or not str(output).lower().endswith(".csv")
+        disk.writable(plot, disk.PICTURE_SUFFIXES)
+    if forward:
+        layout.yields = implied_yields(books.chunks(listing), layout)
+        listing.sources["dividend_yield"] = "put-call parity"
+    names = _own_names(layout.header, [*_result_names(layout, greeks, implied), "status"])
+    result, doubts, size = BookResult(sources=listing.sources), Doubts(sheet.name), sheet.size()
+    typed = target and not str(target).lower().endswith(".csv")
     smile: list[Array] = []
-    far_strike = ""
-    largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
+    every_line: list[int] = []
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(workers(threads, scheduler))
-        write = (
-            stack.enter_context(writers.table_file(output, "book", overwrite))
-            if to_file
-            else output and writers.stream_appender(output)
+        pool, write = stack.enter_context(workers(threads, scheduler)), None
+        if target:
+            write = stack.enter_context(writers.table_file(target, "book", overwrite))
+        elif output is not None and not isinstance(output, str | os.PathLike):
+            write = writers.stream_appender(output)
+        work, (chunks, count) = (
+            functools.partial(_price_chunk, layout, greeks, implied),
+            shared_out(listing, pool),
         )
-        work = functools.partial(_price_chunk, layout, greeks, implied)
-        for own, inputs, results, failures in pool.in_order(
-            work,
-            _shared_out(books.chunks(sheet), pool.size),
-            "Book",
-            max(size / books.CHUNK_ROWS, min(pool.size, size / SMALLEST_CHUNK), 1),
-        ):
-            as_given = dict(zip(names, own, strict=True)) | results
-            as_numbers = as_given | {
-                names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs
+        for lines, own, inputs, results, failures in pool.in_order(work, chunks, "Book", count):
+            as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
+            as_numbers = {
+                **as_given,
+                **{names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs},
             }
             if write:
-                write(as_numbers if to_file and typed else as_given)
-            if keep or output is None:
+                write(as_numbers if typed else as_given)
+            if keep or framed or output is None:
                 writers.collector(result.columns)(as_numbers)
+                every_line += lines
             if failures and not result.failed:
-                result.first_problem = f"line {min(failures)}: {failures[min(failures)]}"
-            result.rows, result.failed = result.rows + len(own[0]), result.failed + len(failures)
-            largest = {
-                name: max(seen, np.abs(np.nan_to_num(inputs[name])).max()) for name, seen in largest.items()
-            }
-            if not far_strike:
-                far_strike = _far_strike(inputs)
+                result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
+            result.rows, result.failed = result.rows + len(lines), result.failed + len(failures)
+            doubts.note(inputs, failures)
             if plot:
-                volatility = results.get("implied_volatility", inputs["volatility"])
+                volatility = results["implied_volatility"] if implied else inputs["volatility"]
                 points = np.array([inputs["strike"], inputs["spot"], inputs["years"], volatility])
                 smile.append(points[:, np.array(results["status"]) == "ok"][:, :: -(-size // MOST_PLOTTED)])
         if not result.rows:
             raise sheet.refusal("it has a header but no rows")
-    if far_strike:
-        warn(f"{sheet.path}: {far_strike}; are they in the same unit?")
-    for name, seen in sorted(largest.items()):
-        warn_if_per_cent(name, seen)
+    doubts.say(result.rows)
     if plot:
         from pde.plots.studies import smile as draw
 
-        strike, spot, years, volatility = np.hstack(smile)
-        draw(strike, spot, years, volatility, implied, sheet.path.name, plot)
-    return result
+        strike, spot, years, levels = np.hstack(smile)
+        draw(strike, spot, years, levels, implied, os.path.basename(sheet.name), plot)
+    if not isinstance(sheet, FrameSheet):
+        return result
+    if result.failed:
+        warn(f"{result.failed:,} of {result.rows:,} rows failed; their `status` says why")
+    return _as_frame(sheet, result, every_line, listing.sides is not None)

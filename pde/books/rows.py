@@ -1,181 +1,224 @@
 """A chunk of a table of options as columns of values. A bad cell spoils only its own row."""
 
 import datetime as dt
+import functools
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
 import numpy as np
 
 from pde.base import checks, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
 from pde.files import cells
-from pde.files.tables import Row, heading
+from pde.files.cells import Cell
+from pde.files.columns import Conventions
+from pde.files.tables import Row
 from pde.market.book import BOUNDS, CONTRACT, Book, packed
 from pde.market.calendar import checked_day_count, years_until
 from pde.market.columns import read_sign, read_style
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
+from pde.market.dynamics import Payout
 from pde.market.settings import RELATIVE_TOLERANCE
 
-_DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
-TITLES = {
-    "kind": (
-        "kind", "option type", "call/put", "put/call", "c/p", "cp", "cp flag", "right", "type", "tipo",
-        "tipo de opcion",
-    ),
-    "spot": ("spot", "spot price", "underlying price", "stock price", "precio del subyacente", "s", "s0"),
-    "strike": ("strike", "strike price", "exercise price", "precio de ejercicio", "k"),
-    "expiry": (
-        "expiry", "expiry date", "expiration", "expiration date", "maturity", "time to expiry", "years",
-        "vencimiento", "fecha de vencimiento", "plazo", "t", *_DAYS,
-    ),
-    "rate": ("rate", "interest rate", "risk free rate", "tasa", "tasa de interes", "r"),
-    "volatility": (
-"volatility", "sigma", "volatilidad", "implied volatility", "impl volatility", "implied vol", "iv", "vol",
-),
-    "dividend_yield": ("dividend yield", "div yield", "yield", "rendimiento", "tasa de dividendos", "q"),
-    "exercise": ("exercise", "exercise style", "style", "estilo", "ejercicio"),
-    "tolerance": ("tolerance",),
-    "date": ("date", "valuation date", "quote date", "as of", "fecha"),
-    "day_count": ("day count",),
-    "dividends": ("dividends", "dividendos"),
-    "dividend_model": ("dividend model",),
-    "price": ("price", "option price", "premium", "mid", "quote", "prima", "precio"),
-}  # fmt: skip
-DEFAULTS = {
-    "dividend_yield": 0.0,
-    "exercise": "european",
-    "tolerance": np.nan,
-    "day_count": "act/365",
-    "dividends": "",
-    "dividend_model": "spot",
-}
-NUMBERS = ("spot", "strike", "rate", "volatility", "dividend_yield", "tolerance", "price")
+Item = TypeVar("Item", bound=Hashable)
+Expiry = tuple[object, object, float, int]
+"""The options that share a forward: their underlying, date, years to run and rough spot."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    """All that is needed to read any chunk of the table, on any machine."""
+    """All that is needed to read any chunk of the table, on any machine.
+
+    Attributes:
+        yields: The dividend yield that parity gives each expiry, if that was asked for.
+    """
 
     header: list[str]
     columns: dict[str, int]
-    constants: dict[str, Any]
-    decimal: str | None
-    date_order: str | None
+    constants: dict[str, object]
+    conventions: Conventions = field(default_factory=Conventions)
+    strike_unit: float = 1.0
+    expiry_time: dt.time | None = None
+    yields: dict[Expiry, float] | None = None
 
 
-def _unit(layout: Layout, name: str) -> float:
-    """What a column's title says that its numbers must be divided by."""
-    title = spelling.unaccented(layout.header[layout.columns[name]]).lower() if name in layout.columns else ""
-    if name != "expiry":
-        return 100.0 if "%" in title else 1.0
-    days = heading(title) in map(heading, _DAYS) or re.search(r"\b(days?|dias?)\b", title)
-    return 365.0 if days else 12.0 if re.search(r"\b(months?|mes(es)?)\b", title) else 1.0
+def reader(name: str, layout: Layout) -> Callable[[object], object]:
+    """From a cell, or the value given for every row, to the field's value."""
+    own, conventions = name in layout.columns, layout.conventions
+    title, unit = (
+        layout.header[layout.columns[name]] if own else "",
+        layout.strike_unit if name == "strike" else 1.0,
+    )
 
+    def number(cell: Cell) -> object:
+        if own:
+            return conventions.number(name, cell, title) / unit
+        return cell if cell != cell else checks.number(name, cell)
 
-def reader(name: str, layout: Layout) -> Callable[[Any], Any]:
-    unit = _unit(layout, name)
+    def expiry(cell: Cell) -> object:
+        return (
+            conventions.moment(name, cell, title)
+            if own or isinstance(cell, str)
+            else checks.any_moment(name, cell)
+        )
 
-    def number(cell: Any) -> float:
-        if name not in layout.columns:
-            return cell if cell != cell else checks.number(name, cell)
-        return cells.number(name, cell, layout.decimal) / (1.0 if "%" in str(cell) else unit)
-
-    def moment(cell: Any) -> Any:
-        dated = not cells.numbers_in(cell) or re.fullmatch(r"(19|20)\d{6}|[3-7]\d{4}", str(cell))
-        return cells.date(name, cell, layout.date_order) if dated and cells.dates_in(cell) else number(cell)
-
-    readers: dict[str, Callable[[Any], Any]] = {
+    readers: dict[str, Callable[[Cell], object]] = {
         "kind": lambda cell: read_sign(name, cell),
         "exercise": lambda cell: read_style(name, cell),
-        "expiry": moment,
-        "date": lambda cell: cells.date(name, cell, layout.date_order),
+        "expiry": expiry,
+        "date": lambda cell: cells.date(name, cell, conventions.date_order),
         "day_count": lambda cell: checked_day_count(name, cell),
         "dividend_model": lambda cell: checks.choice(name, cell, DIVIDEND_MODELS),
-        "dividends": _dividends,
+        "dividends": lambda cell: _dividends(str(cell)),
+        "underlying": str,
     }
-    return readers.get(name, number)
+    return cast(Callable[[object], object], readers.get(name, number))
 
 
-def _dividends(cell: Any) -> tuple[Dividend, ...]:
+@functools.lru_cache(maxsize=4096)
+def _dividends(cell: str) -> tuple[Dividend, ...]:
     """Pairs such as `0.25:0.75 2027-03-01:2%`, where a per cent sign marks a fraction of the spot."""
-    pairs = [pair.rpartition(":") for pair in re.split(r"[\s;]+", str(cell)) if pair not in ("", "0")]
+    pairs = [pair.rpartition(":") for pair in re.split(r"[\s;]+", cell) if pair not in ("", "0")]
     if not all(when for when, _, _ in pairs):
         raise InputError(
             "dividends", f"got {checks.shown(cell)}; give time:amount pairs, such as 0.25:0.75 0.5:0.75"
         )
-    entries = [{"time": when, "fraction" if "%" in size else "amount": size} for when, _, size in pairs]
+    entries = [
+        (_plain(when), _plain(size)) if "%" not in size else {"time": when, "fraction": size}
+        for when, _, size in pairs
+    ]
     return checked_dividends("dividends", entries)
+
+
+def _plain(text: str) -> float | str:
+    """The commonest spelling of a number needs none of the slow search for others."""
+    return float(text) if text.replace(".", "", 1).isdecimal() else text
 
 
 class Chunk:
     """Rows as columns of values, with the first problem of each row that has any."""
 
     def __init__(self, rows: list[Row], layout: Layout) -> None:
-        self.layout, self.size = layout, len(rows)
+        self.layout, self.size, width = layout, len(rows), len(layout.header)
         self.problems = {
             row: f"line {line} has more cells than the header; quote numbers that hold commas"
             for row, (line, found) in enumerate(rows)
-            if len(found) > len(layout.header)
+            if len(found) > width
         }
-        self.text = [list(column) for column in zip(*(found for _, found in rows), strict=False)]
+        self.text: list[list[Cell]] = [
+            list(column) for column in zip(*(found for _, found in rows), strict=False)
+        ]
         for row in self.problems:  # the surplus stays in the last column, so that nothing is lost
-            self.text[len(layout.header) - 1][row] = ",".join(
-                map(str, rows[row][1][len(layout.header) - 1 :])
-            )
+            self.text[width - 1][row] = ",".join(map(str, rows[row][1][width - 1 :]))
         self.values = {
             name: self._read(name) for name in TITLES if name in layout.columns or name in layout.constants
         }
+        self._clocks = list(zip(self.values["date"], self.values["day_count"], strict=True))
+        self.values["years"] = self._each(
+            list(zip(self.values["expiry"], self._clocks, strict=True)), lambda pair: self._life(*pair)
+        )
 
-    def _each(self, items: list[Any], read: Callable[[Any], Any]) -> list[Any]:
+    def _each(
+        self, items: Sequence[Item], read: Callable[[Item], object], needed: bool = True
+    ) -> list[object]:
         """`read` once for each distinct item; None where it fails."""
-        known: dict[Any, Any] = {}
+        known: dict[Item, object] = {}
         faults = {}
         for item in set(items):
             try:
                 known[item] = read(item)
             except (InputError, spelling.Ambiguous) as error:
                 known[item], faults[item] = None, str(error)
-        for row, item in enumerate(items) if faults else ():
+        for row, item in enumerate(items) if faults and needed else ():
             if item in faults:
                 self.problems.setdefault(row, faults[item])
         return [known[item] for item in items]
 
-    def _read(self, name: str) -> list[Any]:
+    def _read(self, name: str) -> list[object]:
         layout, read = self.layout, reader(name, self.layout)
         if name not in layout.columns:
-            return self._each([layout.constants[name]] * self.size, read)
-        optional = name in ("dividend_yield", "tolerance", "dividends", "dividend_model", "day_count")
-        default = reader(name, Layout([], {}, {}, None, None))(DEFAULTS[name]) if optional else None
+            return [read(layout.constants[name])] * self.size
+        optional = name in DEFAULTS and name not in ("exercise", "multiplier")
+        default = reader(name, Layout([], {}, {}))(DEFAULTS[name]) if optional else None
 
-        def value(cell: cells.Cell) -> Any:
+        def value(cell: Cell) -> object:
             cells.refuse_formula(name, cell)
             return default if optional and cell == "" else read(cell)
 
-        return self._each(self.text[layout.columns[name]], value)
+        return self._each(self.text[layout.columns[name]], value, needed=name not in ("bid", "ask"))
 
     def numbers(self, name: str) -> Array:
         return np.array(self.values.get(name, np.zeros(self.size)), dtype=float)
 
-    def book(self) -> tuple[Array, Book]:
-        """The sound rows, and their book."""
-        values, schedules = self.values, [()]
-        clocks = list(zip(values["date"], values["day_count"], strict=True))
-        values["years"] = self._each(
-            list(zip(values["expiry"], clocks, strict=True)), lambda pair: _years(*pair)
-        )
+    def quotes(self) -> tuple[Array, dict[int, str]]:
+        """Each row's price, or else its mid, or else its last trade; and why some have none."""
+        if "price" in self.values:
+            return self.numbers("price"), {}
+        if not {"bid", "ask"} <= self.values.keys():
+            last = self.numbers(QUOTES[-1])
+            return np.where(last > 0, last, np.nan), dict.fromkeys(
+                np.flatnonzero(last <= 0).tolist(), "no quote: the last price is zero"
+            )
+        bid, ask = self.numbers("bid"), self.numbers("ask")
+        faults = {"crossed quote: the bid is above the ask": bid > ask}
+        for side, quote in (("ask", ask), ("bid", bid)):
+            faults |= {
+                f"no quote: the {side} is zero": quote <= 0,
+                f"no quote: the {side} is missing": np.isnan(quote),
+            }
+        reasons = {row: reason for reason, where in faults.items() for row in np.flatnonzero(where).tolist()}
+        return np.where((bid > 0) & (ask >= bid), (bid + ask) / 2, np.nan), reasons
+
+    def expiries(self) -> list[Expiry]:
+        with np.errstate(all="ignore"):
+            rough = (
+                np.nan_to_num(10 * np.log(self.numbers("spot") / 1.0371), posinf=0, neginf=0)
+                .astype(int)
+                .tolist()
+            )
+        underlying = self.values.get("underlying", [""] * self.size)
+        return list(zip(underlying, self.values["date"], self.numbers("years").tolist(), rough, strict=True))
+
+    def _years(self, time: object, clock: tuple[object, object]) -> float:
+        """NaN for a date in a row whose own date or day count could not be read."""
+        today, day_count = clock
+        if isinstance(time, dt.date | dt.timedelta) and isinstance(today, dt.date) and day_count:
+            return years_until("expiry", time, today, str(day_count))
+        return time if isinstance(time, float) else np.nan
+
+    def _life(self, expiry: object, clock: tuple[object, object]) -> float:
+        if type(expiry) is dt.date and (time := self.layout.expiry_time):
+            expiry = dt.datetime.combine(expiry, time, time.tzinfo or getattr(clock[0], "tzinfo", None))
+        if (years := self._years(expiry, clock)) < 0 and isinstance(expiry, dt.date):
+            hint = "; --expiry-time sets its time of day" if years > -1 / 360 else ""
+            raise InputError("expiry", f"{expiry} is before the valuation date, {clock[0]}{hint}")
+        return years
+
+    def _payouts(self) -> tuple[Array, Array, Array]:
+        """Every distinct schedule, and where each row's starts and ends."""
+        schedules: list[Sequence[Payout]] = [()]
         known: dict[tuple[int, object], int] = {}
         which = np.zeros(self.size, dtype=int)
-        for row, (dividends, clock) in enumerate(zip(values["dividends"], clocks, strict=True)):
-            if dividends and row not in self.problems:
+        for row, (dividends, clock) in enumerate(zip(self.values["dividends"], self._clocks, strict=True)):
+            if isinstance(dividends, tuple) and dividends and row not in self.problems:
                 if (key := (id(dividends), clock)) not in known:
                     known[key] = len(schedules)
-                    schedules.append(payouts_of(dividends, lambda _, time, clock=clock: _years(time, clock)))
+                    schedules.append(payouts_of(dividends, functools.partial(self._dated, clock)))
                 which[row] = known[key]
         payouts, starts = packed(schedules)
+        return payouts, starts[which], starts[which + 1]
+
+    def _dated(self, clock: tuple[object, object], field: str, time: object) -> float:
+        return self._years(time, clock)
+
+    def book(self) -> tuple[Array, Book]:
+        """The sound rows, and their book."""
         contracts = np.zeros(self.size, CONTRACT)
+        payouts, contracts["first"], contracts["last"] = self._payouts()
         for name in BOUNDS:
             contracts[name] = self.numbers("years" if name == "expiry" else name)
         np.copyto(
@@ -184,17 +227,15 @@ class Chunk:
             where=np.isnan(contracts["tolerance"]),
         )
         contracts["sign"], contracts["american"] = self.numbers("kind"), self.numbers("exercise") > 0
-        contracts["escrowed"] = [model == "escrowed" for model in values["dividend_model"]]
-        contracts["first"], contracts["last"] = starts[which], starts[which + 1]
+        contracts["escrowed"] = [model == "escrowed" for model in self.values["dividend_model"]]
+        if (yields := self.layout.yields) is not None:
+            contracts["dividend_yield"] = [yields.get(expiry, np.nan) for expiry in self.expiries()]
+            for row in np.flatnonzero(np.isnan(contracts["dividend_yield"])).tolist():
+                self.problems.setdefault(
+                    row, "no forward: this expiry has no strike with both a call and a put quoted"
+                )
         book = Book(contracts, payouts)
-        for field, row, problem in book.faults():
-            self.problems.setdefault(row, f"{field}: {problem}")
+        for name, row, problem in book.faults():
+            self.problems.setdefault(row, f"{name}: {problem}")
         sound = np.setdiff1d(np.arange(self.size), list(self.problems)).astype(int)
         return sound, book.take(sound)
-
-
-def _years(time: Any, clock: tuple[Any, Any]) -> Any:
-    """None for a date in a row whose own date or day count could not be read."""
-    if not isinstance(time, dt.date | dt.timedelta):
-        return time
-    return years_until("expiry", time, *clock) if all(clock) else None

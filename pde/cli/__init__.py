@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from pde.base.errors import InputError
-from pde.cli import books, runs, studies
+from pde.cli import books, quick, runs, studies
 from pde.cli.console import say, showing_progress
 from pde.version import __version__
 
@@ -42,6 +42,8 @@ def _options(
 
 for _command in (
     runs.run,
+    quick.price,
+    quick.implied,
     runs.show,
     runs.example,
     studies.refine,

@@ -19,7 +19,8 @@ def volatility(
     ],
     periods_per_year: Annotated[float, Option(help="252 for daily closes, 52 for weekly.")] = 252,
     window: Annotated[int | None, Option(help="Use only this many of the latest returns.")] = None,
-    column: Annotated[str | None, Option(help="The heading of the prices.")] = None,
+    column: options.CloseColumn = None,
+    ticker: options.Ticker = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
@@ -29,7 +30,7 @@ def volatility(
 ) -> None:
     """Measure volatility from a history of closing prices."""
     found = pde.historical_volatility(
-        file, periods_per_year, window, column, decimal, date_order, encoding, delimiter, sheet
+        file, periods_per_year, window, column, decimal, date_order, encoding, delimiter, sheet, ticker
     )
     if json:
         console.print_json(
@@ -49,14 +50,14 @@ def book(
     output: TableFile = None,
     greeks: Annotated[bool, Option("--greeks", help="Add every Greek.")] = False,
     implied: Annotated[
-        bool, Option("--implied", help="Read `price`, and add the implied volatility.")
+        bool, Option("--implied", help="Read quotes, and add their implied volatilities.")
     ] = False,
-    values: Annotated[
-        list[str] | None,
-        Option("--set", metavar="COLUMN=VALUE", help="One value for a column the book lacks, as in rate=5%."),
-    ] = None,
-    date: Annotated[
-        str | None, Option(help="The date that expiry dates are counted from (default: today).")
+    values: options.Values = None,
+    columns: options.Headings = None,
+    date: options.Date = None,
+    expiry_time: options.ExpiryTime = None,
+    forward: Annotated[
+        str | None, Option(metavar="parity", help="Take each expiry's forward from its calls and puts.")
     ] = None,
     plot: Picture = None,
     threads: Threads = None,
@@ -76,6 +77,9 @@ def book(
         greeks=greeks,
         implied=implied,
         values=options.assignments(values) | ({"date": date} if date else {}),
+        columns=options.assignments(columns, "--column"),
+        forward=forward,
+        expiry_time=expiry_time,
         plot=plot,
         threads=threads,
         scheduler=scheduler,
@@ -87,6 +91,7 @@ def book(
         delimiter=delimiter,
         sheet=sheet,
     )
+    console.say_sources(result.sources)
     if json:
         console.print_json(result.columns)
     if output:

@@ -4,12 +4,16 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pde.base import progress
 from pde.files.cells import printable
 from pde.files.results import shown
 from pde.files.writers import to_json
+from pde.pricing.solution import BaseSolution
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 PATIENCE = 0.7
 """Seconds before a progress bar appears."""
@@ -21,16 +25,20 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
+def say_sources(sources: Mapping[str, str]) -> None:
+    say("read " + "; ".join(f"{name}: {source}" for name, source in sources.items()))
+
+
 def print_text(text: str) -> None:
     _Bar.clear()
     print(printable(text))
 
 
-def print_json(data: Any) -> None:
+def print_json(data: object) -> None:
     print_text(to_json(data))
 
 
-def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
+def print_table(rows: Iterable[Mapping[str, object]]) -> None:
     """Columns with nothing in them are left out."""
     from rich import box
     from rich.console import Console
@@ -49,6 +57,24 @@ def print_table(rows: Iterable[Mapping[str, Any]]) -> None:
     Console(width=250).print(table)  # wide, so that no figure is ever cut short
 
 
+def print_solution(solution: BaseSolution, json: bool) -> None:
+    figures = solution.to_dict()
+    if json:
+        print_json(figures | {name: table.rows for name, table in solution.tables.items()})
+        return
+    space, time = figures.pop("space_steps"), figures.pop("time_steps")
+    errors = {name: figures.pop(f"{name}_error") for name in list(figures) if f"{name}_error" in figures}
+    notes = {
+        name: (f"± {errors[name]:.1e}  " if errors.get(name, -1) >= 0 else "") + solution.units.get(name, "")
+        for name in figures
+    }
+    grid = f"{space} space × {time} time steps" if space else "none: an exact limit"
+    print_figures(figures | {"grid": grid}, notes)
+    for name, table in solution.tables.items():
+        print_text(f"\n{name.replace('_', ' ')}")
+        print_table(table)
+
+
 def print_figures(figures: Mapping[str, object], notes: Mapping[str, str] | None = None) -> None:
     width = max(map(len, figures))
     for name, value in figures.items():
@@ -60,7 +86,7 @@ def print_figures(figures: Mapping[str, object], notes: Mapping[str, str] | None
 class _Bar:
     """A bar on a terminal; in a log, a line now and then. It follows the outermost task that reports."""
 
-    live: Any = None
+    live: "Progress | None" = None
 
     def __init__(self) -> None:
         self.next_at, self.task = time.monotonic() + (PATIENCE if sys.stderr.isatty() else LOG_EVERY), ""

@@ -1,9 +1,7 @@
 """The commands run, show and example."""
 
-import dataclasses
-import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -11,7 +9,7 @@ import pde
 from pde.base import checks
 from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_run
-from pde.pricing.solution import BaseSolution
+from pde.pricing.runs import Output
 
 PlotKind = Annotated[
     str | None, Option(help="summary (the default), value, surface, greeks, boundary, profit or volatility.")
@@ -25,17 +23,20 @@ def run(
     ] = None,
     plot: Picture = None,
     plot_kind: PlotKind = None,
+    scheme: Annotated[
+        str | None, Option(metavar="NAME", help="Such as explicit, implicit or crank-nicolson.")
+    ] = None,
     changes: Changes = None,
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Price a run file: the price, its error and the Greeks."""
-    described = changed_run(file, changes)
-    flags: dict[str, Any] = {"file": output, "plot": plot, "plot_kind": plot_kind, "overwrite": overwrite}
-    wanted = dataclasses.replace(
-        described.output(), **{name: value for name, value in flags.items() if value}
+    described = changed_run(file, changes).changed({"solver.scheme": scheme} if scheme else {})
+    own = described.output()
+    wanted = Output(
+        output or own.file, plot or own.plot, overwrite or own.overwrite, plot_kind or own.plot_kind
     )
-    _report(described.solve_and_write(wanted), json)
+    console.print_solution(described.solve_and_write(wanted), json)
     for path in filter(None, (wanted.file, wanted.plot)):
         console.say(f"wrote {path}")
 
@@ -50,23 +51,7 @@ def show(
     solution = pde.load(file)
     if plot:
         solution.plot(plot, plot_kind or "summary")
-    _report(solution, json)
-
-
-def _report(solution: BaseSolution, json: bool) -> None:
-    figures = solution.to_dict()
-    if json:
-        console.print_json(figures)
-        return
-    space, time = figures.pop("space_steps"), figures.pop("time_steps")
-    errors = {name: figures.pop(f"{name}_error") for name in list(figures) if f"{name}_error" in figures}
-    notes = {
-        name: (f"± {errors[name]:.1e}  " if errors.get(name, math.nan) >= 0 else "")
-        + solution.units.get(name, "")
-        for name in figures
-    }
-    grid = f"{space} space × {time} time steps" if space else "none: an exact limit"
-    console.print_figures(figures | {"grid": grid}, notes)
+    console.print_solution(solution, json)
 
 
 def example(

@@ -1,25 +1,27 @@
 """The commands refine, compare and tree."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import pde
 from pde.base import checks
 from pde.cli import console
-from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, TableFile, changed_run, check_outputs
-
-
-def _names(given: list[str] | None) -> list[str] | None:
-    return [name.strip() for item in given for name in item.split(",")] if given else None
-
-
-def _deliver(result: Any, output: Any, plot: Any, overwrite: bool) -> None:
-    if output:
-        result.save(output, overwrite)
-    if plot:
-        result.plot(plot)
+from pde.cli.options import (
+    Changes,
+    Json,
+    Overwrite,
+    Picture,
+    RunFile,
+    TableFile,
+    changed_run,
+    check_outputs,
+    deliver,
+    names,
+)
+from pde.files.results import Table
+from pde.market.calendar import years_until
 
 
 def refine(
@@ -41,9 +43,9 @@ def refine(
     """Solve on finer and finer grids, and measure the order of convergence."""
     check_outputs(output, plot, overwrite)
     result = pde.refine(
-        changed_run(file, changes), levels=levels, schemes=_names(scheme), axis=axis, quantity=quantity
+        changed_run(file, changes), levels=levels, schemes=names(scheme), axis=axis, quantity=quantity
     )
-    _deliver(result, output, plot, overwrite)
+    deliver(result, output, plot, overwrite)
     if json:
         console.print_json(result.to_dict())
         return
@@ -78,9 +80,9 @@ def compare(
     """Set the solver beside closed forms, trees and Monte Carlo."""
     check_outputs(output, plot, overwrite)
     result = pde.compare(
-        changed_run(file, changes), steps=_names(steps), trees=_names(tree), paths=paths, seed=seed
+        changed_run(file, changes), steps=names(steps), trees=names(tree), paths=paths, seed=seed
     )
-    _deliver(result, output, plot, overwrite)
+    deliver(result, output, plot, overwrite)
     if json:
         console.print_json(result.to_dict())
         return
@@ -101,8 +103,12 @@ def tree(
         str,
         Option(help="Interest per period, such as 2.5%; per year with --period-length.", show_default=False),
     ],
-    up: Annotated[str, Option(help="The up factor, such as 1.1 or 3650/3600.", show_default=False)],
-    down: Annotated[str, Option(help="The down factor.", show_default=False)],
+    up: Annotated[str | None, Option(help="The up factor, such as 1.1 or 3650/3600.")] = None,
+    down: Annotated[str | None, Option(help="The down factor.")] = None,
+    volatility: Annotated[
+        str | None,
+        Option(help="Sets the factors as Cox, Ross and Rubinstein do. Per year with --period-length."),
+    ] = None,
     strike: Annotated[float | None, Option(help="Leave out for a floating Asian or lookback.")] = None,
     kind: Annotated[str, Option(help="call or put.")] = "call",
     payoff: Annotated[
@@ -123,14 +129,23 @@ def tree(
     overwrite: Overwrite = False,
 ) -> None:
     """The classroom binomial tree: value, hedge and exercise at every node."""
-    from pde.files.results import Table
-
     check_outputs(output, plot, overwrite)
     per_period = checks.number("rate", rate)
+    length = 1.0
     if period_length is not None:
-        per_period = math.expm1(
-            checks.number("rate", per_period * _ratio("period-length", period_length), at_most=50)
+        given = checks.moment("period-length", period_length)
+        length = checks.positive(
+            "period-length",
+            given if isinstance(given, float) else years_until("period-length", given, None, "act/365"),
         )
+        per_period = math.expm1(checks.number("rate", per_period * length, at_most=50))
+    if volatility is not None and up is None and down is None:
+        move = checks.number("volatility", volatility, above=0, at_most=50) * math.sqrt(length)
+        factors = math.exp(move), math.exp(-move)
+    elif volatility is None and up is not None and down is not None:
+        factors = _ratio("up", up), _ratio("down", down)
+    else:
+        raise pde.InputError("up", "give either --up and --down, or --volatility")
     name = checks.choice(
         "payoff", payoff, ("vanilla", "asian", "lookback", "cash-or-nothing", "asset-or-nothing")
     )
@@ -141,8 +156,7 @@ def tree(
     result = pde.reference.lattice(
         claim | {"strike": strike},
         spot,
-        _ratio("up", up),
-        _ratio("down", down),
+        *factors,
         per_period,
         periods,
         exercise,
@@ -151,7 +165,8 @@ def tree(
     table = Table([node._asdict() for node in result.nodes])
     if plot:
         result.plot(plot)
-    _deliver(table, output, None, overwrite)
+    if output:
+        table.save(output, overwrite)
     figures = {"price": result.price, "delta": result.delta, "probability": result.probability}
     if json:
         console.print_json(figures | {"nodes": table.rows})

@@ -62,16 +62,20 @@ _text_numbers = functools.lru_cache(maxsize=50_000)(spelling.number_readings)
 
 @functools.lru_cache(maxsize=20_000)
 def dates_in(cell: Cell) -> Mapping[str, dt.date]:
-    """The cell's date under each order that fits it. A spreadsheet's day count is a date too."""
+    """The cell's date under each order that fits it. A spreadsheet's day count or a Unix time is one too."""
     if isinstance(cell, dt.date):
         if isinstance(cell, dt.datetime) and cell.time() == dt.time() and not cell.tzinfo:
             cell = cell.date()
         return dict.fromkeys(_ORDERS, cell)
     with contextlib.suppress(ValueError):
-        if 10_000 < float(str(cell)) < 100_000:
-            return dates_in(_EXCEL_EPOCH + dt.timedelta(days=float(str(cell))))
+        if 10_000 < (count := float(str(cell))) < 100_000:
+            return dates_in(_EXCEL_EPOCH + dt.timedelta(days=count))
+        for unit in (1, 1e3, 1e6, 1e9):  # Unix times, from 1973 to 2096
+            if 1e8 < count / unit < 4e9:
+                instant = dt.datetime.fromtimestamp(count / unit, dt.UTC)
+                return dict.fromkeys(_ORDERS, instant if count / unit % 86_400 else instant.date())
     with contextlib.suppress(ValueError):
-        return dates_in(dt.date.fromisoformat(str(cell)))
+        return dates_in(dt.date.fromisoformat(str(cell).removesuffix(".0")))
     return spelling.date_readings(cell) if isinstance(cell, str) and spelling.looks_like_date(cell) else {}
 
 

@@ -28,7 +28,9 @@ class Conventions:
 
     def moment(self, field: str, cell: Cell, title: str = "") -> checks.Moment:
         """A date, or years; or days or months, if the title or the cell says so."""
-        dated = not cells.numbers_in(cell) or re.fullmatch(r"(19|20)\d{6}|[3-7]\d{4}", str(cell))
+        dated = not cells.numbers_in(cell) or re.fullmatch(
+            r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?", str(cell)
+        )
         if dated and cells.dates_in(cell):
             return cells.date(field, cell, self.date_order)
         if isinstance(cell, str) and (length := spelling.read_length_of_time(cell)) is not None:
@@ -78,11 +80,26 @@ def read_small(
     needed: Sequence[str],
     moments: Sequence[str],
     words: Sequence[str] = (),
+    unused: Callable[[Sheet], Sequence[str]] = lambda sheet: (),
 ) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
     """Each row's line and its cells that are not blank: `moments`, `words` as text, and the
     rest as numbers.
     """
-    sheet = Sheet(path, titles, lambda found: len(found & set(needed)) >= min(len(needed), 2), Dialect())
+    sheet = Sheet(
+        path, titles, lambda found: len(found & set(needed)) >= min(len(needed), 2), Dialect(), repeats=True
+    )
+    for name in unused(sheet):
+        sheet.columns.pop(name, None)
+    for name, at in sheet.columns.items():
+        alike = [
+            other for other, title in enumerate(sheet.header) if heading(title) == heading(sheet.header[at])
+        ]
+        # A book's results follow the vendor's own columns, whose headings may differ only in spelling.
+        if len(alike) > 1 and (
+            sheet.header[-1] != "status" or sheet.header.count(sheet.header[alike[-1]]) > 1
+        ):
+            raise sheet.refusal(f"two columns are headed {sheet.header[at]!r}; rename one", sheet.start)
+        sheet.columns[name] = alike[-1]
     if missing := [name for name in needed if name not in sheet.columns]:
         raise sheet.refusal(
             f"there is no {' or '.join(missing)} column; add it, or rename the one that is meant"

@@ -4,10 +4,10 @@ import contextlib
 import io
 import itertools
 import re
-from typing import Any
 
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import Node
 
 from pde.base import checks
 from pde.base.errors import InputError, warn
@@ -37,7 +37,7 @@ def _tidied(text: str) -> str:
     return re.sub(r"(?m)^([ \t]*)[–−](?=\s)", r"\1-", "".join(pieces))
 
 
-def parse(text: str, source: str) -> tuple[Any, Lines]:
+def parse(text: str, source: str) -> tuple[object, Lines]:
     """Text pasted from a page or a chat is tidied first. A tab is as wide as it takes to line up."""
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", _tidied(text))
     for width in (2, 4) if "\t" in text else ():
@@ -46,7 +46,7 @@ def parse(text: str, source: str) -> tuple[Any, Lines]:
     return _parse(text.expandtabs(), source)
 
 
-def _parse(text: str, source: str) -> tuple[Any, Lines]:
+def _parse(text: str, source: str) -> tuple[object, Lines]:
     reader = _Reader(source)
     try:
         _check_limits(text, source)
@@ -101,10 +101,10 @@ class _Reader:
         self.source, self.yaml = source, YAML(typ="safe", pure=True)
         self.lines: Lines = {}
 
-    def refusal(self, node: Any, path: tuple[str, ...], problem: str) -> InputError:
+    def refusal(self, node: Node, path: tuple[str, ...], problem: str) -> InputError:
         return InputError(".".join(path), problem, f"{self.source}:{node.start_mark.line + 1}")
 
-    def read(self, node: Any, path: tuple[str, ...]) -> Any:
+    def read(self, node: Node, path: tuple[str, ...]) -> object:
         self.lines.setdefault(tuple(map(checks.plain, path)), node.start_mark.line + 1)
         kind = str(node.tag).removeprefix(_CORE)
         if len(path) > MOST_DEPTH:
@@ -130,15 +130,15 @@ class _Reader:
         except (ValueError, KeyError, IndexError):
             return node.value
 
-    def _mapping(self, node: Any, path: tuple[str, ...]) -> dict[str, Any]:
-        pairs: list[Any] = []
+    def _mapping(self, node: Node, path: tuple[str, ...]) -> dict[str, object]:
+        pairs: list[tuple[Node, Node]] = []
         for key, value in node.value:
             if node.flow_style and pairs and value.tag == _CORE + "null" and _split_number(pairs[-1][1], key):
                 pairs[-1] = pairs[-1][0], _rejoined(pairs[-1][1], key)
             else:
                 pairs.append((key, value))
-        found: dict[str, Any] = {}
-        inherited: dict[str, Any] = {}
+        found: dict[str, object] = {}
+        inherited: dict[str, object] = {}
         for key, value in pairs:
             if key.tag == _CORE + "merge":
                 for parent in reversed(value.value) if isinstance(value, nodes.SequenceNode) else [value]:
@@ -157,7 +157,7 @@ class _Reader:
             found[key.value] = self.read(value, (*path, key.value))
         return inherited | found
 
-    def _items(self, node: Any, path: tuple[str, ...]) -> list[Any]:
+    def _items(self, node: Node, path: tuple[str, ...]) -> list[Node]:
         """In `[0,25, 0,5]` the commas with no space after them are decimal commas.
 
         A line's end is no such space: `[34,36,` and then `38,40]` are four numbers.
@@ -188,11 +188,11 @@ class _Reader:
         return items
 
 
-def _adjoin(left: Any, right: Any) -> bool:
+def _adjoin(left: Node, right: Node) -> bool:
     return bool(right.start_mark.index == left.end_mark.index + 1)
 
 
-def _split_number(left: Any, right: Any) -> bool:
+def _split_number(left: Node, right: Node) -> bool:
     """Whether YAML took the comma inside one number for a separator."""
     plain = all(isinstance(node, nodes.ScalarNode) and not node.style for node in (left, right))
     return (
@@ -205,11 +205,11 @@ def _split_number(left: Any, right: Any) -> bool:
     )
 
 
-def _rejoined(left: Any, right: Any) -> Any:
+def _rejoined(left: Node, right: Node) -> Node:
     return nodes.ScalarNode(_CORE + "str", f"{left.value},{right.value}", left.start_mark, right.end_mark)
 
 
-def dump(data: Any) -> str:
+def dump(data: object) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.dump(data, text)

@@ -1,18 +1,22 @@
 """Volatility from a history of closing prices."""
 
 import datetime as dt
+import itertools
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pde.base import checks, parts, spelling
 from pde.base.errors import InputError, inside, warn
 from pde.files import cells, disk
+from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, Sheet, heading
 
+T = TypeVar("T")
 MOST_ROWS = 1_000_000
 _ADJUSTED = (
     "adj close",
@@ -25,7 +29,11 @@ _ADJUSTED = (
     "precio de cierre ajustado",
 )
 _TITLES = {
-    "date": ("date", "fecha", "day", "dia", "trade date", "trading date", "datetime", "timestamp", "time"),
+    "date": (
+        "date", "fecha", "day", "dia", "trade date", "trading date", "datetime", "timestamp", "open time",
+        "unix", "month", "period", "time",
+    ),
+    "ticker": ("ticker", "symbol", "name", "stock", "code", "permno", "simbolo", "especie"),
     "close": (
         *_ADJUSTED, "close", "closing price", "close price", "close/last", "cierre", "precio de cierre",
         "precio cierre", "px last", "last", "last price", "ultimo", "settle", "price", "precio", "cotizacion",
@@ -45,6 +53,111 @@ class HistoricalVolatility:
         return self.volatility
 
 
+class History(NamedTuple):
+    """Closes, oldest first. `dates` is empty if the table has none."""
+
+    dates: list[dt.date]
+    closes: list[float]
+    column: str
+    table: Sheet
+
+
+def read_history(
+    source: object,
+    dialect: Dialect,
+    column: object = None,
+    ticker: object = None,
+    periods: float | None = None,
+) -> History:
+    """With `periods` a year, dates that are spaced otherwise get a warning."""
+    place = int(str(column)) - 1 if str(column).isdecimal() and int(str(column)) < 1000 else None
+    named = (
+        [str(column)] if column and place is None else list(_TITLES["close"])
+    )
+    table = Sheet(
+        source,
+        _TITLES | {"close": named},
+        lambda found: "close" in found,
+        dialect,
+        starts=lambda row: (
+            (not column or place is not None)
+            and any(map(cells.numbers_in, row))
+            and (len(row) == 1 or any(map(_dates_in, row)) or place is not None)
+        ),
+        repeats=True,
+    )
+    if place is not None:
+        if not 0 <= place < len(table.header):
+            raise table.refusal(
+                f"column: got {column}; give a heading, or a number from 1 to {len(table.header)}"
+            )
+        table.columns["close"] = place
+    rows = list(itertools.islice(table.rows(), MOST_ROWS + 1))
+    if len(rows) > MOST_ROWS:
+        raise table.refusal(f"it is past the limit of {MOST_ROWS:,} rows; shorten it")
+    return _closes(table, _of_one_ticker(table, rows, ticker, place is None), periods, column is None)
+
+
+def _of_one_ticker(table: Sheet, rows: list[Row], ticker: object, by_heading: bool) -> list[Row]:
+    """Several tickers may have rows of their own, or columns of their own with the names in a
+    second header.
+    """
+
+    def chosen(names: list[str]) -> str:
+        if ticker is None and len(names) > 1:
+            raise table.refusal(
+                f"it holds {len(names)} tickers, {checks.shown(names)}; choose one with --ticker"
+            )
+        if ticker is not None and checks.plain(ticker) not in map(checks.plain, names):
+            raise table.refusal(f"ticker: it holds no {ticker!r}, but {checks.shown(names)}")
+        return next(name for name in names if ticker is None or checks.plain(name) == checks.plain(ticker))
+
+    if (close := table.columns.get("close")) is not None and by_heading and rows:
+        if heading(table.header[0]) == "price" and heading(rows[0][1][0]) == "ticker":
+            table.columns["date"] = 0
+        alike = [
+            at for at, title in enumerate(table.header) if heading(title) == heading(table.header[close])
+        ]
+        if len(alike) > 1:
+            for row in (rows[0][1], *table.above[-1:]):
+                names = {
+                    str(row[at]): at
+                    for at in alike
+                    if at < len(row) and row[at] and not cells.numbers_in(row[at])
+                }
+                if len(names) == len(alike):
+                    table.columns["close"] = names[chosen(list(names))]
+                    return rows
+            raise table.refusal(f"two columns are headed {table.header[close]!r}; rename one", table.start)
+    if (at := table.columns.get("ticker")) is not None:
+        names_found = list(
+            dict.fromkeys(
+                str(row[at]) for _, row in rows if row[at] != "" and any(map(cells.numbers_in, row))
+            )
+        )
+        name = chosen(names_found) if names_found else ""
+        return [row for row in rows if len(names_found) < 2 or str(row[1][at]) == name]
+    if ticker is not None:
+        if heading(ticker) not in (headings := [heading(title) for title in table.header]):
+            raise table.refusal(f"ticker: no column is headed {ticker!r}, and none names the tickers")
+        table.columns["close"] = headings.index(heading(ticker))
+    return rows
+
+
+def _dated(cell: Cell) -> Cell:
+    """A month, such as `Sep 2018` or `2018-09`, stands for its first day."""
+    if found := isinstance(cell, str) and re.fullmatch(
+        r"([^\W\d]{3,}\.?|\d\d?)[-/ ](\d{4})|(\d{4})[-/M](\d\d?)", cell
+    ):
+        month, year = found[1] or found[4], found[2] or found[3]
+        return f"{year}-{month}-1" if month.isdigit() else f"1 {month} {year}"
+    return cell
+
+
+def _dates_in(cell: Cell) -> Mapping[str, dt.date]:
+    return cells.dates_in(_dated(cell))
+
+
 def historical_volatility(
     history: disk.PathLike,
     periods_per_year: float = 252,
@@ -55,22 +168,28 @@ def historical_volatility(
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
+    ticker: str | None = None,
 ) -> HistoricalVolatility:
-    """The sample standard deviation of log returns, annualised; over the latest `window` returns if given."""
+    """The sample standard deviation of log returns, as a decimal a year.
+
+    Args:
+        history: A CSV or .xlsx file of closing prices, or `-` for standard input.
+        periods_per_year: 252 for daily closes, 52 for weekly.
+        window: How many of the latest returns to use. The default is all.
+        column: The heading of the prices, or their column's number from 1.
+        ticker: Which one to take, of a file that holds several.
+        decimal: "point" or "comma". This and the rest settle an ambiguous file.
+
+    Example:
+        >>> _ = open("closes.csv",
+        ...     "w").write("date,close\\n2026-01-05,100\\n2026-01-06,101\\n2026-01-07,100.5\\n")
+        >>> round(pde.historical_volatility("closes.csv").volatility, 3)
+        0.167
+    """
     periods = checks.positive("periods_per_year", periods_per_year)
     window = None if window is None else checks.count("window", window, 2, MOST_ROWS)
-    table = Sheet(
-        history,
-        _TITLES | ({"close": [column]} if column else {}),
-        lambda found: "close" in found,
-        Dialect(encoding, delimiter, decimal, date_order, sheet),
-        starts=lambda row: (
-            not column
-            and any(map(cells.numbers_in, row))
-            and (len(row) == 1 or any(map(cells.dates_in, row)))
-        ),
-    )
-    closes, title = _closes(table, periods, column is None)
+    dialect = Dialect(encoding, delimiter, decimal, date_order, sheet)
+    _, closes, title, table = read_history(history, dialect, column, ticker, periods)
     returns = np.diff(np.log(closes))
     if len(returns) < (window or 2):
         raise table.refusal(
@@ -79,14 +198,14 @@ def historical_volatility(
     returns = returns[-(window or len(returns)) :]
     if np.abs(returns).max() > math.log(1.8):
         warn(
-            f"{table.path}: the price changes {math.exp(np.abs(returns).max()):.3g}-fold in one period; "
+            f"{table.name}: the price changes {math.exp(np.abs(returns).max()):.3g}-fold in one period; "
             "a split or a typing slip?"
         )
     volatility = float(returns.std(ddof=1)) * math.sqrt(periods)
     return HistoricalVolatility(volatility, volatility / math.sqrt(2 * len(returns)), len(returns), title)
 
 
-def volatility_from(field: str, keys: Any) -> float:
+def volatility_from(field: str, keys: object) -> float:
     """A market's `volatility: {history: ...}`."""
     with inside(field):
         try:
@@ -97,20 +216,19 @@ def volatility_from(field: str, keys: Any) -> float:
             raise InputError("history", str(error)) from None  # it names a file, and not a key
 
 
-def _closes(table: Sheet, periods: float, chosen_here: bool) -> tuple[list[float], str]:
-    """Oldest first."""
-    rows = []
-    for row in table.rows():
-        rows.append(row)
-        if len(rows) > MOST_ROWS:
-            raise table.refusal(f"it is past the limit of {MOST_ROWS:,} rows; shorten it")
+def _closes(table: Sheet, rows: list[Row], periods: float | None, chosen_here: bool) -> History:
     date_at, close_at = _find_columns(table, rows)
+    for _, row in rows if date_at is not None else ():
+        assert date_at is not None
+        row[date_at] = _dated(row[date_at])
+        if len(row) > date_at + 1 and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(row[date_at + 1])):
+            row[date_at] = f"{cells.as_text(row[date_at])} {row[date_at + 1]}"
     title = table.header[close_at]
     if chosen_here and heading(title) in map(heading, _ADJUSTED):
-        warn(f"{table.path}: using the adjusted close, {title!r}; --column chooses another")
+        warn(f"{table.name}: using the adjusted close, {title!r}; --column chooses another")
     elif chosen_here and (rivals := table.rivals("close")):
         warn(
-            f"{table.path}: {title!r} is taken for the close, and not {rivals[0]!r}; --column chooses another"
+            f"{table.name}: {title!r} is taken for the close, and not {rivals[0]!r}; --column chooses another"
         )
     rows = _priced_rows(table, rows, date_at, close_at)
     decimal = table.dialect.decimal
@@ -128,18 +246,19 @@ def _closes(table: Sheet, periods: float, chosen_here: bool) -> tuple[list[float
         if not 0 < price < math.inf:
             raise table.refusal(f"close: got {price:g}; give a price above 0, or leave the cell empty", line)
     if date_at is None:
-        warn(f"{table.path}: there are no dates, so the rows are taken as oldest first")
-        return prices, title
+        warn(f"{table.name}: there are no dates, so the rows are taken as oldest first")
+        return History([], prices, title, table)
     dates = _column(
         table, rows, date_at, "date", cells.dates_in, cells.date, table.dialect.date_order, _ranks
     )
-    return _in_order(table, rows, dates, prices, periods), title
+    kept = _in_order(table, rows, dates, prices, periods)
+    return History([dates[row] for row in kept], [prices[row] for row in kept], title, table)
 
 
 def _find_columns(table: Sheet, rows: list[Row]) -> tuple[int | None, int]:
     """By heading; failing that, by what the cells hold."""
 
-    def mostly(readings: Callable[[Any], Any], but: int | None) -> list[int]:
+    def mostly(readings: Callable[[Cell], object], but: int | None) -> list[int]:
         sample = [row for _, row in rows[:50]]
         return [
             at
@@ -149,7 +268,7 @@ def _find_columns(table: Sheet, rows: list[Row]) -> tuple[int | None, int]:
 
     close_at, date_at = table.columns.get("close"), table.columns.get("date")
     if date_at is None and len(table.header) > 1:
-        written = mostly(lambda cell: cells.dates_in(cell) and not cells.numbers_in(cell), close_at)
+        written = mostly(lambda cell: _dates_in(cell) and not cells.numbers_in(cell), close_at)
         date_at = next(
             iter(written or ([0] if 0 in mostly(cells.dates_in, close_at) and not table.header[0] else [])),
             None,
@@ -158,11 +277,11 @@ def _find_columns(table: Sheet, rows: list[Row]) -> tuple[int | None, int]:
         if len(numeric := mostly(cells.numbers_in, date_at)) != 1:
             raise table.refusal(
                 f"no column of {checks.shown(table.header)} is plainly the close; "
-                "head one `Close`, or name it with --column"
+                "head one `Close`, or give its heading or number with --column"
             )
         close_at = numeric[0]
         warn(
-            f"{table.path}: no column is headed Close, "
+            f"{table.name}: no column is headed Close, "
             f"so the one that holds numbers, column {close_at + 1}, is used"
         )
     return date_at, close_at
@@ -200,7 +319,7 @@ def _priced_rows(table: Sheet, rows: list[Row], date_at: int | None, close_at: i
 def _announce(table: Sheet, lines: list[int], which: str) -> None:
     if lines:
         listed = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
-        warn(f"{table.path}: left out {len(lines)} row{'s' * (len(lines) > 1)} {which} (line {listed})")
+        warn(f"{table.name}: left out {len(lines)} row{'s' * (len(lines) > 1)} {which} (line {listed})")
 
 
 def _instant(date: dt.date) -> dt.datetime:
@@ -219,11 +338,11 @@ def _column(
     rows: list[Row],
     at: int,
     field: str,
-    readings: Callable[[Any], Mapping[str, Any]],
-    read: Callable[[str, Any, str | None], Any],
+    readings: Callable[[Cell], Mapping[str, T]],
+    read: Callable[[str, Cell, str | None], T],
     convention: str | None,
-    effect: Callable[[list[Any]], Any],
-) -> list[Any]:
+    effect: Callable[[list[T]], object],
+) -> list[T]:
     """A column under the convention its cells show. If they show none, both must have one `effect`."""
     found = [readings(row[at]) for _, row in rows]
     shown = cells.conventions_shown(found, lambda reading: reading)
@@ -242,11 +361,11 @@ def _column(
 
 
 def _in_order(
-    table: Sheet, rows: list[Row], dates: list[dt.date], prices: list[float], periods: float
-) -> list[float]:
+    table: Sheet, rows: list[Row], dates: list[dt.date], prices: list[float], periods: float | None
+) -> list[int]:
     instants, order = [_instant(date) for date in dates], _ranks(dates)
     if instants not in (sorted(instants), sorted(instants, reverse=True)):
-        warn(f"{table.path}: the rows are not in order of date, so they were sorted")
+        warn(f"{table.name}: the rows are not in order of date, so they were sorted")
     kept, repeats = order[:1], []
     for row in order[1:]:
         if instants[row] != instants[kept[-1]]:
@@ -258,11 +377,13 @@ def _in_order(
                 f"{dates[row]} has another price on line {rows[kept[-1]][0]}; keep one of them", rows[row][0]
             )
     _announce(table, repeats, "repeating another")
+    if periods is None:
+        return kept
     gaps = [(instants[b] - instants[a]) / dt.timedelta(days=1) for a, b in zip(kept, kept[1:], strict=False)]
     if gaps and not 0.3 < float(np.median(gaps)) * periods / 365 < 3:
         apart = f"the dates are about {np.median(gaps):.3g} days apart"
-        warn(f"{table.path}: {apart}, which does not fit {periods:g} periods a year; set --periods-per-year")
+        warn(f"{table.name}: {apart}, which does not fit {periods:g} periods a year; set --periods-per-year")
     elif periods < 300 and len(gaps) >= 7 and np.mean(np.round(gaps) == 1) > 0.93:
         daily = f"it trades seven days a week, so a year has 365 closes and not {periods:g}"
-        warn(f"{table.path}: {daily}; set --periods-per-year 365")
-    return [prices[row] for row in kept]
+        warn(f"{table.name}: {daily}; set --periods-per-year 365")
+    return kept

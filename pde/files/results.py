@@ -1,16 +1,25 @@
 """The table that a study returns."""
 
+import html
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, ClassVar, overload
 
 import numpy as np
 
 from pde.base.arrays import Array
 from pde.files import disk, writers
 
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
-def shown(value: Any, column: str = "") -> str:
+MOST_SHOWN = 60
+Record = dict[str, object]
+
+
+def shown(value: object, column: str = "") -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if not isinstance(value, float):
@@ -20,16 +29,28 @@ def shown(value: Any, column: str = "") -> str:
     return {"order": f"{value:.2f}", "seconds": f"{value:.4f}"}.get(column, f"{value + 0:.8g}")
 
 
+def as_html(lines: Sequence[Sequence[str]]) -> str:
+    """The first line is the header."""
+    rows = [
+        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
+        for index, line in enumerate(lines)
+        for tag in ["td" if index else "th"]
+    ]
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
 class Table:
     """Rows as dicts. `table["price"]` is a column, `table[0]` a row, and None marks what does not apply."""
 
-    def __init__(self, rows: Sequence[dict[str, Any]]) -> None:
-        self.rows = list(rows)
+    content: ClassVar[str] = ""
+    """What its HDF5 file says that it holds; by default, its class."""
 
-    @classmethod
-    def of_columns(cls, columns: Mapping[str, Array]) -> "Table":
-        listed = [np.asarray(column).tolist() for column in columns.values()]
-        return Table([dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)])
+    def __init__(self, rows: Sequence[Mapping[str, object]]) -> None:
+        self.rows: list[Record] = [dict(row) for row in rows]
+
+    @staticmethod
+    def of_columns(columns: Mapping[str, Array]) -> "Table":
+        return Table(records(columns))
 
     @property
     def columns(self) -> list[str]:
@@ -38,36 +59,71 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
+    def __iter__(self) -> Iterator[Record]:
         return iter(self.rows)
 
-    def __getitem__(self, key: int | str) -> Any:
+    @overload
+    def __getitem__(self, key: int) -> Record: ...
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    def __getitem__(self, key: int | str) -> Record | Array:
         if not isinstance(key, str):
             return self.rows[key]
         return np.array([math.nan if row[key] is None else row[key] for row in self.rows])
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"rows": self.rows}
+    def to_dict(self) -> Record:
+        """What `--json` prints."""
+        return {"rows": self.rows, **self._attributes()}
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows. It needs pandas, which is not installed with this package."""
         import pandas
 
         return pandas.DataFrame(self.rows)
 
-    def _attributes(self) -> dict[str, Any]:
+    def _attributes(self) -> Record:
         return {}
 
     def save(self, path: disk.PathLike, overwrite: bool = False) -> None:
-        """As .csv, .json or .h5."""
+        """As .csv, .xlsx, .json or .h5."""
         if disk.writable(path, writers.SUFFIXES).suffix.lower() == ".json":
             writers.check_target(path, overwrite)
             with disk.replacing(path) as draft:
                 draft.write(f"{writers.to_json(self.to_dict())}\n".encode())
             return
-        with writers.table_file(path, type(self).__name__.lower(), overwrite, **self._attributes()) as append:
+        with writers.table_file(
+            path, self.content or type(self).__name__.lower(), overwrite, **self._attributes()
+        ) as append:
             append({name: self[name] for name in self.columns or ["row"]})
 
+    def _lines(self) -> list[list[str]]:
+        """The header and the rows; of a long table, only its ends."""
+        rows = (
+            self.rows
+            if len(self) <= MOST_SHOWN
+            else [*self.rows[:5], dict.fromkeys(self.columns, "..."), *self.rows[-5:]]
+        )
+        return [self.columns, *([shown(row[name], name) for name in self.columns] for row in rows)]
+
     def __repr__(self) -> str:
-        columns = [[name, *(shown(row[name], name) for row in self.rows)] for name in self.columns]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+        padded = [
+            [cell.rjust(max(map(len, column))) for cell in column]
+            for column in zip(*self._lines(), strict=True)
+        ]
         return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+    def _repr_html_(self) -> str:
+        return as_html(self._lines())
+
+
+class Drawn(Table, ABC):
+    """A table with a picture."""
+
+    @abstractmethod
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw it to a .png, .svg, .pdf or .jpg file; with no path, for `matplotlib.pyplot.show`."""
+
+
+def records(columns: Mapping[str, Array]) -> list[Record]:
+    listed = [np.asarray(column).tolist() for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)]

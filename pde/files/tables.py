@@ -1,8 +1,10 @@
 """The one reader of tables: delimited text in any common dialect, and .xlsx."""
 
+import contextlib
 import csv
 import itertools
 import re
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO
@@ -84,17 +86,23 @@ class Sheet:
 
     `titles` maps each wanted column to the headings it may have, the best first. `fits` says whether a row
     with these wanted columns is the header; `starts` spots the first data row of a table with no such row.
+    `key` turns a cell into a heading. With `repeats`, it is for the caller to choose between like headings.
     """
 
     def __init__(
         self,
-        path: disk.PathLike,
+        path: object,
         titles: Mapping[str, Iterable[str]],
         fits: Callable[[set[str]], bool],
         dialect: Dialect,
         starts: Callable[[list[Cell]], bool] = lambda cells: False,
+        key: Callable[[Cell], str] = heading,
+        repeats: bool = False,
     ) -> None:
-        self.path, self.dialect = disk.existing(path), dialect
+        opened = contextlib.ExitStack()
+        weakref.finalize(self, opened.close)
+        self.path, self.name = opened.enter_context(disk.readable(path))
+        self.dialect, self._key = dialect, key
         self._titles = {name: [heading(title) for title in known] for name, known in titles.items()}
         with open(self.path, "rb") as file:
             signature = file.read(4)
@@ -116,21 +124,22 @@ class Sheet:
         if self._is_workbook:
             if len({entry[0] for entry in found}) > 1:
                 chosen = f"{found[0][0]!r} is read; --sheet chooses another"
-                warn(f"{self.path}: several sheets would do, so {chosen}")
+                warn(f"{self.name}: several sheets would do, so {chosen}")
             found = [entry for entry in found if entry[0] == found[0][0]]
         # A title row can hold a wanted word too, but the header holds the most of them.
-        self.layout, self._start, cells = (
+        self.layout, self.start, cells = (
             max(found, key=lambda entry: len(self._match(entry[2]))) if headed else found[0]
         )
-        above = [row for line, row in tops[self.layout] if line < self._start]
+        above = [row for line, row in tops[self.layout] if line < self.start]
         if not headed:
-            self._start -= 1
+            self.start -= 1
             cells = above[-1] if above and len(above[-1]) == len(cells) else [""] * len(cells)
         self.header = [str(cell) for cell in cells]
-        self.columns = self._match(cells, strict=True)
+        self.above = above if headed else []
+        self.columns = self._match(cells, strict=not repeats)
 
     def refusal(self, problem: str, line: int | None = None) -> InputError:
-        return InputError("", problem, f"{self.path}:{line}" if line else str(self.path))
+        return InputError("", problem, f"{self.name}:{line}" if line else self.name)
 
     def rivals(self, name: str) -> list[str]:
         """The headings of the unused columns that could also have been this one."""
@@ -147,12 +156,12 @@ class Sheet:
         return top
 
     def _match(self, cells: list[Cell], strict: bool = False) -> dict[str, int]:
-        headings, columns = [heading(cell) for cell in cells], {}
+        headings, columns = [self._key(cell) for cell in cells], {}
         for name, known in self._titles.items():
             if best := next((title for title in known if title in headings), None):
                 if strict and headings.count(best) > 1:
                     raise self.refusal(
-                        f"two columns are headed {cells[headings.index(best)]!r}; rename one", self._start
+                        f"two columns are headed {cells[headings.index(best)]!r}; rename one", self.start
                     )
                 columns[name] = headings.index(best)
         return columns
@@ -229,7 +238,7 @@ class Sheet:
     def rows(self) -> Iterator[Row]:
         """The data rows, padded to the header's width. A row may be longer, which its reader must refuse."""
         for line, cells in self._raw(self.layout):
-            if line > self._start:
+            if line > self.start:
                 yield line, cells + [""] * (len(self.header) - len(cells))
 
     def size(self) -> int:

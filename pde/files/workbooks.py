@@ -1,18 +1,25 @@
-"""The rows of an .xlsx workbook, with what a spreadsheet shows of each cell."""
+"""The rows of an .xlsx workbook, with what a spreadsheet shows of each cell; and writing one."""
 
 import datetime as dt
 import itertools
+import math
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
+import numpy as np
+
+from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.files.cells import Cell, PerCent
+from pde.files.cells import Cell, PerCent, printable
 
 MOST_UNPACKED = 2_000_000_000
+MOST_ROWS = 1_048_575
 _BLOCK = 1 << 20
+_CREATOR = "option-pde"
 
 
 @contextmanager
@@ -85,3 +92,54 @@ def _shown(value: object, number_format: str | None) -> Cell:
             return PerCent(value if scales else value / 100)
         return value
     return "" if value is None else value if isinstance(value, dt.date) else str(value)
+
+
+def is_ours(path: Path) -> bool:
+    """One that a spreadsheet has saved since holds the user's work too."""
+    import openpyxl
+
+    try:
+        with _reading(path), open(path, "rb") as file:
+            properties = openpyxl.load_workbook(file, read_only=True).properties
+    except InputError:
+        return False
+    return properties.creator == _CREATOR and not properties.lastModifiedBy
+
+
+@contextmanager
+def writing(file: BinaryIO, title: str) -> Iterator[Callable[[Mapping[str, Array | Sequence[object]]], None]]:
+    """Gives a function that appends columns. Text is marked as text, so that none is run as a formula."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    workbook, count = openpyxl.Workbook(write_only=True), 0
+    workbook.properties.creator, sheet = _CREATOR, workbook.create_sheet(title)
+
+    def stored(value: object) -> object:
+        value = value.value if isinstance(value, PerCent) else value
+        if isinstance(value, int | float):
+            return value if math.isfinite(value) else None if value != value else str(value)
+        if isinstance(value, dt.date) and not getattr(value, "tzinfo", None):
+            return value
+        cell = WriteOnlyCell(sheet, printable(str(value)))
+        cell.data_type, cell.quotePrefix = "s", str(value)[:1] in tuple("=+-@")
+        return cell
+
+    def append(columns: Mapping[str, Array | Sequence[object]]) -> None:
+        nonlocal count
+        listed = [
+            column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
+        ]
+        if not count:
+            sheet.append(list(map(stored, columns)))
+        if (count := count + len(listed[0])) > MOST_ROWS:
+            raise InputError("output", f"a worksheet holds {MOST_ROWS:,} rows; write .csv or .h5")
+        for row in zip(*listed, strict=True):
+            sheet.append(list(map(stored, row)))
+
+    try:
+        yield append
+    except BaseException:
+        sheet.close()
+        raise
+    workbook.save(file)

@@ -1,4 +1,4 @@
-"""Tables written in pieces to CSV, JSON or HDF5, and put in place only when whole."""
+"""Tables written in pieces to CSV, Excel, JSON or HDF5, and put in place only when whole."""
 
 import csv
 import io
@@ -10,16 +10,17 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from pde.files import disk
+from pde.base.arrays import Array
+from pde.files import disk, workbooks
 from pde.files.cells import as_text, printable
 from pde.files.stored import StoredSolution
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
-SUFFIXES = (".csv", ".json", *HDF5_SUFFIXES)
+SUFFIXES = (".csv", ".xlsx", ".json", *HDF5_SUFFIXES)
 _OUR_NAMES = (
     {"price", "error", "status"},
     {"implied_volatility", "lowest_price", "highest_price", "status"},
@@ -32,17 +33,17 @@ _OUR_NAMES = (
     {"greek", "solver", "closed_form"},
 )
 
-Columns = Mapping[str, Any]
+Columns = Mapping[str, Array | Sequence[object]]
 """Arrays of numbers, or lists of text."""
 Append = Callable[[Columns], None]
 
 
-def to_json(data: Any) -> str:
+def to_json(data: object) -> str:
     """Strict JSON, in which a number that is not finite is null."""
     return json.dumps(_plain(data), allow_nan=False)
 
 
-def _plain(data: Any) -> Any:
+def _plain(data: object) -> object:
     if isinstance(data, np.ndarray | np.generic):
         return _plain(data.tolist())
     if isinstance(data, Mapping):
@@ -61,7 +62,7 @@ def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     return found
 
 
-def _cells(column: Any) -> list[Any]:
+def _cells(column: Array | Sequence[object]) -> list[object]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
         return ["" if value != value else value for value in column.tolist()]
     written = {cell: as_text(cell) for cell in set(column)}
@@ -89,7 +90,7 @@ def stream_appender(stream: IO[str]) -> Append:
     return csv_appender(lambda text: stream.write(printable(text) if shown else text))
 
 
-def collector(whole: dict[str, list[Any]]) -> Append:
+def collector(whole: dict[str, list[object]]) -> Append:
     def append(columns: Columns) -> None:
         for name, column in columns.items():
             whole.setdefault(name, []).extend(
@@ -115,7 +116,7 @@ def _hdf5_table(
         ):
             numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiub"
             if name not in file:
-                kind = column.dtype if numeric else h5py.string_dtype()
+                kind = np.asarray(column).dtype if numeric else h5py.string_dtype()
                 dataset = file.create_dataset(
                     name, (0,), kind, maxshape=(None,), chunks=(4096,), compression="gzip"
                 )
@@ -133,6 +134,8 @@ def _hdf5_table(
 
 def _is_ours(path: Path) -> bool:
     """CSV and JSON have no room for a mark, so ours are known by their names."""
+    if path.suffix.lower() == ".xlsx":
+        return workbooks.is_ours(path)
     with open(path, "rb") as file:
         if path.suffix.lower() == ".csv":
             header = file.readline(1 << 20).decode("utf-8", "replace").rstrip("\r\n")
@@ -150,7 +153,7 @@ def check_target(path: disk.PathLike, overwrite: bool) -> None:
 
 @contextmanager
 def table_file(
-    path: disk.PathLike, content: str, overwrite: bool = False, **attributes: Any
+    path: disk.PathLike, content: str, overwrite: bool = False, **attributes: object
 ) -> Iterator[Append]:
     """The name's ending chooses the format. Only HDF5 keeps the attributes."""
     check_target(path, overwrite)
@@ -162,7 +165,10 @@ def table_file(
     with disk.replacing(path) as raw:
         if suffix == ".csv":
             yield csv_appender(lambda text: raw.write(text.encode()))
+        elif suffix == ".xlsx":
+            with workbooks.writing(raw, content) as append:
+                yield append
         else:
-            whole: dict[str, list[Any]] = {}
+            whole: dict[str, list[object]] = {}
             yield collector(whole)
             raw.write(f"{to_json(whole)}\n".encode())

@@ -18,8 +18,9 @@ from pde.market.volatility import VolatilityModel, checked_levels, checked_rows
 
 MOST_EXPIRIES = 200
 _TITLES = {
-    "strike": ("strike", "strike price", "exercise price", "k"),
+    "strike": ("strike used", "strike", "strike price", "exercise price", "k"),
     "expiry": (
+        "years used",
         "years",
         "expiry",
         "expiry date",
@@ -107,7 +108,13 @@ def _strikes(field: str, given: object) -> tuple[object, ...]:
 
 def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[list[float]]]:
     """Of a call and a put at one strike, the one out of the money counts, or else their mean."""
-    sheet, rows = read_small(path, _TITLES, ("strike", "expiry", "volatility"), ("expiry", "date"))
+    sheet, rows = read_small(
+        path,
+        _TITLES,
+        ("strike", "expiry", "volatility"),
+        ("expiry", "date"),
+        unused=lambda sheet: ["date"] * ("years_used" in sheet.header),
+    )
     quotes: dict[Moment, dict[float, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for line, row in (quoted := [(line, row) for line, row in rows if "volatility" in row]):
         try:
@@ -124,7 +131,7 @@ def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[li
         raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
     if len(quoted) < len(rows):
         warn(
-            f"{sheet.path}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no "
+            f"{sheet.name}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no "
             "volatility"
         )
     times = sorted(

@@ -77,11 +77,13 @@ class SurfaceModel(LocalModel):
             warn(
                 f"volatility: {len(rows)} of {len(moved)} quotes were moved to make a surface free of "
                 "arbitrage; "
-                f"the most, in volatility points: {listed}. `solution.fit` or `pde surface` lists them all"
+                f"the most, in volatility points: {listed}. `solution.fit` or `pde run` lists them all"
             )
 
     def tables(self) -> Tables:
-        return {**super().tables(), "quotes": self._quotes}
+        moved = np.abs(self._quotes["moved"]) > MOVED
+        listed = {"moved_quotes": {name: column[moved] for name, column in self._quotes.items()}}
+        return {**super().tables(), "quotes": self._quotes, **(listed if moved.any() else {})}
 
     @property
     def _shown_times(self) -> Array:

@@ -229,7 +229,7 @@ def result_for(equation: Equation, settings: Settings) -> SolvedEquation:
 class EquationSolution(BaseSolution):
     """A solved `Equation`. `error` bounds the whole of its last row, and `grid.spot` holds x."""
 
-    content, axis = "equation solution", "x"
+    content, axis, swept = "equation solution", "x", ("middle", "error")
 
     @property
     def equation(self) -> Equation:

@@ -1,6 +1,6 @@
 """Implied volatility on arrays, through the same model as the prices."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from pde.market.columns import gather
 from pde.pricing import implied_kernels as kernels
 from pde.pricing.batch import REACH, in_shares, pieces_of
 from pde.pricing.vanilla import VanillaProblem
+
+if TYPE_CHECKING:
+    import pandas
 
 STATUSES = np.array(["ok", "too low", "too high", "indeterminate", "missing"])
 MOST_ROUNDS = 20
@@ -32,6 +35,12 @@ class ImpliedVolatility(NamedTuple):
     lowest: Array
     highest: Array
     error: Array
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each quote."""
+        import pandas
+
+        return pandas.DataFrame({name: np.ravel(column) for name, column in self._asdict().items()})
 
 
 def implied_volatility(

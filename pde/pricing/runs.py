@@ -19,7 +19,8 @@ from pde.pricing.solution import PLOT_KINDS, BaseSolution
 from pde.pricing.solve import solve_with
 
 T = TypeVar("T")
-SUBJECTS = ("option", "equation")
+SUBJECTS: dict[str, type] = {"option": Option, "equation": Equation}
+"""What a run can solve, by its section."""
 SECTIONS = ("market", *SUBJECTS, "solver", "output", "refine", "sweep")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FILE_KEYS = ("market.volatility.history", "market.volatility.file")
@@ -99,20 +100,21 @@ class Run:
         return self.section("option", Option, required=True)
 
     def part(self, name: str) -> object:
-        return (
-            self.market()
-            if name == "market"
-            else self.section(name, {"option": Option, "equation": Equation}[name], required=True)
-        )
+        return self.market() if name == "market" else self.section(name, SUBJECTS[name], required=True)
 
-    def subject(self) -> tuple[object, Market | None]:
-        """What is to be solved, and its market if it takes one."""
+    @property
+    def subject_name(self) -> str:
+        """The section that holds what is to be solved."""
         given = [name for name in SUBJECTS if self.sections.get(name) is not None] or ["option"]
         if len(given) > 1:
             with self.located():
                 raise InputError(given[1], f"a run holds only one of {given[0]} and {given[1]}; remove one")
-        takes_market = given[0] != "equation" or self.sections.get("market") is not None
-        return self.part(given[0]), self.market() if takes_market else None
+        return given[0]
+
+    def subject(self) -> tuple[object, Market | None]:
+        """What is to be solved, and its market if it takes one."""
+        takes_market = self.subject_name != "equation" or self.sections.get("market") is not None
+        return self.part(self.subject_name), self.market() if takes_market else None
 
     def settings(self) -> Settings:
         return self.section("solver", Settings)

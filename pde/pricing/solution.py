@@ -13,7 +13,7 @@ from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk
-from pde.files.results import Table
+from pde.files.results import Table, as_html, shown
 from pde.files.stored import StoredSolution
 from pde.market.market import Market
 from pde.market.option import Option
@@ -24,6 +24,8 @@ from pde.pricing.sensitivities import GREEKS, WITH_ERRORS
 from pde.pricing.value_grid import ValueGrid
 
 if TYPE_CHECKING:
+    import pandas
+    import xarray
     from matplotlib.figure import Figure
 
 PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit", "volatility")
@@ -59,11 +61,16 @@ class BaseSolution(ABC):
     """What its HDF5 file says that it holds."""
     axis: ClassVar[str] = "spot"
     units: ClassVar[dict[str, str]] = {}
+    swept: ClassVar[tuple[str, ...]] = ()
+    """The figures that a sweep records."""
+    printed: ClassVar[tuple[str, ...]] = ("moved_quotes",)
+    """The tables that are printed with it."""
 
     def __init__(self, result: Result, source: Source) -> None:
         self._result, self._source, self._figures = result, source, {"price": result.price}
 
     def _figure(self, name: str) -> float:
+        name = "price_error" if name == "error" else name
         if name not in self._figures:
             greek = name.removesuffix("_error")
             self._figures[name] = self._result.figure(name) if greek == name else self._result.error_of(greek)
@@ -88,6 +95,31 @@ class BaseSolution(ABC):
     def grid(self) -> ValueGrid:
         """The solved grid, with the arrays `time`, `spot` and `value`."""
         return self._result.grid()
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """What else it reports, such as a bond's cash flows or the quotes of a surface that were moved."""
+        return {
+            name: Table.of_columns(columns)
+            for name, columns in self._result.tables().items()
+            if name in self.printed
+        }
+
+    def to_pandas(self) -> "pandas.Series":
+        """`to_dict`, as a Series. For the grid, see `grid.to_pandas`."""
+        import pandas
+
+        return pandas.Series(self.to_dict())
+
+    def to_xarray(self, spots: ArrayLike | None = None, times: ArrayLike | None = None) -> "xarray.Dataset":
+        """The solved grid, with the figures as its attributes. See `ValueGrid.to_xarray`."""
+        return self.grid.to_xarray(spots, times, self.axis).assign_attrs(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        lines = [
+            (name, shown(value, name), self.units.get(name, "")) for name, value in self.to_dict().items()
+        ]
+        return as_html([("figure", "value", "unit"), *lines])
 
     @abstractmethod
     def to_dict(self) -> dict[str, float]:
@@ -129,7 +161,7 @@ class Solution(BaseSolution):
         (4.487, -0.697)
     """
 
-    content = "solution"
+    content, swept = "solution", ("price", "error", *WITH_ERRORS)
     units = {
         "delta": "per 1 of spot",
         "gamma": "of delta, per 1 of spot",

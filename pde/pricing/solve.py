@@ -53,6 +53,11 @@ def solve_with(subject: object, market: object, settings: Settings) -> BaseSolut
     return Solution(result, Given(settings, result.tolerance, market=market, option=subject))
 
 
+def kind_of_solution(subject: str) -> type[BaseSolution]:
+    """For the section of a run that holds what is solved."""
+    return {"option": Solution, "equation": EquationSolution}[subject]
+
+
 def problem_for(subject: object, market: object, settings: Settings) -> GridProblem:
     """Posed but not solved."""
     if isinstance(subject, Equation):

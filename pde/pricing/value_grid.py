@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,12 @@ from pde.base.checks import shown
 from pde.base.errors import InputError
 from pde.engine.kernels.interpolation import derivative, interpolate
 
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class ValueGrid:
     """A solved grid.
 
@@ -67,6 +72,48 @@ class ValueGrid:
                 derivative(nodes, values, wanted, order) if order else interpolate(nodes, values, wanted)
             )
         return result.reshape(shape)
+
+    def to_xarray(
+        self, spots: ArrayLike | None = None, times: ArrayLike | None = None, axis: str = "spot"
+    ) -> "xarray.Dataset":
+        """The grid as it is stored; or resampled onto fixed `spots`, so that `.sel(spot=38)` works.
+
+        Resampled values are NaN off the grid. It needs xarray, which is not installed with this package.
+        """
+        import xarray
+
+        time = self.time if times is None else np.atleast_1d(_numbers("times", times))
+        _check_range("times", time, -1e-12, self.time[-1] + 1e-9, "")
+        nodes, values = (np.array(rows) for rows in zip(*map(self.row, time), strict=True))
+        if spots is None:
+            data = xarray.Dataset(
+                {"value": (("time", "node"), values)}, {"time": time, axis: (("time", "node"), nodes)}
+            )
+        else:
+            wanted = np.atleast_1d(_numbers("spots", spots))
+            inside = (wanted >= nodes[:, :1]) & (wanted <= nodes[:, -1:])
+            read = np.where(
+                inside, [interpolate(*row, wanted.copy()) for row in zip(nodes, values, strict=True)], np.nan
+            )
+            data = xarray.Dataset({"value": (("time", axis), read)}, {"time": time, axis: wanted})
+        if (boundary := self.exercise_boundary) is not None and times is None:
+            data["exercise_boundary"] = (("time", "boundary")[: boundary.ndim], boundary)
+        return data
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each time and node."""
+        import pandas
+
+        return pandas.DataFrame(
+            {
+                "time": self.time.repeat(self.spot.shape[1]),
+                "spot": self.spot.ravel(),
+                "value": self.value.ravel(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"ValueGrid({len(self.time)} times × {self.spot.shape[1]} nodes)"
 
     def row(self, time: float) -> tuple[Array, Array]:
         """Spots and values at any time, from a cubic along the nodes' own paths that crosses no date."""

@@ -301,7 +301,7 @@ def read(
         for i in range(nodes):
             store(y, i, load(numbers, 3) * exp(load(x, i)))
         fitted_stencil(bands, x, y, numbers[4:])
-        stages, state = rows_like(like, longest * table.FIELDS), rows_like(like, 2 * nodes + TAIL_ROWS)
+        stages, state = rows_like(like, int(longest) * table.FIELDS), rows_like(like, 2 * nodes + TAIL_ROWS)
         fill_stages(stages, spans, span_starts, scheme, steady)
         spare = np.empty((3, nodes))
         for row in range(len(state) if count < width else 0):

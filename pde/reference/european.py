@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     cash_per_strike: float = 0.0
 
 
-def pieces(payoff: Any, quantity: float = 1.0) -> Iterator[Piece]:
+def pieces(payoff: object, quantity: float = 1.0) -> Iterator[Piece]:
     kind = type(payoff)
     if isinstance(payoff, Combination):
         for held, leg in payoff.legs:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.compiled.cache import kernel
+from pde.market.dynamics import Payout
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
@@ -74,19 +75,19 @@ _BRANCHINGS: dict[str, Callable[[float, float, int, float], Branching]] = {
 TREES = tuple(_BRANCHINGS)
 
 
-def checked_method(field: str, name: Any) -> str:
+def checked_method(field: str, name: object) -> str:
     short = {"crr": TREES[0], "lr": TREES[1], "jr": TREES[3]}
     return short.get(checks.plain(name)) or checks.choice(field, name, TREES)
 
 
-def steps_taken(method: str, steps: Any) -> int:
+def steps_taken(method: str, steps: object) -> int:
     """Leisen and Reimer's tree needs an odd count, so an even one is raised by one."""
     count = checks.count("steps", steps, 1, MOST_STEPS)
     return count | 1 if method == "leisen-reimer" else count
 
 
 @kernel
-def _step_back(values: Any, into: Any, weights: Any, floor: Any) -> None:
+def _step_back(values: Array, into: Array, weights: Array, floor: Array) -> None:
     down, middle, up = weights[0], weights[1], weights[-1] if len(weights) == 3 else 0.0
     above, top = values[1:], values[len(weights) - 1 :]
     for i in range(len(into)):
@@ -137,7 +138,7 @@ def tree(option: Option, market: Market, steps: int = 1000, method: str = "cox-r
     )
     rate, step = averages(trade).rate, trade.horizon / steps
 
-    payouts: dict[int, list[Any]] = {}
+    payouts: dict[int, list[Payout]] = {}
     for drop in trade.payouts:
         payouts.setdefault(round(drop.time / step), []).append(drop)
     escrow = np.zeros(steps + 1)  # just after each step's dividends

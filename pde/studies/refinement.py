@@ -3,23 +3,27 @@
 import dataclasses
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pde import reference
 from pde.base import checks, parts, progress
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk, documents
-from pde.files.results import Table
+from pde.files.results import Drawn, Record, Table
 from pde.market.equation import Equation
+from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings, check_size
 from pde.market.titles import title_of
-from pde.pricing.runs import SUBJECTS, Run
+from pde.pricing.runs import Run
 from pde.pricing.sensitivities import GREEKS
 from pde.pricing.solve import problem_for, solve_with
 from pde.studies.sources import as_run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_LEVELS = 16
 ORDER_RANGE = (0.3, 4.5)
@@ -34,8 +38,8 @@ class Study:
     levels: int = 5
     axis: str = "both"
     quantity: str = "price"
-    schemes: Any = None
-    variants: Any = None
+    schemes: Sequence[object] | None = None
+    variants: Mapping[str, Mapping[str, object]] | None = None
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -64,12 +68,12 @@ class Verdict(NamedTuple):
     warning: str = ""
 
 
-class Refinement(Table):
+class Refinement(Drawn):
     """A row per level of each variant. `order` and `extrapolated` are the first variant's."""
 
     def __init__(
         self,
-        rows: list[dict[str, Any]],
+        rows: list[Record],
         verdicts: dict[str, Verdict],
         quantity: str,
         axis: str,
@@ -86,39 +90,52 @@ class Refinement(Table):
         )
         self.order, self.extrapolated, _ = next(iter(verdicts.values()))
 
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> Record:
         return {name: getattr(self, name) for name in ("order", "extrapolated", "exact", "quantity", "axis")}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         verdicts = {label: verdict._asdict() for label, verdict in self.verdicts.items()}
         return {"levels": self.rows, **self._figures(), "variants": verdicts}
 
-    def _attributes(self) -> dict[str, Any]:
+    def _attributes(self) -> Record:
         figures = {name: math.nan if value is None else value for name, value in self._figures().items()}
         return figures | {"run": documents.dump(self._run)}
 
-    def plot(self, path: disk.PathLike | None = None) -> Any:
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
         from pde.plots import studies
 
         axis, known = "time" if self.axis == "time" else "space", self.exact is not None
         variants = []
         for label, verdict in self.verdicts.items():
-            columns = (
+            steps, errors, seconds = (
                 self[name][self["variant"] == label]
                 for name in (f"{axis}_steps", "true_error" if known else "change", "seconds")
             )
             variants.append(
-                studies.Convergence(label, *columns, None if verdict.extrapolated is None else verdict.order)
+                studies.Convergence(
+                    label, steps, errors, seconds, None if verdict.extrapolated is None else verdict.order
+                )
             )
         measure = f"error in {self.quantity}" if known else f"change in {self.quantity} from the level before"
         return studies.refinement(title_of(self._run), variants, axis, measure, path)
 
 
-def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
-    """Solve on grids that double. Takes an option and a market, or a run file.
+def refine(option: object, market: object = None, **keywords: object) -> Refinement:
+    """Solve on grids that double, and measure how fast the answer converges.
 
-    The keywords are `levels`, `axis` (both, space or time), `quantity` (price or a Greek), `schemes`,
-    `variants` (labels with solver keywords), and those of `pde.solve`, whose grid is the coarsest.
+    Args:
+        option: An option, a contract or an equation; or a run file or mapping.
+        market: Its market, unless it is an equation or a run.
+        **keywords: `levels`; `axis` ("both", "space" or "time"); `quantity` ("price" or a Greek); `schemes`;
+            `variants`, labels each with solver keywords; and those of `solve`, whose grid is the coarsest.
+
+    Returns:
+        A table with a row for each grid, the observed `order` and the `extrapolated` value.
+
+    Example:
+        >>> study = pde.refine(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2), scheme="implicit")
+        >>> round(study.order)
+        1
     """
     own = {key: keywords.pop(key) for key in vars(Study()) if key in keywords}
     run = as_run(option, market, keywords).changed(
@@ -126,7 +143,7 @@ def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
     )
     study = run.section("refine", Study)
     option, market = run.subject()
-    if isinstance(option, Equation):
+    if not isinstance(option, Option):
         checks.choice("refine.quantity", study.quantity, ("price",))
     quantity = "middle" if isinstance(option, Equation) else study.quantity
     ladders = {}
@@ -136,28 +153,31 @@ def refine(option: Any, market: Any = None, **keywords: Any) -> Refinement:
         with variant.located():
             ladders[label] = _ladder(option, market, variant.settings(), study, any_explicit)
     exact = _exact(option, market, quantity)
-    total, done = sum(grid.space_steps * grid.time_steps for grids in ladders.values() for grid in grids), 0
+    total, done = sum(_work(grid) for grids in ladders.values() for grid in grids), 0
     rows, verdicts = [], {}
     for label, grids in ladders.items():
         # Solved once untimed, so that no level's time includes loading the kernels.
         _level(label, option, market, grids[0], quantity, exact, [])
-        found: list[dict[str, Any]] = []
+        found: list[Record] = []
         for grid in grids:
             with run.located():
                 found.append(_level(label, option, market, grid, quantity, exact, found))
-            done += grid.space_steps * grid.time_steps
+            done += _work(grid)
             progress.report("Refining", done / total)
         verdicts[label] = _judge(found, quantity)
         if verdicts[label].warning:
             warn(f"{label}: {verdicts[label].warning}", AccuracyWarning)
         rows += found
-    subject = next(name for name in SUBJECTS if run.sections.get(name) is not None)
     described = ({"market": market} if market else {}) | {
-        subject: option,
+        run.subject_name: option,
         "solver": run.settings(),
         "refine": study,
     }
     return Refinement(rows, verdicts, quantity, study.axis, exact, parts.describe_keys(described))
+
+
+def _work(grid: Settings) -> int:
+    return (grid.space_steps or 0) * (grid.time_steps or 0)
 
 
 def _variants(run: Run, study: Study) -> dict[str, Run]:
@@ -177,7 +197,9 @@ def _variants(run: Run, study: Study) -> dict[str, Run]:
     return found
 
 
-def _ladder(option: Any, market: Any, settings: Settings, study: Study, any_explicit: bool) -> list[Settings]:
+def _ladder(
+    option: object, market: object, settings: Settings, study: Study, any_explicit: bool
+) -> list[Settings]:
     """Every level's settings, all checked before any is solved."""
     explicit = bool(settings.scheme.explicitness)
 
@@ -218,8 +240,8 @@ def _ladder(option: Any, market: Any, settings: Settings, study: Study, any_expl
     return grids
 
 
-def _exact(option: Any, market: Any, quantity: str) -> float | None:
-    if not isinstance(option, Option):
+def _exact(option: object, market: Market | None, quantity: str) -> float | None:
+    if not isinstance(option, Option) or market is None:
         return None
     try:
         return (
@@ -233,19 +255,20 @@ def _exact(option: Any, market: Any, quantity: str) -> float | None:
 
 def _level(
     label: str,
-    option: Any,
-    market: Any,
+    option: object,
+    market: object,
     grid: Settings,
     quantity: str,
     exact: float | None,
-    earlier: list[dict[str, Any]],
-) -> dict[str, Any]:
+    earlier: list[Record],
+) -> Record:
     start = time.perf_counter()
     solution = solve_with(option, market, grid)
     value = solution._figure(quantity)
     seconds = time.perf_counter() - start
-    change = value - earlier[-1][quantity] if earlier else None
-    ratio = abs(earlier[-1]["change"] / change) if len(earlier) > 1 and change else 0.0
+    before = Table(earlier)
+    change = value - float(before[quantity][-1]) if earlier else None
+    ratio = abs(float(before["change"][-1]) / change) if len(earlier) > 1 and change else 0.0
     return {
         "variant": label,
         "space_steps": grid.space_steps,
@@ -259,9 +282,12 @@ def _level(
     }
 
 
-def _judge(levels: list[dict[str, Any]], quantity: str) -> Verdict:
-    last, before = levels[-1], levels[-2]
-    order = last["order"]
+def _judge(levels: list[Record], quantity: str) -> Verdict:
+    table = Table(levels)
+    last, before = (
+        {name: float(table[name][row]) for name in (quantity, "change", "order")} for row in (-1, -2)
+    )
+    order = None if math.isnan(last["order"]) else last["order"]
     if abs(last["change"]) <= 1e-12 * max(abs(last[quantity]), 1e-3):
         return Verdict(None, last[quantity])
     if len(levels) < 3:
@@ -270,7 +296,7 @@ def _judge(levels: list[dict[str, Any]], quantity: str) -> Verdict:
         fault = "the changes do not shrink at a steady rate"
     elif last["change"] * before["change"] < 0:
         fault = "the last two changes have opposite signs"
-    elif before["order"] is not None and abs(order - before["order"]) > ORDER_DRIFT:
+    elif abs(order - before["order"]) > ORDER_DRIFT:
         fault = f"the observed order went from {before['order']:.2f} to {order:.2f}"
     else:
         return Verdict(order, last[quantity] + last["change"] / (2**order - 1))

@@ -6,11 +6,11 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -22,11 +22,20 @@ from pde.base.errors import AccuracyWarning, InputError, inside, silenced, warn
 from pde.base.workers import workers
 from pde.engine.schemes import Scheme
 from pde.files import disk, documents, hdf5
+from pde.files.results import Table
 from pde.files.writers import distinct
 from pde.market.boundaries import Boundary
-from pde.pricing.runs import Run, read_run
+from pde.market.market import Market
+from pde.market.volatility import VolatilityModel
+from pde.pricing.runs import SUBJECTS, Run
 from pde.pricing.sensitivities import GREEKS
+from pde.pricing.solve import kind_of_solution
+from pde.studies.sources import as_run
 from pde.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
 MOST_POINTS = 1_000_000
 MOST_AXES = 16
@@ -35,14 +44,24 @@ WORTH_PROCESSES = 3.0
 """Seconds of work that repay starting them."""
 
 
-@dataclass(frozen=True)
+Points = tuple[int, list[dict[str, object]]]
+"""The first point's number, and each point's values by key."""
+
+
+class Solved(TypedDict):
+    start: int
+    rows: list[list[float]]
+    statuses: list[str]
+
+
+@dataclass(frozen=True, repr=False)
 class Sweep:
     """`values[name]` and `status` have one dimension for each of `axes`."""
 
-    axes: dict[str, list[Any]]
+    axes: dict[str, list[object]]
     values: dict[str, Array]
     status: Array
-    path: Path
+    path: Path | None
     resumed: int
     """The points that an interrupted sweep had already finished."""
 
@@ -50,8 +69,49 @@ class Sweep:
     def failed(self) -> int:
         return int(np.count_nonzero(self.status != "ok"))
 
+    def _coordinates(self) -> dict[str, Array]:
+        """Each axis is named by its key's last word, or by the whole key where two would clash."""
+        short = [key.rpartition(".")[2] for key in self.axes]
+        wanted = [
+            name if short.count(name) == 1 and name.isidentifier() else key
+            for name, key in zip(short, self.axes, strict=True)
+        ]
+        names = distinct(
+            [name.replace(".", "_").replace("/", "_") for name in wanted], [*self.values, "status"]
+        )
+        return dict(zip(names, map(_labels, self.axes.values()), strict=True))
 
-def _axis(key: str, given: Any) -> list[Any]:
+    def _columns(self) -> dict[str, Array]:
+        coordinates = self._coordinates()
+        places = dict(zip(coordinates, np.meshgrid(*coordinates.values(), indexing="ij"), strict=True))
+        return {
+            name: array.ravel() for name, array in (places | self.values | {"status": self.status}).items()
+        }
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """With a dimension for each key, so that `.sel(spot=38)` works. It needs xarray."""
+        import xarray
+
+        coordinates, arrays = self._coordinates(), self.values | {"status": self.status}
+        return xarray.Dataset(
+            {name: (list(coordinates), array) for name, array in arrays.items()}, coordinates
+        )
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each point. It needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self._columns())
+
+    def __repr__(self) -> str:
+        shape = " × ".join(f"{len(values)} {key}" for key, values in self.axes.items())
+        return f"Sweep({shape}; {self.failed:,} failed)"
+
+    def _repr_html_(self) -> str:
+        return Table.of_columns(self._columns())._repr_html_()
+
+
+def _axis(key: str, given: object) -> list[object]:
     if not isinstance(given, Mapping):
         return list(checks.each(key, given, lambda _, value: value))
     with inside(key):
@@ -69,7 +129,7 @@ def _axis(key: str, given: Any) -> list[Any]:
     return [float(f"{value:.14g}") for value in values]  # so that 0.3 is found as 0.3
 
 
-def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
+def _axes(run: Run, over: object) -> dict[str, list[object]]:
     given = over or run.sections.get("sweep")
     with run.located(), inside("sweep"):
         if not isinstance(given, Mapping) or not given:
@@ -78,7 +138,7 @@ def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
             )
         axes = {str(key): _axis(str(key), values) for key, values in _flattened(given)}
         for key in axes:
-            checks.choice(key, key.partition(".")[0], ("market", "option", "solver"))
+            checks.choice(key, key.partition(".")[0], ("market", *SUBJECTS, "solver"))
         if (points := math.prod(map(len, axes.values()))) > MOST_POINTS or len(axes) > MOST_AXES:
             raise InputError(
                 "",
@@ -87,7 +147,7 @@ def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
             )
     # A wrong key would fail at every point, so it is refused now. A wrong value fails only its own points.
     first = run.changed({key: values[0] for key, values in axes.items()})
-    for build in (first.market, first.option, first.settings):
+    for build in (first.subject, first.settings):
         try:
             build()
         except InputError as error:
@@ -99,7 +159,7 @@ def _axes(run: Run, over: Any) -> dict[str, list[Any]]:
     return axes
 
 
-def _flattened(given: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(given: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     """Keys may be dotted or nested."""
     for key, value in given.items():
         if isinstance(value, Mapping) and not {"from", "to"} & set(map(checks.plain, value)):
@@ -108,9 +168,7 @@ def _flattened(given: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
             yield f"{prefix}{key}", value
 
 
-def _solve_points(
-    run: Run, names: tuple[str, ...], classes: list[type], chunk: tuple[int, list[dict[str, Any]]]
-) -> dict[str, Any]:
+def _solve_points(run: Run, names: tuple[str, ...], classes: list[type], chunk: Points) -> Solved:
     """The user's `classes` are passed only so that another process comes to know their names."""
     rows, statuses = [], []
     for point in chunk[1]:
@@ -118,9 +176,8 @@ def _solve_points(
             with silenced(), np.errstate(all="ignore"):
                 varied = run.changed(point)
                 solution, settings = varied.solve(), varied.settings()
-                row = [float(getattr(solution, name)) for name in names]
-            tolerance = settings.tolerance_at(solution.market.spot)
-            short = settings.asks_for_accuracy and not solution.error <= tolerance
+                row = [solution._figure(name) for name in names]
+            short = settings.asks_for_accuracy and not solution.error <= solution._result.tolerance
             status = f"tolerance not met: the error may be {solution.error:.3g}" if short else "ok"
         except InputError as error:
             row, status = [math.nan] * len(names), f"{error.field}: {error.problem}"
@@ -141,7 +198,7 @@ class _Journal:
             f"{output.name}.{hashlib.sha256(fingerprint.encode()).hexdigest()[:12]}.journal"
         )
 
-    def read(self) -> Iterator[dict[str, Any]]:
+    def read(self) -> Iterator[Solved]:
         if self.path.exists():
             with open(self.path, encoding="utf-8", errors="replace") as file:
                 for line in file:
@@ -150,18 +207,32 @@ class _Journal:
                     except ValueError:  # cut short by the interruption, so that chunk is done again
                         continue
 
-    def add(self, chunk: dict[str, Any]) -> None:
+    def add(self, chunk: Solved) -> None:
         with disk.failing_clearly(self.path), open(self.path, "a", encoding="utf-8") as file:
             file.write("\n" + json.dumps(chunk))
             file.flush()
             os.fsync(file.fileno())
 
 
+def _market_second(function: Callable[..., Sweep]) -> Callable[..., Sweep]:
+    """Lets a market follow its option, where a run file is followed by the output."""
+
+    @functools.wraps(function)
+    def with_market(*arguments: object, **keywords: object) -> Sweep:
+        if len(arguments) > 1 and isinstance(arguments[1], Market):
+            return function(arguments[0], *arguments[2:], market=arguments[1], **keywords)
+        return function(*arguments, **keywords)
+
+    return with_market
+
+
+@_market_second
 def sweep(
-    source: Any,
+    source: object,
     output: disk.PathLike | None = None,
     *,
-    over: Mapping[str, Any] | None = None,
+    over: Mapping[str, object] | None = None,
+    market: Market | None = None,
     all_greeks: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -169,37 +240,52 @@ def sweep(
 ) -> Sweep:
     """Solve a run at every combination of the values in its `sweep` section, or in `over`.
 
-    Run again after an interruption, it goes on from where it stopped.
+    Call it as `sweep(run, output)` or as `sweep(option, market, output)`. Run again after an interruption,
+    it goes on from where it stopped.
+
+    Args:
+        source: A run file or mapping; or an option, followed by its market.
+        output: The HDF5 file to write. A run file's default is beside it; otherwise none is written.
+        over: Dotted keys, each with a list of values or with `from`, `to` and a `step` or a `count`.
+        all_greeks: Whether to add vanna, volga, dual delta and elasticity.
+        threads: How many cores to use. The default is all.
+        scheduler: A Dask cluster's address, or its `Client`.
+        overwrite: Whether to replace a file that this package did not write.
+
+    Example:
+        >>> option, market = pde.Option(pde.Put(40), 1, "american"), pde.Market(36, 0.06, 0.2)
+        >>> pde.sweep(option, market, over={"market.spot": [36, 38]}).values["price"].round(2)
+        array([4.49, 3.26])
     """
-    run = read_run(source)
+    run = as_run(source, market, {})
     axes = _axes(run, over)
-    run = run if any("volatility" in key for key in axes) else run.with_files_read()
-    if output is None and not run.source:
-        raise InputError("output", "missing; give the HDF5 file to write")
-    target = disk.writable(output or Path(run.source).with_suffix(".sweep.h5"))
-    hdf5.check_replaceable(target, overwrite)
-    names, shape = ("price", "error", *GREEKS[: None if all_greeks else 5]), tuple(map(len, axes.values()))
-    sections = {name: part for name, part in run.sections.items() if name in ("market", "option", "solver")}
+    run = run if any("volatility" in key or "quotes" in key for key in axes) else run.with_files_read()
+    output = output or (Path(run.source).with_suffix(".sweep.h5") if run.source else None)
+    if target := disk.writable(output) if output else None:
+        hdf5.check_replaceable(target, overwrite)
+    names, shape = kind_of_solution(run.subject_name).swept, tuple(map(len, axes.values()))
+    names += GREEKS[5:] if all_greeks and "delta" in names else ()
+    sections = {name: part for name, part in run.sections.items() if name in ("market", *SUBJECTS, "solver")}
     described = documents.dump(parts.describe(sections | {"sweep": axes}))
     # What a Python object computes cannot be fingerprinted, so such a sweep never trusts an old journal.
     unknowable = str(time.time_ns()) if parts.PYTHON_OBJECT in described else ""
-    journal = _Journal(target, f"{__version__}{names}{described}{unknowable}")
+    journal = _Journal(target, f"{__version__}{names}{described}{unknowable}") if target else None
     table, status = (
         np.full((math.prod(shape), len(names)), np.nan),
         np.full(math.prod(shape), "", dtype=object),
     )
 
-    def take(chunk: dict[str, Any]) -> None:
+    def take(chunk: Solved) -> None:
         points = slice(chunk["start"], chunk["start"] + len(chunk["rows"]))
         table[points], status[points] = chunk["rows"], chunk["statuses"]
 
-    def points(start: int) -> tuple[int, list[dict[str, Any]]]:
+    def points(start: int) -> Points:
         places = np.transpose(
             np.unravel_index(np.arange(start, min(start + CHUNK_POINTS, len(status))), shape)
         )
         return start, [{key: axes[key][i] for key, i in zip(axes, place, strict=True)} for place in places]
 
-    for chunk in journal.read():
+    for chunk in journal.read() if journal else ():
         take(chunk)
     resumed = int(np.count_nonzero(status != ""))
     starts = [start for start in range(0, len(status), CHUNK_POINTS) if not status[start]]
@@ -207,7 +293,8 @@ def sweep(
         _solve_points, Run(sections, run.folder.absolute()), names, _users_classes(described)
     )
     for done, chunk in enumerate(_finished(work, map(points, starts), len(starts), threads, scheduler), 1):
-        journal.add(chunk)
+        if journal:
+            journal.add(chunk)
         take(chunk)
         progress.report("Sweeping", 1 - (len(starts) - done) * CHUNK_POINTS / len(status))
     result = Sweep(
@@ -217,8 +304,9 @@ def sweep(
         target,
         resumed,
     )
-    _write(result, described, overwrite)
-    journal.path.unlink(missing_ok=True)
+    if target and journal:
+        _write(result, target, described, overwrite)
+        journal.path.unlink(missing_ok=True)
     if result.failed:
         warn(
             f"{result.failed:,} of {status.size:,} points failed, the first with {status[status != 'ok'][0]}",
@@ -231,7 +319,7 @@ def _users_classes(run: str) -> list[type]:
     """Those that the run may name."""
     return [
         found
-        for base in (Claim, Boundary, Grid, TimeGrid, Scheme)
+        for base in (Claim, Boundary, Grid, TimeGrid, Scheme, VolatilityModel)
         for name, found in parts.named(base).items()
         if found.__module__.partition(".")[0] not in ("pde", "grids", "payoffs")
         and checks.plain(name) in checks.plain(run)
@@ -239,8 +327,12 @@ def _users_classes(run: str) -> list[type]:
 
 
 def _finished(
-    work: Any, chunks: Iterator[Any], count: int, threads: Any, scheduler: str | None
-) -> Iterator[dict[str, Any]]:
+    work: Callable[[Points], Solved],
+    chunks: Iterator[Points],
+    count: int,
+    threads: int | None,
+    scheduler: str | None,
+) -> Iterator[Solved]:
     """Local work starts in this process, which also shows whether more processes would pay."""
     if scheduler is None:
         for done, chunk in enumerate(chunks, 1):
@@ -254,30 +346,23 @@ def _finished(
         yield from pool.as_done(work, chunks)
 
 
-def _labels(values: list[Any]) -> Array:
-    described = parts.describe(values)
+def _labels(values: list[object]) -> Array:
+    described = [parts.describe(value) for value in values]
     try:
-        if not any(isinstance(value, bool) for value in described):
+        if all(isinstance(value, str) or type(value) in (int, float) for value in described):
             return np.array(
-                [spelling.read_number(value) if isinstance(value, str) else value + 0 for value in described]
+                [spelling.read_number(value) if isinstance(value, str) else value for value in described]
             )
     except (TypeError, ValueError):
         pass
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in described])
 
 
-def _write(result: Sweep, run: str, overwrite: bool) -> None:
-    short = [key.rpartition(".")[2] for key in result.axes]
-    wanted = [
-        name if short.count(name) == 1 and name.isidentifier() else key
-        for name, key in zip(short, result.axes, strict=True)
-    ]
-    names = distinct(
-        [name.replace(".", "_").replace("/", "_") for name in wanted], [*result.values, "status"]
-    )
-    with hdf5.writing(result.path, "sweep", overwrite) as file:
+def _write(result: Sweep, path: Path, run: str, overwrite: bool) -> None:
+    coordinates = result._coordinates()
+    with hdf5.writing(path, "sweep", overwrite) as file:
         file.attrs["run"] = run
-        for name, (key, values) in zip(names, result.axes.items(), strict=True):
-            hdf5.add_axis(file, name, _labels(values), key=key)
+        for name, key in zip(coordinates, result.axes, strict=True):
+            hdf5.add_axis(file, name, coordinates[name], key=key)
         for name, array in (result.values | {"status": result.status}).items():
-            hdf5.add_array(file, name, array, names)
+            hdf5.add_array(file, name, array, list(coordinates))

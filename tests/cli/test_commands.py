@@ -114,7 +114,7 @@ def test_readable_output(command, arguments, shown):
         (["compare", "put.yaml", "--steps", "many"], "steps"),
         ([*TREE, "--up", 1.01, "--down", 0.9, "--strike", 100], "arbitrage"),
         (["book", "put.yaml"], "no header"),
-        (["price"], "No such command"),
+        (["cost"], "No such command"),
     ],
 )
 def test_bad_input_exits_2_and_leaves_nothing(command, arguments, message):

@@ -123,3 +123,40 @@ def test_a_bad_history_is_refused_by_line(text, message):
 def test_a_missing_history_is_named_by_its_key():
     with refused("volatility.history: absent.csv: no such file"):
         pde.Market(100, 0.05, {"history": "absent.csv"})
+
+
+PRICES = [100, 101, 99.5, 102, 101.2]
+
+
+def lines(header, line):
+    return header + "".join(line(row, DAYS[row], PRICES[row]) + "\n" for row in range(5))
+
+
+@pytest.mark.parametrize(
+    "text, options",
+    [
+        (lines("timestamp,close\n", lambda row, day, p: f"{1767571200 + 86400 * row},{p}"), {}),
+        (lines("timestamp,close\n", lambda row, day, p: f"{1767571200000 + 86400000 * row},{p}"), {}),
+        (
+            lines("Date,Price\n", lambda row, day, p: f"{['Jan', 'Feb', 'Mar', 'Apr', 'May'][row]} 2018,{p}"),
+            {"periods_per_year": 12},
+        ),
+        (lines("Month,Price\n", lambda row, day, p: f"2018-0{row + 1},{p}"), {"periods_per_year": 12}),
+        (lines("", lambda row, day, p: f"{day},16:00,1,{p},9"), {"column": "4"}),
+        (lines("date,symbol,close\n", lambda row, day, p: f"{day},B,7\n{day},A,{p}"), {"ticker": "a"}),
+        (lines("Date,B,A\n", lambda row, day, p: f"{day},7,{p}"), {"ticker": "A"}),
+        (
+            lines("Price,Close,Close\nTicker,B,A\nDate,,\n", lambda row, day, p: f"{day},7,{p}"),
+            {"ticker": "A"},
+        ),
+    ],
+    ids=range(8),
+)
+@pytest.mark.filterwarnings("ignore:.*left out 2 rows")
+def test_other_ways_to_date_and_to_choose_the_closes(text, options):
+    found = pde.historical_volatility(written("closes.csv", text), **options)
+    truth = np.diff(np.log(PRICES)).std(ddof=1) * options.get("periods_per_year", 252) ** 0.5
+    assert found.volatility == pytest.approx(truth)
+    if "ticker" in options:
+        with refused("--ticker|--column"):
+            pde.historical_volatility("closes.csv")

@@ -48,7 +48,8 @@ def test_an_american_put_on_both_sides_of_a_dividend():
             "put", spots, 40, 1 - time, 0.06, 0.2, 0, "american", 5e-5, dividends=[(0.5 - time, 1)]
         )
         assert solution.value(spots, time) == pytest.approx(fresh["price"], abs=7e-4)
-        assert solution.value(spots, time, "delta") == pytest.approx(fresh["delta"], abs=5e-3)
+        if not 0.5 - DAY < time < 0.5:  # slopes are promised until a day before each date
+            assert solution.value(spots, time, "delta") == pytest.approx(fresh["delta"], abs=5e-3)
 
 
 def test_what_is_off_the_grid_is_refused():

@@ -1,0 +1,86 @@
+"""What a chain says outside its columns: in its symbols, its title rows and the captions of its sections."""
+
+import contextlib
+import datetime as dt
+import functools
+import re
+from collections.abc import Iterable
+
+from pde.base import checks, spelling
+from pde.books.vocabulary import LABELS, SYMBOLS
+from pde.files import cells
+from pde.files.cells import Cell
+
+LONGEST_CAPTION = 300
+
+
+@functools.lru_cache(maxsize=1024)
+def _expiry(text: str) -> str:
+    return dt.datetime.strptime(text, "%y%m%d" if text.isdigit() else "%d%b%y").date().isoformat()
+
+
+def in_symbol(cell: Cell) -> dict[str, Cell]:
+    """The kind, expiry and strike; or nothing, if it is not an option's symbol."""
+    for pattern in SYMBOLS if isinstance(cell, str) else ():
+        if found := pattern.fullmatch(str(cell)):
+            parts = found.groupdict()
+            strike = (
+                int(parts["thousandths"]) / 1000
+                if "thousandths" in parts
+                else float(parts["strike"].upper().replace("D", "."))
+            )
+            with contextlib.suppress(ValueError):
+                return {
+                    "kind": checks.kind("kind", parts["kind"]),
+                    "expiry": _expiry(parts["expiry"]),
+                    "strike": strike,
+                }
+    return {}
+
+
+def kind_in(cell: Cell) -> str | None:
+    """Of a caption such as `Calls` or `Put options`."""
+    words = set(re.findall(r"\b(call|put)s?\b", str(cell).lower()))
+    return words.pop() if len(words) == 1 else None
+
+
+def date_in(text: str) -> str | None:
+    """The longest run of words that is a date."""
+    words = re.sub(r"\s(?:at|@)\s", " ", text[:LONGEST_CAPTION]).split()[:16]
+    runs = (
+        " ".join(words[start : start + size]).strip(",;()")
+        for size in range(8, 0, -1)
+        for start in range(len(words) - size + 1)
+    )
+    return next((run for run in runs if spelling.looks_like_date(run) and cells.dates_in(run)), None)
+
+
+def in_titles(rows: Iterable[list[Cell]]) -> dict[str, str]:
+    """The spot, the date, the expiry and the kind, where the rows above a table give them."""
+    found: dict[str, str] = {}
+    labels = "|".join(f"(?P<{name}>{label})" for name, label in LABELS.items())
+    for row in rows:
+        filled = [cells.as_text(cell).lstrip("'")[:LONGEST_CAPTION] for cell in row if cell != ""]
+        line = " | ".join(filled)
+        marks = list(re.finditer(rf"\b(?:{labels})\b[\s:=|]*", line, re.IGNORECASE))
+        for mark, end in zip(marks, [*(mark.start() for mark in marks[1:]), len(line)], strict=False):
+            name, text = str(mark.lastgroup), line[mark.end() : end].partition("|")[0]
+            figures = [word for word in text.split() if cells.numbers_in(word.rstrip(","))]
+            # A name such as `NIFTY 50` may stand before the figure, and the day's change after it.
+            unsigned = [word.rstrip(",") for word in figures if word[0] not in "+-(" and "%" not in word]
+            if value := (unsigned[-1] if unsigned else None) if name == "spot" else date_in(text):
+                found.setdefault(name, value)
+        if marks:
+            continue
+        if (
+            len(filled) == 3
+            and not cells.numbers_in(filled[0])
+            and cells.numbers_in(filled[1])
+            and filled[2][0] in "+-"
+        ):
+            found.setdefault("spot", filled[1])  # a name, its last price and its change
+        elif (kind := kind_in(line)) and len(filled) == 1:
+            found |= {"kind": kind} | ({"expiry": date} if (date := date_in(line)) else {})
+        elif filled and (date := date_in(filled[0])) and ":" in date:
+            found.setdefault("date", date)
+    return found

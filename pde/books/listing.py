@@ -1,0 +1,123 @@
+"""A table as a vendor lays it out, seen as one row for each option with a column for each field."""
+
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from pde.base import checks
+from pde.books import captions
+from pde.books.sides import SAMPLE, find_sides
+from pde.books.vocabulary import QUOTES
+from pde.files import cells
+from pde.files.cells import Cell
+from pde.files.tables import Row, Sheet, heading
+
+_CONTRACT = ("kind", "expiry", "strike")
+
+
+class Listing:
+    """Attributes:
+    header: The table's own headings, and then those of the fields that symbols or captions give.
+    columns: The place of each field.
+    sources: In words, where each field comes from.
+    titled: What the title rows say.
+    """
+
+    def __init__(self, sheet: Sheet, titles: Mapping[str, Sequence[str]], given: Collection[str]) -> None:
+        """`given` names the fields that the user has a value for."""
+        self.sheet, self.titled = sheet, captions.in_titles(sheet.above)
+        self._headings = {name: [heading(title) for title in known] for name, known in titles.items()}
+        quotes = [title for name in (*QUOTES, "volatility") for title in self._headings.get(name, ())]
+        self.sides = find_sides(sheet, quotes, self._headings["strike"])
+        self.header = list(self.sides.header if self.sides else sheet.header)
+        self._width = len(self.header)
+        self._symbol: int | None = None
+        self._derived: list[str] = []
+        self._captioned: list[str] = []
+        self.sample = self._sampled()
+        self.columns = self._matched()
+        self.sources = {name: repr(self.header[at]) for name, at in self.columns.items()}
+        if self.sides:
+            self.sources["kind"] = "the side of the table"
+        self._derive([name for name in _CONTRACT if name not in self.columns and name not in given])
+
+    def _sampled(self) -> list[list[Cell]]:
+        return [row for _, row in itertools.islice(self.rows(), SAMPLE)]
+
+    def _matched(self) -> dict[str, int]:
+        headings, columns = [heading(title) for title in self.header], {}
+        readable = {"spot": cells.numbers_in, "kind": lambda cell: checks.plain(cell) in checks.KINDS}
+        for name, known in self._headings.items():
+            places = [headings.index(title) for title in known if title in headings]
+            if name in readable:  # `type` and `underlying` may hold something else
+                fitting = [at for at in places if any(readable[name](row[at]) for row in self.sample)]
+                places = fitting or [at for at in places if headings[at] == heading(name)]
+            places = [at for at in places if at not in columns.values()]
+            if places and headings.count(headings[places[0]]) > 1 and name not in (*QUOTES[1:], "underlying"):
+                raise self.sheet.refusal(
+                    f"two columns are headed {self.header[places[0]]!r}; rename one", self.sheet.start
+                )
+            if places:
+                columns[name] = places[0]
+        return columns
+
+    def _derive(self, missing: list[str]) -> None:
+        symbols = [
+            at
+            for at in range(self._width)
+            if missing
+            and 2 * sum(bool(captions.in_symbol(row[at])) for row in self.sample) > len(self.sample)
+        ]
+        if symbols:
+            self._symbol, self._derived = symbols[0], missing
+        elif missing and not self.sides:
+            said = self.titled.keys() | {name for _, row in self.sheet.rows() for name in self._caption(row)}
+            self._captioned = [name for name in missing if name in said]
+        for name in (*self._derived, *self._captioned):
+            self.columns[name] = len(self.header)
+            self.header.append(name)
+            self.sources[name] = f"the symbol in {self.header[symbols[0]]!r}" if symbols else "the captions"
+        self.sample = self._sampled()
+
+    def rivals(self, name: str) -> list[str]:
+        """The headings of the unused columns that could also have been this one."""
+        unused = (title for at, title in enumerate(self.header) if at not in self.columns.values())
+        return [title for title in unused if heading(title) in self._headings[name]]
+
+    def _caption(self, row: list[Cell]) -> dict[str, str]:
+        """What a row says that only opens a section, such as `Puts` or `Expiry: 17 April 2026`."""
+        if len(row) - row.count("") != 1 or len(self.sheet.header) < 3:
+            return {}
+        at, text = next((at, cells.as_text(cell)) for at, cell in enumerate(row) if cell != "")
+        said = {"kind": captions.kind_in(text), "expiry": captions.date_in(text)}
+        lone_kind = at == self.sheet.columns.get("kind") and text.lower() in ("call", "put")
+        return {} if lone_kind else {name: value for name, value in said.items() if value}
+
+    def _options(self) -> Iterator[Row]:
+        header, section = self.sheet.header, dict(self.titled)
+        repeated, width = (
+            [[str(cell) for cell in row] for row in (header, *self.sheet.above[-1:])],
+            len(header),
+        )
+        for line, row in self.sheet.rows():
+            if any(
+                row[0] == other[0] and row[: len(other)] == other and not any(row[len(other) :])
+                for other in repeated
+            ):
+                continue
+            if said := self._caption(row):
+                section |= said
+                continue
+            yield (
+                line,
+                [*row[:width], *(section.get(name, "") for name in self._captioned), *row[width:]]
+                if self._captioned
+                else row,
+            )
+
+    def rows(self) -> Iterator[Row]:
+        rows = self.sides.unfolded(self._options(), len(self.sheet.header)) if self.sides else self._options()
+        for line, row in rows:
+            if self._symbol is not None:
+                said = captions.in_symbol(row[self._symbol])
+                row[self._width : self._width] = [said.get(name, "") for name in self._derived]
+            yield line, row

@@ -1,0 +1,106 @@
+"""What vendors call their columns, and how they write symbols and title rows.
+
+Rules as data, for any vendor.
+"""
+
+import re
+
+from pde.files.columns import DAYS
+
+TITLES: dict[str, tuple[str, ...]] = {
+    "kind": (
+        "kind", "option type", "call/put", "put/call", "c/p", "cp", "cp flag", "right", "type", "tipo",
+        "tipo de opcion", "flag", "p/c", "call put flag", "put or call", "call or put", "opt type",
+        "option typ",
+        "optn tp", "contract type", "option right", "side",
+    ),
+    "spot": (
+        "spot", "spot price", "underlying price", "stock price", "precio del subyacente", "s", "s0",
+        "underlying last", "underlying last price", "underlying close", "underlying value", "und price",
+        "undrlyg pric", "active underlying price", "stk px", "index price", "underlying",
+    ),
+    "strike": (
+        "strike", "strike price", "exercise price", "precio de ejercicio", "k", "strike pr", "strk pric",
+    ),
+    "expiry": (
+        "expiry", "expiry date", "expiration", "expiration date", "maturity", "time to expiry", "years",
+        "vencimiento", "fecha de vencimiento", "plazo", "t", *DAYS, "exdate", "exp date", "expire date",
+        "expir date", "expiry dt", "xpry dt", "maturity date", "exp", "expires", "time to maturity", "ttm",
+    ),
+    "rate": ("rate", "interest rate", "risk free rate", "tasa", "tasa de interes", "r"),
+    "volatility": (
+        "volatility", "sigma", "volatilidad", "implied volatility", "impl volatility", "implied vol", "iv",
+        "vol",
+    ),
+    "dividend_yield": ("dividend yield", "div yield", "yield", "rendimiento", "tasa de dividendos", "q"),
+    "exercise": ("exercise", "exercise style", "style", "estilo", "ejercicio"),
+    "tolerance": ("tolerance",),
+    "date": (
+        "date", "valuation date", "quote date", "as of", "fecha", "quote datetime", "quote time", "data date",
+        "as of date", "effective date", "pricing date", "snapshot date",
+    ),
+    "day_count": ("day count",),
+    "dividends": ("dividends", "dividendos"),
+    "dividend_model": ("dividend model",),
+    "price": ("price", "option price", "premium", "mid", "quote", "prima", "precio", "mid price", "midpoint"),
+    "bid": ("bid", "bid price", "best bid", "best bid price", "bid px", "bid 1545", "bid eod"),
+    "ask": (
+        "ask", "ask price", "best ask", "best ask price", "offer", "best offer", "offer price", "ask px",
+        "ask 1545", "ask eod",
+    ),
+    "last": (
+        "mark", "mark price", "settle", "settlement", "settlement price", "settle pr", "last", "last price",
+        "last sale", "last trade", "last traded price", "ltp", "close", "close price", "ultimo",
+    ),
+    "quantity": ("quantity", "qty", "position", "contracts", "units", "cantidad"),
+    "multiplier": ("multiplier", "contract size", "lot size", "multiplicador"),
+    "underlying": ("underlying", "underlying symbol", "ticker", "root", "symbol", "subyacente", "secid"),
+}  # fmt: skip
+"""The headings that each field may have, the best first."""
+QUOTES = ("price", "bid", "ask", "last")
+POSITION = ("quantity", "multiplier", "underlying")
+DEFAULTS: dict[str, float | str] = {
+    "dividend_yield": 0.0,
+    "exercise": "european",
+    "tolerance": float("nan"),
+    "day_count": "act/365",
+    "dividends": "",
+    "dividend_model": "spot",
+    "multiplier": 1.0,
+    "underlying": "",
+}
+NUMBERS = (
+    "spot",
+    "strike",
+    "rate",
+    "volatility",
+    "dividend_yield",
+    "tolerance",
+    *QUOTES,
+    "quantity",
+    "multiplier",
+)
+EXOTIC = re.compile(
+    "barrier|barrera|knock|rebate|payoff|asian|averaging|fixing|lookback|digital|binary|bermudan|"
+    "exercisedates|exercisefrom|strike2|lowerstrike|upperstrike|foreignrate"
+)
+"""Headings that suggest a contract which a book does not price."""
+IN_THOUSANDTHS = {"exdate", "secid", "optionid", "bestoffer"}
+"""Headings of OptionMetrics, whose strikes are in thousandths."""
+
+_ROOT, _STRIKE = r"[A-Z][A-Z0-9._/]{0,9}?", r"(?P<strike>\d{1,7}(?:[.D]\d+)?)"
+SYMBOLS = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?:O:|[.-])?{_ROOT}\s*(?P<expiry>\d{{6}})(?P<kind>[CP])(?P<thousandths>\d{{8}})",  # OCC
+        rf"[.-]?{_ROOT}(?P<expiry>\d{{6}})(?P<kind>[CP]){_STRIKE}",  # its short form
+        rf"{_ROOT}(?:-[A-Z]+)?-(?P<expiry>\d{{1,2}}[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<kind>[CP])(?:-[A-Z]+)?",
+    )
+)  # the last is Deribit's, which other coin exchanges follow
+
+LABELS = {
+    "spot": r"(?:spot|last|underlying)(?: (?:price|index|stock|value))?|(?:index|stock) price",
+    "expiry": r"expir(?:y|ation|es)(?: date)?|vencimiento",
+    "date": r"(?:quote |trade |valuation )?date|as o[fn]|fecha",
+}
+"""What stands before each of these in a title row."""
