@@ -24,6 +24,7 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.local
+	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.frontier
 
 calibrate: .venv/dev

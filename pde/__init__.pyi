@@ -3,10 +3,13 @@ from .base.errors import AccuracyWarning, InputError, InputWarning
 from .books.pricing import price_book
 from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Scheme, Stages, Theta
 from .files.history import historical_volatility
+from .market.bootstrap import Quotes
 from .market.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
 from .market.calendar import year_fraction
 from .market.dividends import Dividend
 from .market.equation import Equation
+from .market.factors import Heston, Jumps, SecondAsset
+from .market.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
 from .market.market import Market
 from .market.option import Barrier, Compound, Option
 from .market.plugins import (
@@ -46,23 +49,23 @@ from .market.plugins import (
 from .market.rates import Curve, Rate, convert_rate
 from .market.surface import Surface
 from .market.volatility import CEV, Local, LocalVolatility
+from .positions.hedging import hedge
+from .positions.margins import margin
+from .positions.scenarios import risk
 from .pricing.arrays import greeks, price
 from .pricing.implied import implied_volatility
+from .pricing.rate_solution import RateSolution
 from .pricing.runs import run
 from .pricing.solution import Solution
 from .pricing.solve import solve
 from .pricing.stored import load
 from .studies.comparison import compare
+from .studies.curves import curve
 from .studies.refinement import refine
 from .studies.sweeps import sweep
 from .version import __version__
 
 __all__ = [
-    "Surface",
-    "CEV",
-    "Local",
-    "LocalVolatility",
-    "Equation",
     "AccuracyWarning",
     "Asian",
     "AssetOrNothing",
@@ -70,10 +73,13 @@ __all__ = [
     "BDF2",
     "Barrier",
     "BearSpread",
+    "Bond",
     "Boundary",
     "BullSpread",
     "Butterfly",
+    "CEV",
     "Call",
+    "Cap",
     "Cash",
     "CashOrNothing",
     "Chooser",
@@ -83,20 +89,29 @@ __all__ = [
     "CoveredCall",
     "CrankNicolson",
     "Curve",
+    "Deposit",
     "Dirichlet",
     "Dividend",
     "Edge",
+    "Equation",
     "Even",
     "Explicit",
     "Extent",
+    "FRA",
+    "Floor",
     "Forward",
     "ForwardStart",
     "Function",
     "Graded",
     "Grid",
+    "Heston",
+    "HullWhite",
     "Implicit",
     "InputError",
     "InputWarning",
+    "Jumps",
+    "Local",
+    "LocalVolatility",
     "Lookback",
     "Market",
     "Neumann",
@@ -106,8 +121,11 @@ __all__ = [
     "Portfolio",
     "ProtectivePut",
     "Put",
+    "Quotes",
     "Rate",
+    "RateSolution",
     "Scheme",
+    "SecondAsset",
     "Shout",
     "Solution",
     "Stages",
@@ -116,6 +134,9 @@ __all__ = [
     "Strangle",
     "Strap",
     "Strip",
+    "Surface",
+    "Swap",
+    "Swaption",
     "TRBDF2",
     "Theta",
     "TimeGrid",
@@ -124,14 +145,18 @@ __all__ = [
     "__version__",
     "compare",
     "convert_rate",
+    "curve",
     "greeks",
+    "hedge",
     "historical_volatility",
     "implied_volatility",
     "load",
+    "margin",
     "price",
     "price_book",
     "reference",
     "refine",
+    "risk",
     "run",
     "solve",
     "sweep",

@@ -21,7 +21,11 @@ def test_a_run_is_solved_saved_drawn_refined_and_run_again(name):
     assert np.isfinite(list(solution.to_dict().values())).all()
     solution.save("stored.h5")
     assert pde.run("stored.h5").price == solution.price
-    assert len(pde.load("stored.h5").plot("stored.png").axes) >= 5
+    assert len(pde.load("stored.h5").plot("stored.png").axes) >= (
+        5 if isinstance(solution, pde.Solution) else 2
+    )
+    if not solution.space_steps:
+        return
     with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
         finest = pde.refine(f"runs/{name}", levels=4)[-1]
     assert abs(finest["price"] - solution.price) <= solution.error + abs(finest["change"])

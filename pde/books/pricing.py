@@ -148,7 +148,7 @@ def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -
     )
 
 
-def shared_out(listing: Listing, pool: Workers) -> tuple[Iterator[list[Row]], float]:
+def shared_out(listing: Listing, pool: Workers, most: int = 1_000_000) -> tuple[Iterator[list[Row]], float]:
     """The chunks, and about how many there are. A short book is cut up, so that every worker gets some."""
 
     def pieces() -> Iterator[list[Row]]:
@@ -158,10 +158,11 @@ def shared_out(listing: Listing, pool: Workers) -> tuple[Iterator[list[Row]], fl
                 if len(rows) == books.CHUNK_ROWS
                 else max(-(-len(rows) // pool.size), SMALLEST_CHUNK)
             )
+            size = min(size, most)
             yield from (rows[start : start + size] for start in range(0, len(rows), size))
 
     rows = listing.sheet.size() * (2 if listing.sides else 1)
-    return pieces(), max(rows / books.CHUNK_ROWS, min(pool.size, rows / SMALLEST_CHUNK), 1)
+    return pieces(), max(rows / min(books.CHUNK_ROWS, most), min(pool.size, rows / SMALLEST_CHUNK), 1)
 
 
 class Doubts:

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from pde.base.errors import InputError
-from pde.cli import books, quick, runs, studies
+from pde.cli import books, positions, quick, runs, studies
 from pde.cli.console import say, showing_progress
 from pde.version import __version__
 
@@ -49,9 +49,13 @@ for _command in (
     studies.refine,
     studies.compare,
     studies.tree,
+    studies.curve,
     books.volatility,
     books.book,
     books.sweep,
+    positions.hedge,
+    positions.margin,
+    positions.risk,
 ):
     app.command()(_command)
 

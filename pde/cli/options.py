@@ -67,7 +67,7 @@ def assignments(given: list[str] | None, flag: str = "--set") -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def changed_run(file: Path, changes: list[str] | None) -> Run:
+def changed_run(file: object, changes: list[str] | None) -> Run:
     values = {key: documents.parse(text, f"--set {key}")[0] for key, text in assignments(changes).items()}
     return read_run(file).changed(values)
 

@@ -1,9 +1,10 @@
-"""The commands refine, compare and tree."""
+"""The commands refine, compare, curve and tree."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import pde
 from pde.base import checks
@@ -94,6 +95,37 @@ def compare(
         console.print_text("\nNot applicable:")
     for method, reason in result.skipped.items():
         console.print_text(f"  {method}: {reason}")
+
+
+def curve(
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE", help="A run file, or a table of quotes as CSV or .xlsx.", show_default=False
+        ),
+    ],
+    compounding: Annotated[
+        str, Option(help="continuous, simple, discount, annual, semiannual, quarterly or monthly.")
+    ] = "continuous",
+    times: Annotated[
+        list[str] | None, Option(metavar="T,T", help="Years or dates (default: the curve's own).")
+    ] = None,
+    output: TableFile = None,
+    plot: Picture = None,
+    changes: Changes = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print a market's discount factors, zero rates and forward rates."""
+    check_outputs(output, plot, overwrite)
+    tabled = file.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
+    result = pde.curve(
+        changed_run({"market": {"rate": {"quotes": file}}} if tabled else file, changes),
+        names(times),
+        compounding,
+    )
+    deliver(result, output, plot, overwrite)
+    console.print_json(result.to_dict()) if json else console.print_table(result)
 
 
 def tree(

@@ -71,9 +71,7 @@ def read_history(
 ) -> History:
     """With `periods` a year, dates that are spaced otherwise get a warning."""
     place = int(str(column)) - 1 if str(column).isdecimal() and int(str(column)) < 1000 else None
-    named = (
-        [str(column)] if column and place is None else list(_TITLES["close"])
-    )
+    named = [str(column)] if column and place is None else list(_TITLES["close"])
     table = Sheet(
         source,
         _TITLES | {"close": named},

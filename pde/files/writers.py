@@ -30,6 +30,12 @@ _OUR_NAMES = (
     {"period", "path", "shares", "cash"},
     {"check", "lower", "upper", "holds"},
     {"expiry", "strike", "quoted", "fitted"},
+    {"time", "discount", "zero_rate", "forward_rate"},
+    {"holding", "quantity", "price", "value", "rho"},
+    {"date", "shares", "traded", "interest", "event"},
+    {"date", "required", "maintenance", "variation", "event"},
+    {"percentile", "profit"},
+    {"spot_move", "volatility_move", "days", "profit"},
     {"greek", "solver", "closed_form"},
 )
 

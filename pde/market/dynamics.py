@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.market.factors import Heston, Jumps, SecondAsset
 from pde.market.volatility import VolatilityModel
 
 Times = TypeVar("Times", float, Array)
@@ -66,6 +67,8 @@ class Dynamics:
     escrowed: bool = False
     future: bool = False
     model: VolatilityModel | None = None
+    jumps: Jumps | None = None
+    second: SecondAsset | None = None
 
     @property
     def variance(self) -> TermStructure:
@@ -73,7 +76,11 @@ class Dynamics:
 
     @property
     def is_lognormal(self) -> bool:
-        return self.model is None
+        return self.model is None and self.jumps is None and self.second is None
+
+    @property
+    def has_one_factor(self) -> bool:
+        return self.second is None and not isinstance(self.model, Heston)
 
     @property
     def is_flat(self) -> bool:

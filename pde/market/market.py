@@ -7,22 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde.base import checks, parts
-from pde.base.errors import InputError, inside
+from pde.base.errors import InputError, inside, unsupported
 from pde.files.history import volatility_from
+from pde.market.bootstrap import Quotes, bootstrap
 from pde.market.calendar import checked_day_count, years_until
+from pde.market.cash_flows import Calendar
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics, TermStructure
+from pde.market.factors import Heston, Jumps, SecondAsset
+from pde.market.instruments import HullWhite, short_rate_model
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
 
-MODELS = (CEV, Local, Surface)
+MODELS = (CEV, Local, Surface, Heston)
 """The built-in models of volatility. A class is known by its name once it is imported."""
+Quoted = float | Rate | Curve | Quotes
 _DIVIDEND_MODEL, _UNDERLYING = checks.one_of(*DIVIDEND_MODELS), checks.one_of("stock", "currency", "future")
 
 
-def _rate(field: str, given: object) -> float | Rate | Curve:
+def _rate(field: str, given: object) -> Quoted:
     result: float | Rate | Curve
+    if isinstance(given, Quotes) or parts.has_key(given, "quotes"):
+        return parts.construct(field, Quotes, given)
     if isinstance(given, Curve) or parts.has_key(given, "times", "values"):
         result = parts.construct(field, Curve, given)
     elif isinstance(given, Rate | Mapping):
@@ -83,8 +90,9 @@ class Market:
     number may also be text, such as "6%", and any part may be a mapping, as in a run file.
 
     Args:
-        spot: Today's price of the stock, currency or future.
-        rate: The interest rate: a number, a `Rate` or a `Curve`.
+        spot: Today's price of the stock, currency or future. Instruments on rates need neither it nor
+            `volatility`.
+        rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap.
         volatility: A decimal a year, a `Curve` of implied volatilities, or a model such as `CEV`.
         dividend_yield: In any form of `rate`.
         dividends: `Dividend`s, or pairs of a time and an amount.
@@ -93,28 +101,37 @@ class Market:
         day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".
         foreign_rate: For a currency, in place of `dividend_yield`.
         underlying: "stock", "currency" or "future".
+        short_rate: How rates move, for caps, swaptions and callable bonds: a `HullWhite`.
+        jumps: The stock's `Jumps`.
+        second: A `SecondAsset`, for options on two.
 
     Example:
         >>> market = pde.Market(spot=36, rate=0.06, volatility=0.2)
     """
 
-    spot: float
-    rate: float | Rate | Curve
-    volatility: float | Curve | VolatilityModel
-    dividend_yield: float | Rate | Curve = 0.0
+    spot: float | None = None
+    rate: Quoted | None = None
+    volatility: float | Curve | VolatilityModel | None = None
+    dividend_yield: Quoted = 0.0
     dividends: Sequence[Dividend] = ()
     dividend_model: str = "spot"
     date: dt.date | None = None
     day_count: str = "act/365"
-    foreign_rate: float | Rate | Curve | None = None
+    foreign_rate: Quoted | None = None
     underlying: str = "stock"
+    short_rate: HullWhite | None = None
+    jumps: Jumps | None = None
+    second: SecondAsset | None = None
 
     def __post_init__(self) -> None:
+        self._require(
+            "rate", *(() if self.spot is None and self.volatility is None else ("spot", "volatility"))
+        )
         checks.settle(
             self,
-            spot=checks.positive,
+            spot=checks.optional(checks.positive),
             rate=_rate,
-            volatility=_volatility,
+            volatility=checks.optional(_volatility),
             dividend_yield=_rate,
             foreign_rate=checks.optional(_rate),
             dividends=checked_dividends,
@@ -122,6 +139,9 @@ class Market:
             date=checks.optional(checks.date),
             day_count=checked_day_count,
             underlying=_UNDERLYING,
+            short_rate=checks.optional(short_rate_model),
+            jumps=checks.optional(lambda field, given: parts.construct(field, Jumps, given)),
+            second=checks.optional(lambda field, given: parts.construct(field, SecondAsset, given)),
         )
         if self.foreign_rate is not None and self.dividend_yield != 0:
             raise InputError("foreign_rate", "it takes the place of dividend_yield; give only one of them")
@@ -130,6 +150,16 @@ class Market:
         if self.underlying == "future" and (self.dividend_yield != 0 or self.foreign_rate or self.dividends):
             raise InputError("underlying", "a future has no yield, foreign rate or dividends; remove them")
 
+    def _require(self, *fields: str) -> None:
+        for field in fields:
+            if getattr(self, field) is None:
+                raise InputError(field, f"missing; add `{field}: ...`")
+
+    def curve(self, life: float) -> TermStructure:
+        """The interest rate as continuous zero rates. A lone simple quote covers `life` years."""
+        with inside("market"):
+            return self._term("rate", life)
+
     def years(self, field: str, date: dt.date | dt.timedelta) -> float:
         """From today to a date, by the day count. `field` names it in any error."""
         return years_until(field, date, self.date, self.day_count)
@@ -137,6 +167,10 @@ class Market:
     def dynamics(self, life: float) -> Dynamics:
         """As the solver takes it, for a contract with `life` years to run."""
         with inside("market"):
+            self._require("spot", "volatility")
+            assert self.spot
+            if self.short_rate:
+                raise unsupported("short_rate", "an option on a stock under a model of rates", "remove it")
             future = self.underlying == "future"
             earned = "rate" if future else "dividend_yield" if self.foreign_rate is None else "foreign_rate"
             volatility = parts.with_years(self.volatility, self.years, "volatility")
@@ -149,11 +183,17 @@ class Market:
         else:
             model, level = None, self._term("volatility", life)
         escrowed = self.dividend_model == "escrowed"
-        return Dynamics(self.spot, rate, dividend_yield, level, payouts, escrowed, future, model)
+        jumps = self.jumps if self.jumps and self.jumps.variance else None
+        return Dynamics(
+            self.spot, rate, dividend_yield, level, payouts, escrowed, future, model, jumps, self.second
+        )
 
     def _term(self, field: str, life: float) -> TermStructure:
         if isinstance(quote := getattr(self, field), float):
             return TermStructure.flat(quote)
+        if isinstance(quote, Quotes):
+            with inside(field):
+                return bootstrap(quote, Calendar(self.date, self.day_count))
         quote = parts.with_years(quote, self.years, field)
         points = (
             zip(quote.times, quote.values, strict=True) if isinstance(quote, Curve) else [(life, quote.value)]

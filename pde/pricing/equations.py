@@ -59,6 +59,8 @@ class _PlainEdge(Edge):
 class EquationProblem(GridProblem):
     """The engine's coordinate y runs from 1 to 2 over the interval."""
 
+    marches_backward = False
+
     def __init__(self, equation: Equation, settings: Settings) -> None:
         settings.refuse("transform", because="an equation is solved as it is written")
         settings.refuse("lower_boundary", "upper_boundary", because="an equation has boundaries of its own")

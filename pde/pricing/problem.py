@@ -82,6 +82,7 @@ class GridProblem(Problem):
     """
 
     most_work = MOST_WORK
+    marches_backward = True
 
     def __init__(
         self,

@@ -12,6 +12,7 @@ from pde.base.errors import InputError, warn
 from pde.files import cells, disk, documents
 from pde.files.stored import StoredSolution
 from pde.market.equation import Equation
+from pde.market.instruments import Instrument, instrument
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings
@@ -19,11 +20,15 @@ from pde.pricing.solution import PLOT_KINDS, BaseSolution
 from pde.pricing.solve import solve_with
 
 T = TypeVar("T")
-SUBJECTS: dict[str, type] = {"option": Option, "equation": Equation}
+SUBJECTS: dict[str, type] = {"option": Option, "contract": Instrument, "equation": Equation}
 """What a run can solve, by its section."""
-SECTIONS = ("market", *SUBJECTS, "solver", "output", "refine", "sweep")
+SECTIONS = ("market", *SUBJECTS, "solver", "output", "position", "refine", "sweep")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_FILE_KEYS = ("market.volatility.history", "market.volatility.file")
+_FILE_KEYS = (
+    "market.volatility.history",
+    "market.volatility.file",
+    *(f"market.{rate}.quotes" for rate in ("rate", "foreign_rate", "dividend_yield")),
+)
 
 
 def _path(name: str, given: object) -> Path:
@@ -100,6 +105,9 @@ class Run:
         return self.section("option", Option, required=True)
 
     def part(self, name: str) -> object:
+        if name == "contract":
+            with self.located():
+                return instrument(name, self.sections.get(name))
         return self.market() if name == "market" else self.section(name, SUBJECTS[name], required=True)
 
     @property

@@ -5,29 +5,36 @@ from typing import overload
 from pde.base import checks, parts
 from pde.base.errors import InputError
 from pde.market.equation import Equation
+from pde.market.instruments import Instrument
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings
 from pde.market.trade import trade_of
-from pde.pricing import equations, options
+from pde.pricing import equations, options, rates
 from pde.pricing.equations import EquationSolution
 from pde.pricing.problem import GridProblem
+from pde.pricing.rate_solution import RateSolution
 from pde.pricing.solution import BaseSolution, Given, Solution
 
 
 @overload
 def solve(option: Option, market: Market, **settings: object) -> Solution: ...
 @overload
+def solve(option: Instrument, market: Market, **settings: object) -> RateSolution: ...
+@overload
 def solve(option: Equation, market: None = None, **settings: object) -> EquationSolution: ...
-def solve(option: Option | Equation, market: Market | None = None, **settings: object) -> BaseSolution:
-    """Price an option by finite differences, or solve an equation of your own.
+def solve(
+    option: Option | Instrument | Equation, market: Market | None = None, **settings: object
+) -> BaseSolution:
+    """Price an option or an instrument on rates by finite differences, or solve an equation of your own.
 
     With no grid given, it refines until the tolerance is met, and warns if it cannot.
 
     Args:
-        option: An `Option`, or an `Equation`.
+        option: An `Option`; a `Bond`, `FRA`, `Swap`, `Cap`, `Floor` or `Swaption`; or an `Equation`.
         market: A `Market`. An equation takes none.
-        **settings: `tolerance` is the error allowed in the price; by default, 1e-5 × spot. `space_steps` and
+        **settings: `tolerance` is the error allowed in the price; by default, 1e-5 × spot, or
+            1e-6 × notional. `space_steps` and
             `time_steps` ask for one grid's own price. The others are `scheme`, `transform`, `grid`,
             `time_grid`, `lower_boundary`, `upper_boundary`, `exercise_method`, `allow_unstable` and
             `time_slices`, as in a run file's `solver` section.
@@ -48,6 +55,10 @@ def solve_with(subject: object, market: object, settings: Settings) -> BaseSolut
         solved = equations.result_for(subject, settings)
         solved.warn_if_short()
         return EquationSolution(solved, Given(settings, solved.tolerance, equation=subject))
+    if isinstance(subject, Instrument):
+        priced = rates.result_for(subject, market, settings)
+        priced.warn_if_short()
+        return RateSolution(priced, Given(settings, priced.tolerance, market=market, contract=subject))
     result = options.result_for(trade_of(subject, market), settings)
     result.warn_if_short()
     return Solution(result, Given(settings, result.tolerance, market=market, option=subject))
@@ -55,7 +66,7 @@ def solve_with(subject: object, market: object, settings: Settings) -> BaseSolut
 
 def kind_of_solution(subject: str) -> type[BaseSolution]:
     """For the section of a run that holds what is solved."""
-    return {"option": Solution, "equation": EquationSolution}[subject]
+    return {"option": Solution, "contract": RateSolution, "equation": EquationSolution}[subject]
 
 
 def problem_for(subject: object, market: object, settings: Settings) -> GridProblem:
@@ -63,6 +74,8 @@ def problem_for(subject: object, market: object, settings: Settings) -> GridProb
     if isinstance(subject, Equation):
         _check_no_market(market)
         return equations.EquationProblem(subject, settings)
+    if isinstance(subject, Instrument):
+        return rates.problem_for(subject, market, settings)
     return options.problem_for(trade_of(subject, market), settings)
 
 

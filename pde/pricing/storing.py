@@ -97,7 +97,8 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
         for rows in zip(coarse.spot, coarse.value, fine.spot, strict=True)
     ]
     values = fine.value + (fine.value - rough) / 3
-    values[0] = fine.value[0]
+    exact = -1 if problem.marches_backward else 0  # the row that the march starts from
+    values[exact] = fine.value[exact]
     return ValueGrid(
         fine.time,
         fine.spot,

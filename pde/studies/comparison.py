@@ -2,129 +2,157 @@
 
 import dataclasses
 import functools
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from payoffs import Call, Forward, Put
+from payoffs import Put
 from pde import reference
 from pde.base import checks, progress
 from pde.base.arrays import Array
 from pde.base.errors import InputError, silenced
 from pde.files import disk
-from pde.files.results import Table
+from pde.files.results import Drawn, Record, Table
+from pde.market.instruments import Instrument
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.surface import Surface
+from pde.market.titles import title_of
 from pde.market.trade import trade_of
 from pde.market.volatility import LocalVolatility
 from pde.models.implied_surface import SurfaceModel
-from pde.pricing.sensitivities import GREEKS
-from pde.pricing.solution import Solution
-from pde.pricing.solve import solve
-from pde.reference import trees
+from pde.pricing import rates
+from pde.pricing.solution import BaseSolution, Solution
+from pde.reference import short_rate, trees
 from pde.reference.monte_carlo import MOST_PATHS
+from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
 from pde.studies.sources import as_run
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
 DEFAULT_STEPS = (100, 1000)
 
 
-class Comparison(Table):
-    """A row per reference. `difference` is the reference's price less the solver's."""
+class _Job(NamedTuple):
+    method: str
+    work: Callable[[], float | reference.Estimate]
+    steps: int | None = None
+
+
+class Comparison(Drawn):
+    """A row per reference. `difference` is the reference's price less the solver's.
+
+    Attributes:
+        skipped: Why each of the other references does not apply.
+    """
 
     def __init__(
-        self, rows: list[dict[str, Any]], solution: Solution, seconds: float, skipped: dict[str, str]
+        self, rows: list[Record], solution: BaseSolution, seconds: float, skipped: dict[str, str]
     ) -> None:
         super().__init__(rows)
-        self.solution, self.price, self.error, self.seconds = (
-            solution,
-            solution.price,
-            solution.error,
-            seconds,
-        )
-        self.skipped = skipped
-        """Why each of the other references does not apply."""
-        self.checks = Table(list(_checks(solution)))
-        self.greeks = Table(list(_greeks(solution)))
+        self.solution, self.seconds, self.skipped = solution, seconds, skipped
+        self.price, self.error = solution._figure("price"), solution.error
+        self.checks = Table(list(bounds_and_parity(solution)) if isinstance(solution, Solution) else [])
+        self.greeks = Table(list(beside_closed_forms(solution)) if isinstance(solution, Solution) else [])
 
-    def _attributes(self) -> dict[str, Any]:
+    def _attributes(self) -> Record:
         return {"price": self.price, "error": self.error, "seconds": self.seconds}
 
-    def to_dict(self) -> dict[str, Any]:
-        return self._attributes() | {
+    def to_dict(self) -> Record:
+        tables = {
             "references": self.rows,
             "skipped": self.skipped,
             "checks": self.checks.rows,
             "greeks": self.greeks.rows,
         }
+        return self._attributes() | tables
 
-    def plot(self, path: disk.PathLike | None = None) -> Any:
-        """The trees as their steps grow; where no tree applies, each reference beside the solver."""
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """A stock's trees as their steps grow; where none applies, each reference beside the solver."""
         from pde.plots import studies
 
-        title, every, far = self.solution._title, {}, {}
-        most = max((row["steps"] or 0 for row in self), default=0)
-        for method in dict.fromkeys(row["method"] for row in self if row["method"] in reference.TREES):
-            least = min(row["steps"] for row in self if row["method"] == method)
-            first = 10 if self._tree_prices(method, [10])[0].size else least
-            every[method] = self._tree_prices(method, range(first, first + 111))
-            far[method] = self._tree_prices(
-                method, np.geomspace(first, np.clip(most, 20 * first, 5000 + first), 45)
-            )
+        title, solution, every, far = title_of(self.solution._source.keys()), self.solution, {}, {}
+        for method in reference.TREES:
+            if isinstance(solution, Solution) and (steps := self["steps"][self["method"] == method]).size:
+                first = 10 if _tree_prices(solution, method, [10])[0].size else int(steps.min())
+                last = np.clip(np.nanmax(self["steps"]), 20 * first, 5000 + first)
+                every[method] = _tree_prices(solution, method, range(first, first + 111))
+                far[method] = _tree_prices(solution, method, np.geomspace(first, last, 45))
         if far:
             return studies.trees(title, self.price, self.error, every, far, path)
-        bars = [self.error, *(2 * (row["standard_error"] or 0) for row in self)]
-        names, prices = (
-            ["solver", *(row["method"] for row in self)],
-            [self.price, *(row["price"] for row in self)],
-        )
-        return studies.side_by_side(title, names, prices, bars, path)
-
-    def _tree_prices(self, method: str, counts: Iterable[float]) -> tuple[Array, Array]:
-        found = {}
-        for count in sorted({trees.steps_taken(method, min(int(count), 99_999)) for count in counts}):
-            try:
-                found[count] = reference.tree(self.solution.option, self.solution.market, count, method)
-            except InputError:  # too few steps for valid probabilities
-                continue
-        return np.array(list(found)), np.array(list(found.values()))
+        names = [
+            f"{row['method']}, {row['steps']} steps" if row["steps"] else str(row["method"]) for row in self
+        ]
+        bars = [self.error, *(2 * np.nan_to_num(self["standard_error"]))]
+        return studies.side_by_side(title, ["solver", *names], [self.price, *self["price"]], bars, path)
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def _tree_prices(solution: Solution, method: str, counts: Iterable[float]) -> tuple[Array, Array]:
+    found = {}
+    for count in sorted({trees.steps_taken(method, min(int(count), 99_999)) for count in counts}):
+        try:
+            found[count] = reference.tree(solution.option, solution.market, count, method)
+        except InputError:  # too few steps for valid probabilities
+            continue
+    return np.array(list(found)), np.array(list(found.values()))
+
+
+def _timed(work: Callable[[], T]) -> tuple[T, float]:
     start = time.perf_counter()
     return work(), time.perf_counter() - start
 
 
 def compare(
-    option: Any,
-    market: Any = None,
+    option: object,
+    market: Market | None = None,
     *,
-    steps: Any = None,
-    trees: Any = None,
+    steps: object = None,
+    trees: object = None,
     paths: int = 200_000,
     seed: int = 0,
-    **solver: Any,
+    **solver: object,
 ) -> Comparison:
-    """Takes an option and a market, or a run file. `steps` are the trees' step counts."""
+    """Set the solver's price beside closed forms, trees and Monte Carlo.
+
+    Args:
+        option: An option or an instrument on rates; or a run file or mapping.
+        market: Its market, unless it is a run.
+        steps: The trees' counts of steps. The default is 100 and 1,000.
+        trees: Some of `pde.reference.TREES`.
+        paths: For Monte Carlo.
+        seed: For Monte Carlo.
+        **solver: The keywords of `solve`.
+
+    Returns:
+        A table with a row for each reference that applies. Its `skipped` says why the others do not.
+
+    Example:
+        >>> study = pde.compare(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2), paths=1000)
+        >>> study[0]["method"], abs(study[0]["difference"]) <= study.error
+        ('closed-form', True)
+    """
     run = as_run(option, market, solver)
-    option, market = run.option(), run.market()
-    jobs = _jobs(
-        option,
-        market,
-        steps,
-        trees,
-        checks.count("paths", paths, 100, MOST_PATHS),
-        checks.count("seed", seed, 0, 2**53),
-    )
+    subject, market = run.subject()
+    counts = checks.each("steps", _listed(steps, DEFAULT_STEPS), lambda _, count: count)
+    paths, seed = checks.count("paths", paths, 100, MOST_PATHS), checks.count("seed", seed, 0, 2**53)
+    if isinstance(subject, Option) and market:
+        jobs = _of_an_option(subject, market, counts, trees, paths, seed)
+    elif isinstance(subject, Instrument):
+        with run.located():
+            jobs = _of_rates(subject, market, counts)
+    else:
+        raise InputError("equation", "there is no reference for an equation of your own; use `refine`")
     solution, seconds = _timed(run.solve)
     if seconds < 60 and not run.settings().fixes_grid:  # again, now that the kernels are loaded
         seconds = _timed(run.solve)[1]
     reference.tree(Option(Put(1), 1), Market(1, 0, 0.2), 2)
-    rows, skipped = [], {}
-    for done, (method, count, work) in enumerate(jobs, 1):
+    rows: list[Record] = []
+    skipped = {}
+    for done, (method, work, count) in enumerate(jobs, 1):
         try:
             result, took = _timed(work)
         except InputError as error:
@@ -135,12 +163,13 @@ def compare(
             skipped[method] = error.problem
             continue
         price, noise = result if isinstance(result, reference.Estimate) else (result, None)
+        difference = price - solution._figure("price")
         rows.append(
             {
                 "method": method,
                 "steps": count,
                 "price": price,
-                "difference": price - solution.price,
+                "difference": difference,
                 "standard_error": noise,
                 "seconds": took,
             }
@@ -149,24 +178,44 @@ def compare(
     return Comparison(rows, solution, seconds, skipped)
 
 
-def _jobs(
-    option: Option, market: Any, steps: Any, methods: Any, paths: int, seed: int
-) -> list[tuple[str, int | None, Any]]:
-    def listed(given: Any, default: Any) -> Any:
-        return default if given is None else [given] if isinstance(given, str | int) else given
+def _listed(given: object, default: object) -> object:
+    return default if given is None else [given] if isinstance(given, str | int) else given
 
-    jobs: list[tuple[str, int | None, Any]] = [
-        ("closed-form", None, lambda: reference.closed_form(option, market))
-    ]
+
+def _of_an_option(
+    option: Option, market: Market, counts: Sequence[object], methods: object, paths: int, seed: int
+) -> list[_Job]:
+    jobs = [_Job("closed-form", lambda: reference.closed_form(option, market))]
     if market.dividends:
-        jobs.append(("black-approximation", None, lambda: reference.black_approximation(option, market)))
-    for method in checks.each("trees", listed(methods, trees.TREES[:3]), trees.checked_method):
-        for count in checks.each("steps", listed(steps, DEFAULT_STEPS), lambda _, count: count):
+        jobs.append(_Job("black-approximation", lambda: reference.black_approximation(option, market)))
+    for method in checks.each("trees", _listed(methods, trees.TREES[:3]), trees.checked_method):
+        for count in counts:
             taken = trees.steps_taken(method, count)
-            jobs.append((method, taken, functools.partial(reference.tree, option, market, taken, method)))
+            jobs.append(_Job(method, functools.partial(reference.tree, option, market, taken, method), taken))
     return [
         *jobs,
-        ("monte-carlo", None, lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed)),
+        _Job("monte-carlo", lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed)),
+    ]
+
+
+def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]) -> list[_Job]:
+    contract, own, _ = rates.joined(terms, market)
+    model, fixed = (
+        short_rate.ShortRate(own.curve, own.reversion, own.volatility),
+        contract.fixed.value(own.curve),
+    )
+    steps = [checks.count("steps", count, 1, short_rate.MOST_STEPS) for count in counts]
+    return [
+        _Job("bond-options", lambda: short_rate.bond_options(contract.decisions, model)),
+        _Job("jamshidian", lambda: fixed + short_rate.jamshidian(contract.decisions, model)),
+        *(
+            _Job(
+                "trinomial",
+                functools.partial(short_rate.trinomial, contract.fixed, contract.decisions, model, count),
+                count,
+            )
+            for count in steps
+        ),
     ]
 
 
@@ -178,69 +227,3 @@ def _simulated(option: Option, market: Market) -> Market:
     with silenced():
         fitted = SurfaceModel(trade.dynamics, trade.horizon).function
     return dataclasses.replace(market, volatility=LocalVolatility(fitted, fitted.dates))
-
-
-def _greeks(solution: Solution) -> Iterator[dict[str, Any]]:
-    try:
-        exact = reference.black_scholes(solution.option, solution.market)
-    except reference.NotApplicable:
-        return
-    for name in GREEKS:
-        ours, theirs = getattr(solution, name), getattr(exact, name)
-        yield {"greek": name, "solver": ours, "closed_form": theirs, "difference": theirs - ours}
-
-
-def _checks(solution: Solution) -> Iterator[dict[str, Any]]:
-    """Parity and the no-arbitrage bounds of a call or a put."""
-    option, market = solution.option, solution.market
-    if type(option.payoff) not in (Call, Put) or option.barrier:
-        return
-    trade, strike, sign = trade_of(option, market), option.payoff.strike, option.payoff.sign
-    european = Option(option.payoff, option.expiry)
-    try:
-        forward, slack = reference.closed_form(Option(Forward(strike), option.expiry), market), solution.error
-    except reference.NotApplicable:  # cash dividends can take the stock to zero, so its forward needs a solve
-        solved = solve(Option(Forward(strike), option.expiry), market)
-        forward, slack = solved.price, solution.error + solved.error
-
-    def check(name: str, lower: float, value: float, upper: float, more_slack: float = 0.0) -> dict[str, Any]:
-        margin = slack + more_slack + 1e-12 * trade.spot
-        return {
-            "check": name,
-            "lower": lower,
-            "value": value,
-            "upper": upper,
-            "holds": bool(lower - margin <= value <= upper + margin),
-        }
-
-    dynamics, expiry = trade.dynamics, trade.horizon
-    ends = [0.0, *(date for date in dynamics.dates if date < expiry), expiry]
-    cash, stock = (
-        max(math.exp(-term.integral(t)) for t in ends) for term in (dynamics.rate, dynamics.dividend_yield)
-    )
-    bond = strike * math.exp(-dynamics.rate.integral(expiry))
-    other = solve(dataclasses.replace(option, payoff=(Put if sign > 0 else Call)(strike)), market)
-    gap = sign * (solution.price - other.price)
-    if option.style == "european":
-        yield check("put-call parity: call - put", forward, gap, forward, other.error)
-        yield check(
-            "no-arbitrage bounds",
-            max(sign * forward, 0.0),
-            solution.price,
-            forward + bond if sign > 0 else bond,
-        )
-        return
-    anytime = option.style == "american" and not trade.option.exercise_from
-    if anytime and cash == stock == 1:
-        yield check(
-            "put-call bounds: call - put", forward + bond - strike, gap, trade.spot - bond, other.error
-        )
-    ceiling = trade.spot * stock if sign > 0 else strike * cash
-    yield check(
-        "no-arbitrage bounds",
-        max(sign * forward, solution.intrinsic_value * anytime, 0.0),
-        solution.price,
-        ceiling,
-    )
-    held = solve(european, market)
-    yield check("at least the European price", held.price, solution.price, ceiling, held.error)

@@ -1,0 +1,111 @@
+"""Each instrument on rates as fixed payments and dated decisions, for any model of the short rate."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pde.base.errors import InputError
+from pde.market.calendar import SAME_TIME
+from pde.market.cash_flows import NO_FLOWS, STUB, BondFlows, Calendar, Decision, Flows, Periods
+from pde.market.dynamics import TermStructure
+from pde.market.instruments import Bond, Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
+
+
+@dataclass(frozen=True)
+class RateContract:
+    """Its value is that of the `fixed` payments, plus that of the `decisions`, which are in order of time.
+
+    Attributes:
+        sign: 1 for one who gains as the floating rate rises above the `strike`, and -1 for the other side.
+    """
+
+    terms: Instrument
+    fixed: Flows
+    decisions: list[Decision] = field(default_factory=list)
+    bond: BondFlows | None = None
+    periods: Periods | None = None
+    strike: float = 0.0
+    sign: float = 1.0
+
+
+def rate_contract(terms: Instrument, calendar: Calendar, curve: TermStructure) -> RateContract:
+    """The curve is only for a strike that is given as `atm`."""
+    if isinstance(terms, Bond):
+        return _bond(terms, calendar)
+    if isinstance(terms, Deposit):
+        raise InputError("type", "a deposit is a quote for a curve; price it as a bond or an fra")
+    assert isinstance(terms, OverPeriods)
+    side = "receiver" if isinstance(terms, Floor) else getattr(terms, "side", "payer")
+    if side is None:
+        raise InputError("side", "missing; give payer or receiver of the fixed rate")
+    periods, sign = (
+        Periods.of(terms, calendar, not isinstance(terms, Swaption)),
+        1.0 if side == "payer" else -1.0,
+    )
+    if isinstance(terms, Swaption):
+        times, periods = _exercise_times(terms, periods, calendar)
+    strike = periods.par_rate(curve) if isinstance(terms.rate, str) else terms.rate
+
+    def entered(which: slice) -> Flows:
+        return periods.part(which).paying(strike).scaled(sign * terms.notional)
+
+    fixed, decisions = NO_FLOWS, []
+    if isinstance(terms, Swaption):
+        decisions = [
+            Decision(time, "take", entered(slice(_first_after(periods, time), None))) for time in times
+        ]
+    elif isinstance(terms, Cap):
+        decisions = [
+            Decision(max(start, 0.0), "add", entered(slice(index, index + 1)))
+            for index, start in enumerate(periods.starts)
+        ]
+    else:
+        fixed = entered(slice(None))
+    return RateContract(terms, fixed, decisions, None, periods, strike, sign)
+
+
+def _first_after(periods: Periods, time: float) -> int:
+    return int(np.searchsorted(periods.starts, time - STUB))
+
+
+def _exercise_times(terms: Swaption, periods: Periods, calendar: Calendar) -> tuple[list[float], Periods]:
+    """Those that are not past, and the periods that can still be entered."""
+    if terms.exercise == "bermudan":
+        times = periods.starts.tolist()
+    else:
+        listed = [terms.start] if isinstance(terms.exercise, str) else terms.exercise
+        times = sorted(calendar.years("exercise", time) for time in listed)
+    if not (times := [max(time, 0.0) for time in times if time > -SAME_TIME]):
+        raise InputError(
+            "start" if terms.exercise == "european" else "exercise",
+            "its last day of exercise is past; price the swap",
+        )
+    if times[-1] > periods.starts[-1] + STUB:
+        raise InputError(
+            "exercise", f"no period starts at {times[-1]:g} or later; give {periods.starts[-1]:g} or less"
+        )
+    times = [min(time, float(periods.starts[_first_after(periods, time)])) for time in times]
+    return times, periods.part(slice(_first_after(periods, times[0]), None))
+
+
+def _bond(terms: Bond, calendar: Calendar) -> RateContract:
+    """A redemption exchanges the later payments for its price. That date's own are made either way."""
+    bond, rights = BondFlows(terms, calendar), []
+    for name, rule, listed in (("calls", "give", terms.calls), ("puts", "take", terms.puts)):
+        for index, right in enumerate(listed):
+            time = bond.within_life(f"{name}.{index}.time", right.time)
+            if -SAME_TIME < time < bond.flows.times[-1] - SAME_TIME:
+                paid = (
+                    bond.flows.after(time)
+                    .scaled(-1.0)
+                    .with_payment(max(time, 0.0), bond.dirty(right.price, right.time))
+                )
+                rights.append((max(time, 0.0), rule, right.price, f"{name}.{index}.price", paid))
+    rights.sort(key=lambda right: right[:3])
+    for (time, rule, call, *_), (later, other, put, name, _) in itertools.pairwise(rights):
+        if later - time < SAME_TIME and (rule, other) == ("give", "take") and put > call:
+            raise InputError(name, f"{put:g} is above that date's call price, {call:g}; lower it")
+    return RateContract(
+        terms, bond.flows, [Decision(time, rule, paid) for time, rule, _, _, paid in rights], bond
+    )

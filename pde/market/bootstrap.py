@@ -1,0 +1,123 @@
+"""A curve from quotes, one maturity at a time, with flat forwards between the maturities."""
+
+import functools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pde.base import checks
+from pde.base.errors import InputError, inside
+from pde.files import disk
+from pde.files.columns import read_small
+from pde.market.cash_flows import STUB, BondFlows, Calendar, Flows, Periods
+from pde.market.dynamics import TermStructure
+from pde.market.instruments import FRA, Bond, Deposit, Instrument, Swap, instrument
+
+WIDEST_GROWTH = 60.0
+"""The search for a discount factor goes this far, in its logarithm, from the one before."""
+_TITLES = {
+    "type": ("type", "instrument", "kind", "tipo"),
+    "end": ("end", "maturity", "tenor", "term", "end date", "maturity date", "years", "vencimiento", "plazo"),
+    "start": ("start", "start date"),
+    "rate": ("rate", "par rate", "tasa"),
+    "coupon": ("coupon", "coupon rate", "cupon"),
+    "frequency": ("frequency", "freq", "frecuencia"),
+    "price": ("price", "clean price", "precio"),
+}
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """A curve that is bootstrapped so that it prices every quote back. It serves as any `rate`.
+
+    Args:
+        quotes: `Deposit`s, `FRA`s, `Swap`s and `Bond`s with a `price`, in any order; or the path of a table
+            with the columns type, end, rate, coupon, frequency and price.
+
+    Example:
+        >>> quotes = pde.Quotes([pde.Deposit(0.5, "4%"), pde.Swap(end=5, rate="4.5%", frequency=1)])
+        >>> pde.curve(pde.Market(rate=quotes))["discount"].round(4)
+        array([0.9804, 0.8022])
+    """
+
+    quotes: Sequence[Instrument]
+
+    def __post_init__(self) -> None:
+        given: object = self.quotes
+        listed = (
+            _read(given) if isinstance(given, str | os.PathLike) else checks.each("quotes", given, _quote)
+        )
+        object.__setattr__(self, "quotes", listed)
+
+
+def _quote(field: str, given: object) -> Instrument:
+    quote = instrument(field, given)
+    if not isinstance(quote, Deposit | FRA | Swap | Bond):
+        raise InputError(field, f"a {quote.name} does not fix a curve; give a deposit, fra, swap or bond")
+    with inside(field):
+        if isinstance(quote, Bond) and (quote.price is None or quote.calls or quote.puts):
+            raise InputError("price", "a curve needs the clean price of a bond with no calls or puts")
+        if not isinstance(quote, Bond):
+            checks.number("rate", quote.rate)
+    return quote
+
+
+def _read(path: disk.PathLike) -> tuple[Instrument, ...]:
+    sheet, rows = read_small(path, _TITLES, ("type", "end"), ("end", "start"), ("type",))
+    if not 0 < len(rows) <= checks.MOST_ITEMS:
+        raise sheet.refusal(f"it holds {len(rows):,} quotes; give 1 to {checks.MOST_ITEMS:,}")
+    quotes = []
+    for line, row in rows:
+        if checks.plain(row.get("type")) == "bond":
+            row["maturity"] = row.pop("end", None)
+            row |= {} if "rate" not in row or "coupon" in row else {"coupon": row.pop("rate")}
+        try:
+            quotes.append(_quote("", row))
+        except InputError as error:
+            raise sheet.refusal(str(error), line) from None
+    return tuple(quotes)
+
+
+def net_flows(quote: Instrument, calendar: Calendar) -> Flows:
+    """Payments that the quote says are worth nothing in all, for each unit of its size."""
+    if isinstance(quote, Bond):
+        flows = BondFlows(quote, calendar)
+        return flows.flows.with_payment(0.0, -flows.dirty(quote.price or 0.0, calendar.now)).scaled(
+            1 / quote.face
+        )
+    terms = FRA(rate=f"{quote.rate * 100!r}%", end=quote.end) if isinstance(quote, Deposit) else quote
+    assert isinstance(terms, FRA | Swap)
+    return Periods.of(terms, calendar).paying(float(terms.rate)).scaled(-1.0)
+
+
+@functools.lru_cache(maxsize=64)
+def bootstrap(quotes: Quotes, calendar: Calendar) -> TermStructure:
+    from scipy.optimize import brentq
+
+    listed = []
+    for index, quote in enumerate(quotes.quotes):
+        with inside(f"quotes.{index}"):
+            listed.append((net_flows(quote, calendar), index, quote))
+    times, growths, last = [0.0], [0.0], ""
+    for flows, index, quote in sorted(listed, key=lambda entry: entry[0].times[-1]):
+        end, named = float(flows.times[-1]), f"the {quote.name} that ends in {flows.times[-1]:.6g} years"
+        if end - times[-1] < STUB and last:
+            raise InputError(f"quotes.{index}", f"{named} has the same maturity as {last}; keep one of them")
+
+        def worth(growth: float, flows: Flows = flows, end: float = end) -> float:
+            return float(flows.amounts @ np.exp(-np.interp(flows.times, [*times, end], [*growths, growth])))
+
+        low, high = growths[-1] - WIDEST_GROWTH, growths[-1] + WIDEST_GROWTH
+        if not worth(low) > 0 > worth(high):
+            raise InputError(
+                f"quotes.{index}",
+                f"no discount factor above zero meets {named}, given the earlier quotes; check it",
+            )
+        growths.append(brentq(worth, low, high, xtol=1e-16, rtol=1e-15, maxiter=500))
+        times.append(end)
+        last = f"quotes.{index}, a {quote.name}"
+    return TermStructure(
+        tuple(times[1:]), tuple(growth / time for growth, time in zip(growths[1:], times[1:], strict=True))
+    )

@@ -1,0 +1,235 @@
+"""A book's value and Greeks, and its profit under moves of the market, by pricing every option again."""
+
+import functools
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pde.base import checks, parts
+from pde.base.arrays import Array
+from pde.base.errors import InputError, warn
+from pde.base.workers import workers
+from pde.books.layout import open_book
+from pde.books.pricing import Doubts, shared_out
+from pde.books.rows import Chunk, Layout
+from pde.books.vocabulary import NUMBERS, POSITION
+from pde.files import disk
+from pde.files.results import Drawn, Record, Table
+from pde.files.tables import Dialect, Row
+from pde.market.book import Book
+from pde.pricing.batch import evaluate
+from pde.pricing.sensitivities import WITH_ERRORS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SPOT_MOVES = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)
+VOLATILITY_MOVES = (-0.05, 0.0, 0.05, 0.1)
+DAYS = (0.0, 7.0)
+MOST_SCENARIOS, MOST_LISTED = 10_000, 1000
+_TOTALS = ("value", "error", *WITH_ERRORS)
+
+
+class Scenario(NamedTuple):
+    spot_move: float
+    volatility_move: float
+    days: float
+
+    def __str__(self) -> str:
+        return f"spot {self.spot_move:+.1%}, volatility {100 * self.volatility_move:+.3g} points, after {self.days:g} days"
+
+    def of(self, book: Book) -> Book:
+        years, payouts = self.days / 365, book.payouts.copy()
+        payouts["time"] -= years
+        paid = np.append(0, np.cumsum(payouts["time"] <= 0))
+        return Book(book.contracts, payouts).changed(
+            spot=book["spot"] * (1 + self.spot_move),
+            volatility=np.maximum(book["volatility"] + self.volatility_move, 0.0),
+            expiry=np.maximum(book["expiry"] - years, 0.0),
+            first=book["first"] + paid[book["last"]] - paid[book["first"]],
+        )
+
+
+class _Summed(NamedTuple):
+    rows: int
+    totals: dict[str, Array]
+    profits: Array
+    failures: list[Record]
+    inputs: dict[str, Array]
+
+
+def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
+    chunk = Chunk(rows, layout)
+    at, book = chunk.book()
+    for scenario in (min(scenarios), max(scenarios, key=lambda scenario: scenario.volatility_move)):
+        for field, row, problem in scenario.of(book).faults():
+            chunk.problems.setdefault(int(at[row]), f"with {scenario}: {field}: {problem}")
+    sound = np.flatnonzero(~np.isin(at, list(chunk.problems)))
+    at, book = at[sound], book.take(sound)
+    priced = evaluate(book, greeks=True)
+    profits, worst = np.empty((len(scenarios), len(book))), priced["error"] / book["tolerance"]
+    for profit, scenario in zip(profits, scenarios, strict=True):
+        moved = evaluate(scenario.of(book)) if any(scenario) else priced
+        profit[:], worst = (
+            moved["price"] - priced["price"],
+            np.maximum(worst, moved["error"] / book["tolerance"]),
+        )
+    for row in np.flatnonzero(~(worst <= 1)):
+        chunk.problems[int(at[row])] = f"tolerance not met: the error may be {worst[row]:.3g} times as large"
+    weights, kept = (chunk.numbers("quantity") * chunk.numbers("multiplier"))[at], worst <= 1
+    figures = np.transpose(
+        [
+            weights * priced["price"],
+            np.abs(weights) * priced["error"],
+            *(weights * priced[name] for name in WITH_ERRORS),
+        ]
+    )
+    names, which = np.unique(np.array(chunk.values["underlying"], dtype=str)[at[kept]], return_inverse=True)
+    totals = np.zeros((len(names), len(_TOTALS)))
+    np.add.at(totals, which, figures[kept])
+    failures: list[Record] = [
+        {"line": rows[row][0], "problem": problem} for row, problem in sorted(chunk.problems.items())
+    ]
+    inputs = {name: chunk.numbers(name) for name in NUMBERS if name in chunk.values}
+    return _Summed(
+        len(rows),
+        dict(zip(names.tolist(), totals, strict=True)),
+        profits[:, kept] @ weights[kept],
+        failures,
+        inputs,
+    )
+
+
+class Risk(Drawn):
+    """A row for each scenario, with the book's profit in it.
+
+    Attributes:
+        totals: The book's `value`, a bound on its `error`, and its Greeks.
+        underlyings: A table of the same for each underlying.
+        worst: The row with the least profit.
+        failed: How many rows of the book are left out of all these. `failures` lists the first thousand.
+    """
+
+    def __init__(
+        self,
+        scenarios: list[Scenario],
+        profits: Array,
+        totals: Mapping[str, Array],
+        failures: list[Record],
+        failed: int,
+        source: str,
+        sources: dict[str, str],
+    ) -> None:
+        super().__init__(
+            [
+                scenario._asdict() | {"profit": profit}
+                for scenario, profit in zip(scenarios, profits.tolist(), strict=True)
+            ]
+        )
+        self.totals = dict(zip(_TOTALS, np.sum(list(totals.values()), axis=0).tolist(), strict=True))
+        self.underlyings = Table(
+            [
+                {"underlying": name} | dict(zip(_TOTALS, totals[name].tolist(), strict=True))
+                for name in sorted(totals)
+            ]
+        )
+        self.worst: Record = {**self.rows[profits.argmin()], "name": str(scenarios[profits.argmin()])}
+        self.failures, self.failed, self.sources, self._source = Table(failures), failed, sources, source
+
+    def _attributes(self) -> Record:
+        return {**self.totals, "failed": self.failed, "worst": self.worst["name"]}
+
+    def to_dict(self) -> Record:
+        lists = {"underlyings": self.underlyings.rows, "scenarios": self.rows, "failures": self.failures.rows}
+        return {"totals": self.totals, "worst": self.worst, "failed": self.failed, **lists}
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """A heat map for each count of days."""
+        from pde.plots import positions
+
+        axes = [np.unique(self[name]) for name in Scenario._fields]
+        left_out = f", without {self.failed:,} rows that failed" * bool(self.failed)
+        title = f"Profit of {os.path.basename(self._source)}{left_out}\nWorst: {self.worst['profit']:,.6g} with {self.worst['name']}"
+        return positions.heat_map(title, axes, self["profit"].reshape([len(axis) for axis in axes]), path)
+
+
+def _moves(field: str, given: object, usual: tuple[float, ...], **limits: float) -> list[float]:
+    listed = (
+        usual if given is None else given if np.iterable(given) and not isinstance(given, str) else [given]
+    )
+    return sorted(set(checks.each(field, listed, lambda _, move: checks.number(field, move, **limits))))
+
+
+def risk(
+    book: object,
+    *,
+    spot_moves: Iterable[float | str] | None = None,
+    volatility_moves: Iterable[float | str] | None = None,
+    days: Iterable[float | str] | None = None,
+    values: Mapping[str, object] | None = None,
+    columns: Mapping[str, str] | None = None,
+    expiry_time: object = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **dialect: object,
+) -> Risk:
+    """Total a book's value and Greeks, and price it again under every combination of some moves.
+
+    The other arguments are those of `price_book`. A row that fails is left out, with a warning.
+
+    Args:
+        book: As for `price_book`, with a `quantity` column and perhaps `multiplier` and `underlying`.
+        spot_moves: Shares of every spot, such as -0.1 or "-10%".
+        volatility_moves: Added to every volatility: 0.05 is five points.
+        days: That pass, of 365 a year.
+
+    Example:
+        >>> import pandas
+        >>> book = pandas.DataFrame({"kind": ["call", "put"], "quantity": [-10, -10]})
+        >>> given = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
+        >>> round(pde.risk(book, values=given).totals["value"], 1)
+        -160.2
+    """
+    moves = (
+        _moves("spot_moves", spot_moves, SPOT_MOVES, above=-1, at_most=4),
+        _moves("volatility_moves", volatility_moves, VOLATILITY_MOVES, at_least=-1, at_most=1),
+        _moves("days", days, DAYS, at_least=0),
+    )
+    if (count := int(np.prod([len(axis) for axis in moves]))) > MOST_SCENARIOS:
+        raise InputError(
+            "spot_moves", f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; give fewer moves"
+        )
+    scenarios = [Scenario(*scenario) for scenario in itertools.product(*moves)]
+    listing, layout = open_book(
+        book, parts.construct("", Dialect, dialect), values or {}, columns or {}, False, POSITION, expiry_time
+    )
+    totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(_TOTALS)))
+    failures: list[Record] = []
+    profits, rows, failed, doubts = np.zeros(count), 0, 0, Doubts(listing.sheet.name)
+    with workers(threads, scheduler) as pool:
+        chunks, expected = shared_out(listing, pool, most=max(200_000 // count, 200))
+        for summed in pool.in_order(
+            functools.partial(_sum_chunk, layout, scenarios), chunks, "Scenarios", expected
+        ):
+            for name, figures in summed.totals.items():
+                totals[name] += figures
+            profits, rows, failed = (
+                profits + summed.profits,
+                rows + summed.rows,
+                failed + len(summed.failures),
+            )
+            failures += summed.failures[: MOST_LISTED - len(failures)]
+            doubts.note(summed.inputs, {})
+    first = "; the first is on line {line}: {problem}".format(**failures[0]) if failures else ""
+    if failed == rows:
+        raise listing.sheet.refusal(f"no row could be priced{first}")
+    doubts.say(rows)
+    if failed:
+        warn(
+            f"{listing.sheet.name}: {failed:,} of {rows:,} rows failed and are left out of every total{first}"
+        )
+    return Risk(scenarios, profits, totals, failures, failed, listing.sheet.name, listing.sources)

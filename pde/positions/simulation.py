@@ -1,0 +1,172 @@
+"""A delta hedge over simulated paths. Only each path's present state is held."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pde.base import progress
+from pde.base.arrays import Array
+from pde.files import disk
+from pde.files.results import Drawn, Record, records
+from pde.market.calendar import SAME_TIME
+from pde.market.titles import title_of
+from pde.market.volatility import LocalVolatility
+from pde.models.catalogue import model_for
+from pde.models.local_volatility import LocalModel
+from pde.positions.following import Followed
+from pde.positions.position import Position
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PATHS, MOST_REBALANCES = 10_000_000, 100_000
+BATCH = 100_000
+LOCAL_STEPS = 200
+"""A local volatility is read at least so many times along a path."""
+PERCENTILES = (0.1, 1, 5, 25, 50, 75, 95, 99, 99.9)
+
+
+class HedgingError(Drawn):
+    """Percentiles of the hedged position's profit, discounted to today.
+
+    Attributes:
+        profits: One for each path.
+        standard_error: Of the `mean`.
+    """
+
+    content = "hedging error"
+
+    def __init__(self, profits: Array, title: str) -> None:
+        super().__init__(
+            records({"percentile": np.array(PERCENTILES), "profit": np.percentile(profits, PERCENTILES)})
+        )
+        self.profits, self._title = profits, title
+        self.mean, self.deviation = float(profits.mean()), float(profits.std(ddof=1))
+        self.standard_error = self.deviation / math.sqrt(len(profits))
+
+    def _attributes(self) -> Record:
+        return {
+            "mean": self.mean,
+            "deviation": self.deviation,
+            "standard_error": self.standard_error,
+            "paths": len(self.profits),
+        }
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        from pde.plots import positions
+
+        return positions.distribution(self._title, self.profits, path)
+
+
+class World:
+    """How the stock really moves: as the model says, but for any `volatility` and `drift` that are given."""
+
+    def __init__(self, followed: Followed, volatility: float | None, drift: float | None, seed: int) -> None:
+        trade = followed.trade
+        self.followed, self.volatility, self.drift, self.random = (
+            followed,
+            volatility,
+            drift,
+            np.random.default_rng(seed),
+        )
+        model = model_for(trade.dynamics, trade.horizon, followed.settings)
+        self.local: LocalVolatility | None = (
+            model.function if isinstance(model, LocalModel) and volatility is None else None
+        )
+
+    def _escrow(self, time: float) -> float:
+        dynamics = self.followed.trade.dynamics
+        coming = (
+            drop for drop in self.followed.trade.payouts if dynamics.escrowed and drop.time > time + SAME_TIME
+        )
+        return sum(
+            drop.cash * math.exp(dynamics.rate.integral(time) - dynamics.rate.integral(drop.time))
+            for drop in coming
+        )
+
+    def moved(self, start: float, end: float, spots: Array) -> tuple[Array, Array]:
+        """The spots at the end, and which paths touched a continuous barrier on the way."""
+        trade, barrier, length = self.followed.trade, self.followed.barrier, end - start
+        dynamics, risky = trade.dynamics, spots - self._escrow(start)
+        growth, paid_out, variance = (
+            np.diff(term.integral(np.array([start, end])))
+            for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
+        )
+        if self.volatility is not None:
+            variance = np.array([self.volatility**2 * length])
+        elif self.local:
+            variance = np.minimum(
+                self.local.checked(np.maximum(spots, 1e-9 * trade.spot), np.array(start + length / 2)) ** 2
+                * length,
+                100.0,
+            )
+        move = (growth if self.drift is None else self.drift * length) - paid_out - variance / 2
+        move = move + np.sqrt(variance) * self.random.standard_normal(len(spots))
+        if jumps := dynamics.jumps:
+            move -= jumps.drift * length
+        later, crossed = np.maximum(risky * np.exp(move), 1e-200), np.zeros(len(spots), dtype=bool)
+        for level in filter(math.isfinite, barrier.corridor if barrier and not barrier.times else ()):
+            both_sides = np.log(risky / level) * np.log(later / level)  # for the Brownian bridge
+            crossed |= 2 * both_sides <= variance * self.random.standard_exponential(len(spots))
+        if jumps:
+            later *= np.exp(jumps.sample(length, len(spots), self.random))
+        for drop in trade.payouts:
+            if abs(drop.time - end) <= SAME_TIME:
+                later = np.maximum(drop.kept * later - (0.0 if dynamics.escrowed else drop.cash), 1e-200)
+        return later + self._escrow(end), crossed
+
+
+def _times(world: World, rebalances: int) -> tuple[Array, Array]:
+    """The times at which the paths are looked at, and whether each is a rebalance."""
+    trade = world.followed.trade
+    pieces = math.ceil(LOCAL_STEPS / rebalances) if world.local else 1
+    eves = [drop.time - 1e-6 * trade.expiry for drop in trade.payouts]  # when a call may be exercised
+    times = np.concatenate(
+        (np.linspace(0, trade.expiry, rebalances * pieces + 1), world.followed.dates, eves)
+    )
+    times = np.unique(np.clip(times, 0, trade.expiry))
+    times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
+    counted = times * rebalances / trade.expiry
+    return times, np.abs(counted - counted.round()) * trade.expiry / rebalances <= SAME_TIME
+
+
+def _batch(world: World, position: Position, times: Array, trades: Array, profits: Array) -> Iterator[None]:
+    """Fills in the profits, and yields after each step. A path that has ended is dropped."""
+    followed, quantity, size = world.followed, position.quantity, len(profits)
+    paths, spots, entered = np.arange(size), np.full(size, followed.trade.spot), np.zeros(size, dtype=bool)
+    cash, shares, crossed = (
+        np.full(size, -quantity * followed.solution.price),
+        np.zeros(size),
+        np.zeros(size, dtype=bool),
+    )
+    for time, following, trading in zip(times.tolist(), [*times[1:].tolist(), math.inf], trades, strict=True):
+        marks = followed.marks(time, following, spots, entered, crossed)
+        traded = np.where(marks.ends | trading, -quantity * marks.delta - shares, 0.0)
+        cash, shares = cash - (traded + position.costs * np.abs(traded)) * spots, shares + traded
+        if (ends := marks.ends).any():
+            profits[paths[ends]] = (cash + quantity * marks.value)[ends] * math.exp(
+                -followed.trade.dynamics.rate.integral(time)
+            )
+            paths, spots, entered, cash, shares = (
+                array[~ends] for array in (paths, spots, entered, cash, shares)
+            )
+        if not len(paths):
+            return
+        spots, crossed = world.moved(time, following, spots)
+        interest, paid_out = followed.carry(time, following, spots)
+        cash = cash * (1 + interest) + shares * paid_out
+        yield
+
+
+def simulate(world: World, position: Position, paths: int, rebalances: int) -> HedgingError:
+    (times, trades), profits = _times(world, rebalances), np.empty(paths)
+    for start in range(0, paths, BATCH):
+        batch = profits[start : start + BATCH]
+        for step, _ in enumerate(_batch(world, position, times, trades, batch), 1):
+            progress.report("Hedging", (start + len(batch) * step / len(times)) / paths)
+    title = title_of(world.followed.solution._source.keys())
+    return HedgingError(
+        profits, f"{position.quantity:g} × {title}\nHedged {rebalances:,} times on each of {paths:,} paths"
+    )

@@ -1,0 +1,336 @@
+"""An instrument on rates, priced: by its curve alone, or on a grid."""
+
+import dataclasses
+import functools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.base.errors import InputError, inside
+from pde.contracts.rates import RateContract, rate_contract
+from pde.engine.kernels.reading import VALUE, extrapolate
+from pde.files.stored import Tables
+from pde.market.calendar import SAME_TIME
+from pde.market.cash_flows import NO_FLOWS, Calendar, discount
+from pde.market.dynamics import TermStructure
+from pde.market.instruments import Cap, HullWhite, Instrument, Swaption
+from pde.market.market import Market
+from pde.market.settings import FINEST_TOLERANCE, Settings
+from pde.models.hull_white import HullWhiteModel
+from pde.pricing.quoted_volatility import CONVENTIONS, QuotedOptions
+from pde.pricing.results import Marched, Result, solved
+from pde.pricing.short_rate import ShortRateProblem, decided_today
+from pde.pricing.storing import extrapolated_grid
+from pde.pricing.value_grid import ValueGrid
+
+RELATIVE_TOLERANCE = 1e-6
+BASIS_POINT = 1e-4
+NO_VOLATILITY = 1e-10
+MOST_FITTING_ROUNDS = 30
+
+
+def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteModel, Tables]:
+    """The contract, its model, and the table of any quotes that the model was fitted to."""
+    if not isinstance(market, Market):
+        raise InputError("market", f"got {checks.shown(market)}; give a pde.Market")
+    calendar, model, tables = Calendar(market.date, market.day_count), market.short_rate, {}
+    with inside("contract"):
+        life = calendar.years(
+            "end" if hasattr(terms, "end") else "maturity",
+            getattr(terms, "end", None) or getattr(terms, "maturity", 0.0),
+        )
+    curve = market.curve(life)
+    with inside("contract"):
+        contract = rate_contract(terms, calendar, curve)
+    if model is None and contract.decisions:
+        mend = "add `short_rate: {type: hull-white, reversion: 0.03, volatility: 0.01}`"
+        raise InputError(
+            "market.short_rate", f"missing; this {terms.name} depends on how rates move, so {mend}"
+        )
+    volatility = model.volatility if model else 0.0
+    if model and model.quotes and contract.decisions:
+        volatility, tables["quotes"] = _fitted(model, curve, calendar)
+    return contract, _model(contract, curve, model.reversion if model else 0.0, volatility or 0.0), tables
+
+
+def _model(
+    contract: RateContract, curve: TermStructure, reversion: float, volatility: float
+) -> HullWhiteModel:
+    return HullWhiteModel(
+        curve, reversion, volatility, max((decision.time for decision in contract.decisions), default=0.0)
+    )
+
+
+def _is_certain(model: HullWhiteModel) -> bool:
+    return model.horizon <= SAME_TIME or model.volatility < NO_VOLATILITY
+
+
+def _result(
+    contract: RateContract, model: HullWhiteModel, settings: Settings, tables: Tables | None = None
+) -> "OfRates":
+    return (Certain if _is_certain(model) else Solved)(contract, model, settings, tables or {})
+
+
+def result_for(terms: Instrument, market: object, settings: Settings) -> "OfRates":
+    contract, model, tables = joined(terms, market)
+    return _result(contract, model, settings, tables)
+
+
+def problem_for(terms: Instrument, market: object, settings: Settings) -> ShortRateProblem:
+    contract, model, _ = joined(terms, market)
+    if _is_certain(model):
+        raise InputError("contract", "the curve alone gives its price, which takes no grid")
+    return ShortRateProblem(contract.fixed, contract.decisions, model, settings, terms.size)
+
+
+@functools.lru_cache(maxsize=16)
+def _fitted(model: HullWhite, curve: TermStructure, calendar: Calendar) -> tuple[float, dict[str, Array]]:
+    """By least squares in normal volatilities, which are nearly in proportion to the model's."""
+    quoted, targets = [], []
+    for index, terms in enumerate(model.quotes):
+        with inside(f"market.short_rate.quotes.{index}"):
+            terms = (
+                dataclasses.replace(terms, side=terms.side or "payer")
+                if isinstance(terms, Swaption)
+                else terms
+            )
+            contract = rate_contract(terms, calendar, curve)
+            options = QuotedOptions(contract, curve)
+            convention = next(name for name in CONVENTIONS if getattr(terms, f"{name}_volatility"))
+            level = getattr(terms, f"{convention}_volatility")
+            targets.append(options.volatility("normal", options.price(convention, level), 1e-7 * terms.size))
+            if math.isnan(targets[-1]):
+                raise InputError(
+                    f"{convention}_volatility",
+                    "it gives no time value, or is Black's for a rate that is not positive",
+                )
+        quoted.append((contract, options, convention, level))
+    volatility = float(np.mean(targets))
+    for _ in range(MOST_FITTING_ROUNDS):
+        prices = [
+            _result(
+                own, _model(own, curve, model.reversion, volatility), Settings(1e-8 * own.terms.size)
+            ).price
+            for own, *_ in quoted
+        ]
+        found = np.nan_to_num(
+            [
+                options.volatility("normal", price)
+                for (_, options, *_), price in zip(quoted, prices, strict=True)
+            ]
+        )
+        if abs((factor := float(found @ targets / (found @ found)) if found.any() else 2.0) - 1) < 1e-6:
+            break
+        volatility *= factor
+    else:
+        raise InputError("market.short_rate.quotes", "no volatility fits them; check their units")
+    table = {
+        "contract": np.array([own.terms.name for own, *_ in quoted]),
+        "expiry": np.array([own.decisions[-1].time for own, *_ in quoted]),
+        "convention": np.array([convention for _, _, convention, _ in quoted]),
+        "quoted": np.array([level for *_, level in quoted]),
+        "fitted": np.array(
+            [
+                options.volatility(name, price)
+                for (_, options, name, _), price in zip(quoted, prices, strict=True)
+            ]
+        ),
+    }
+    return volatility, table
+
+
+class OfRates(Result):
+    contract: RateContract
+    model: HullWhiteModel
+    _tables: Tables
+
+    def _change(self, model: HullWhiteModel) -> float:
+        """In the price, under another model."""
+        return model_free_price(self.contract, model) - self.price
+
+    @cached_property
+    def _of_terms(self) -> dict[str, float]:
+        contract, curve = self.contract, self.model.curve
+        if (bond := contract.bond) is None:
+            assert contract.periods
+            return {"par_rate": contract.periods.par_rate(curve)}
+        accrued, annual, now = bond.accrued(bond.calendar.now), bond.yield_at(self.price), bond.calendar.now
+        quoted = bond.yield_at(bond.dirty(bond.bond.price, now)) if bond.bond.price else math.nan
+        figures = {
+            "clean_price": self.price - accrued,
+            "accrued": accrued,
+            "yield_to_maturity": annual,
+            "quoted_yield": quoted,
+        }
+        return figures | {"option_value": self.price - contract.fixed.value(curve)} | bond.risk(annual)
+
+    def figure(self, name: str) -> float:
+        model = self.model
+        if name == "dv01":
+            return self._change(dataclasses.replace(model, curve=model.curve.shifted(BASIS_POINT)))
+        if name == "vega":
+            return self._vega()
+        if name == "model_volatility":
+            return model.volatility
+        if (convention := name.removesuffix("_volatility")) in CONVENTIONS:
+            return QuotedOptions(self.contract, model.curve).volatility(
+                convention, self.price, self.error_of("price")
+            )
+        return self._of_terms[name]
+
+    def _vega(self) -> float:
+        """From almost no volatility, where only a decision that is a tie gains."""
+        if self.model.horizon <= SAME_TIME:
+            return 0.0
+        settings = Settings(FINEST_TOLERANCE * self.contract.terms.size)
+        slope = (
+            _result(self.contract, dataclasses.replace(self.model, volatility=1e-6), settings).price
+            - self.price
+        ) / 1e-6
+        return slope if abs(slope) > 1e-3 * self.contract.terms.size else 0.0
+
+    def tables(self) -> Tables:
+        return self._own_tables
+
+    @cached_property
+    def _own_tables(self) -> Tables:
+        contract, curve, periods = self.contract, self.model.curve, self.contract.periods
+        if bond := contract.bond:
+            table = {
+                "time": bond.flows.times,
+                "coupon": bond.coupons,
+                "principal": bond.principal,
+                "amount": bond.flows.amounts,
+            }
+        else:
+            assert periods
+            table = {
+                "start": periods.starts,
+                "time": periods.ends,
+                "accrual": periods.accruals,
+                "floating_rate": periods.forwards(curve),
+            }
+            if isinstance(contract.terms, Cap):
+                return {"caplets": table | {"value": self._caplets()}, **self._tables}
+            each = contract.sign * contract.terms.size * periods.accruals
+            table |= {"fixed": -each * contract.strike, "floating": each * table["floating_rate"]}
+            table["amount"] = table["fixed"] + table["floating"]
+        table |= {"discount": (factors := discount(curve, table["time"])), "value": table["amount"] * factors}
+        return {"cash_flows": table, **self._exercise(), **self._tables}
+
+    def _caplets(self) -> Array:
+        contract, model = self.contract, self.model
+        settings = Settings(max(self.tolerance / len(contract.decisions), 1e-9 * contract.terms.size))
+        alone = (dataclasses.replace(contract, fixed=NO_FLOWS, decisions=[one]) for one in contract.decisions)
+        return np.array(
+            [
+                _result(one, _model(one, model.curve, model.reversion, model.volatility), settings).price
+                for one in alone
+            ]
+        )
+
+    def _exercise(self) -> Tables:
+        return {}
+
+
+def model_free_price(contract: RateContract, model: HullWhiteModel) -> float:
+    """If rates were sure to follow the curve."""
+    return contract.fixed.value(model.curve) + decided_today(contract.decisions, model, 0.0)
+
+
+class Certain(OfRates):
+    """With no decision left, or no volatility, the curve alone gives the price."""
+
+    size = (0, 0)
+
+    def __init__(
+        self, contract: RateContract, model: HullWhiteModel, settings: Settings, tables: Tables
+    ) -> None:
+        self.contract, self.model, self._tables = contract, model, tables
+        self.tolerance, self.price = (
+            settings.tolerance_at(contract.terms.size, RELATIVE_TOLERANCE),
+            model_free_price(contract, model),
+        )
+
+    def error_of(self, name: str) -> float:
+        horizon = self.model.horizon
+        return (1e-13 + self.model.volatility * math.sqrt(horizon) * 100) * self.contract.terms.size
+
+    def grid(self) -> ValueGrid:
+        """Today's row alone, as the whole curve moves in parallel."""
+        curve, moves = self.model.curve, np.linspace(-0.05, 0.05, 101)
+        prices = [
+            model_free_price(self.contract, dataclasses.replace(self.model, curve=curve.shifted(move)))
+            for move in moves
+        ]
+        return ValueGrid(np.zeros(1), curve.forwards(np.zeros(1)) + moves[None], np.array([prices]))
+
+
+class Solved(OfRates, Marched):
+    def __init__(
+        self, contract: RateContract, model: HullWhiteModel, settings: Settings, tables: Tables
+    ) -> None:
+        self.contract, self.model, self._tables, size = contract, model, tables, contract.terms.size
+        with inside("solver"):
+            tolerance = settings.tolerance_at(size, RELATIVE_TOLERANCE)
+        self.problem = problem = ShortRateProblem(contract.fixed, contract.decisions, model, settings, size)
+        outcome = solved(problem, tolerance)
+        self._level, rules = int(outcome.levels[0]), {decision.rule for decision in contract.decisions}
+        self.size = problem.level(self._level).size
+        super().__init__(
+            settings,
+            tolerance,
+            size,
+            outcome,
+            (-math.inf if "give" in rules else 0.0, 0.0 if rules == {"give"} else math.inf),
+        )
+        self.price = problem.price(self.price)
+
+    def by_default(self, tolerance: float) -> Result:
+        return Solved(self.contract, self.model, Settings(tolerance), {})
+
+    def _on_these_grids(self, model: HullWhiteModel) -> float:
+        problem = self.problem if model is self.model else self.problem.like(model)
+        coarse, fine = problem.read(np.zeros(2, dtype=np.int64), self._level + np.array([-1, 0]))
+        return problem.price(extrapolate(coarse[None], fine[None]).item(VALUE))
+
+    def _change(self, model: HullWhiteModel) -> float:
+        return self._on_these_grids(model) - self._on_these_grids(self.model)
+
+    def _vega(self) -> float:
+        step = 2e-3 * self.model.volatility
+        up, down = (
+            self._change(dataclasses.replace(self.model, volatility=self.model.volatility + move))
+            for move in (step, -step)
+        )
+        return (up - down) / (2 * step)
+
+    def _exercise(self) -> Tables:
+        found, model, periods = (
+            self.problem.boundaries(self.problem.level(self._level + 1)),
+            self.model,
+            self.contract.periods,
+        )
+        table = {
+            "time": np.array([decision.time for decision, _ in found]),
+            "short_rate": np.array([model.short_rate(decision.time, np.array(y)) for decision, y in found]),
+        }
+        if periods is None:
+            return {
+                "exercise": table
+                | {"right": np.array(["call" if decision.rule == "give" else "put" for decision, _ in found])}
+            }
+        rates = []
+        for decision, y in found:
+            entered = periods.part(slice(len(periods.ends) + 1 - len(decision.flows.times), None))
+            floating, swap = (
+                model.worth(entered.paying(rate), decision.time, np.array([y]))[0] for rate in (0.0, 1.0)
+            )
+            rates.append(floating / (floating - swap))
+        return {"exercise": table | {"swap_rate": np.array(rates)}}
+
+    def grid(self) -> ValueGrid:
+        return extrapolated_grid(self.problem, max(self._level - 1, 2))

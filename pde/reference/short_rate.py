@@ -1,0 +1,134 @@
+"""Hull-White by formula and by tree, in the short rate's own terms."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import exprel, ndtr
+
+from pde.base import progress
+from pde.base.arrays import Array
+from pde.market.cash_flows import Decision, Flows, discount
+from pde.market.dynamics import TermStructure
+from pde.reference.scope import require
+
+MOST_STEPS, MOST_WORK = 20_000, 3e9
+TREE_REACH = 8.0
+
+
+class ShortRate(NamedTuple):
+    curve: TermStructure
+    reversion: float
+    volatility: float
+
+    def deviation(self, time: float) -> float:
+        """Of the short rate after so many years."""
+        return self.volatility * math.sqrt(time * exprel(-2 * self.reversion * time))
+
+    def bond_deviations(self, expiry: float, maturities: Array) -> Array:
+        """Of the logarithms of bonds' prices at the expiry."""
+        return np.asarray(
+            (maturities - expiry) * exprel(-self.reversion * (maturities - expiry)) * self.deviation(expiry)
+        )
+
+
+def _bond_puts(model: ShortRate, expiry: float, maturities: Array, strikes: Array, sign: float) -> Array:
+    """Puts on zero-coupon bonds; with a sign of -1, calls. Jamshidian (1989)."""
+    bonds, paid = discount(model.curve, maturities), strikes * discount(model.curve, np.array(expiry))
+    deviations = np.maximum(model.bond_deviations(expiry, maturities), 1e-100)
+    d = np.log(bonds / paid) / deviations + deviations / 2
+    return np.asarray(sign * (paid * ndtr(sign * (deviations - d)) - bonds * ndtr(-sign * d)))
+
+
+def _option_on(model: ShortRate, expiry: float, flows: Flows) -> float:
+    """Jamshidian's decomposition: at the one rate where the flows are worth nothing, each bond has
+    its strike.
+    """
+    if expiry <= 0 or model.volatility <= 0:
+        return max(flows.value(model.curve), 0.0)
+    later = flows.after(expiry)
+    deviations = model.bond_deviations(expiry, later.times)
+    forwards = discount(model.curve, later.times) / discount(model.curve, np.array(expiry))
+    at_once = flows.amounts.sum() - later.amounts.sum()
+
+    def bonds(shock: float) -> Array:
+        return np.asarray(forwards * np.exp(-deviations * shock - deviations**2 / 2))
+
+    def worth(shock: float) -> float:
+        return float(at_once + later.amounts @ bonds(shock))
+
+    signs = np.sign(flows.amounts[flows.amounts != 0])
+    require(np.count_nonzero(np.diff(signs)) <= 1, "its payments change sign more than once")
+    if worth(-15) * worth(15) >= 0:
+        return max(flows.value(model.curve), 0.0)
+    puts = _bond_puts(
+        model,
+        expiry,
+        later.times,
+        bonds(brentq(worth, -15, 15, xtol=1e-14)),
+        sign := math.copysign(1, worth(15)),
+    )
+    return float(-sign * later.amounts @ puts)
+
+
+def bond_options(decisions: Sequence[Decision], model: ShortRate) -> float:
+    """Each caplet is a put on one zero-coupon bond."""
+    require(decisions and all(decision.rule == "add" for decision in decisions), "it is for caps and floors")
+    return sum(_option_on(model, decision.time, decision.flows) for decision in decisions)
+
+
+def jamshidian(decisions: Sequence[Decision], model: ShortRate) -> float:
+    require(len(decisions) == 1 and decisions[0].rule != "add", "it is for one date of exercise")
+    side = -1.0 if decisions[0].rule == "give" else 1.0
+    return side * _option_on(model, decisions[0].time, decisions[0].flows.scaled(side))
+
+
+def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int) -> float:
+    """Hull and White's (1994) tree, with steps that land on every date. It discounts every payment itself."""
+    require(model.volatility > 0, "it needs some volatility")
+    columns = [fixed, *(decision.flows for decision in decisions)]
+    dates = np.unique(
+        np.round(
+            np.concatenate(
+                [[0.0, *(decision.time for decision in decisions)], *(flows.times for flows in columns)]
+            ),
+            8,
+        )
+    )
+    pieces = [
+        np.linspace(start, end, math.ceil(steps * (end - start) / dates[-1] - 1e-9) + 1)[1:]
+        for start, end in zip(dates, dates[1:], strict=False)
+    ]
+    times = np.concatenate([[0.0], *pieces])
+    require(
+        len(times) <= MOST_STEPS and len(times) ** 1.5 * 10 * len(columns) < MOST_WORK,
+        "it would take too many steps",
+    )
+    x, state_prices, branches = np.zeros(1), np.ones(1), []
+    for start, end, bond in zip(times, times[1:], discount(model.curve, times[1:]), strict=False):
+        spacing = math.sqrt(3) * model.deviation(end - start)
+        top = math.ceil(TREE_REACH * model.deviation(end) / spacing) + 1
+        mean = x * math.exp(-model.reversion * (end - start)) / spacing
+        off = mean - (middle := np.round(mean))
+        chances = np.array([1 / 6 + (off**2 - off) / 2, 2 / 3 - off**2, 1 / 6 + (off**2 + off) / 2])
+        targets = np.clip(middle + np.array([[-1], [0], [1]]), -top, top).astype(int) + top
+        discounts = np.exp(-x * (end - start))
+        discounts *= bond / (state_prices @ discounts)  # the shift of the rates that fits the curve
+        state_prices = np.bincount(targets.ravel(), (chances * state_prices * discounts).ravel(), 2 * top + 1)
+        x = spacing * np.arange(-top, top + 1)
+        branches.append((targets, chances * discounts))
+    paid = np.zeros((len(times), len(columns) + 1))
+    for column, flows in enumerate(columns):
+        np.add.at(paid[:, column], np.searchsorted(times, flows.times - 2e-8), flows.amounts)
+    due = np.searchsorted(times, [decision.time - 2e-8 for decision in decisions])
+    values = np.zeros((len(x), len(columns) + 1))
+    for step in range(len(times) - 1, -1, -1):
+        if step < len(branches):
+            values = np.einsum("bn,bnc->nc", branches[step][1], values[branches[step][0]])
+        values += paid[step]
+        for index in np.flatnonzero(due == step)[::-1]:
+            values[:, -1] = decisions[index].decided(values[:, -1], values[:, index + 1])
+        progress.report("Marching", 1 - step / len(times))
+    return float(values[0, 0] + values[0, -1])

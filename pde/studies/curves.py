@@ -1,0 +1,97 @@
+"""A market's curve as discount factors, zero rates and forward rates."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.files import disk
+from pde.files.results import Drawn, Record, records
+from pde.market.bootstrap import Quotes
+from pde.market.cash_flows import Calendar
+from pde.market.dynamics import TermStructure
+from pde.market.market import Market
+from pde.market.rates import COMPOUNDINGS, Curve, convert_rate
+from pde.pricing.runs import read_run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+USUAL_TIMES = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+
+
+def _columns(zeros: TermStructure, times: Array, compounding: str) -> dict[str, Array]:
+    def quoted(growths: Array, terms: Array) -> Array:
+        return np.array(
+            [
+                convert_rate(growth / term, "continuous", compounding, term=term)
+                for growth, term in zip(growths, terms, strict=True)
+            ]
+        )
+
+    growth = zeros.integral(times)
+    forward = quoted(np.diff(growth, prepend=0.0), np.diff(times, prepend=0.0))
+    return {
+        "time": times,
+        "discount": np.exp(-growth),
+        "zero_rate": quoted(growth, times),
+        "forward_rate": forward,
+    }
+
+
+class CurveTable(Drawn):
+    """A row for each time. Its forward rate runs from the time of the row before."""
+
+    content = "curve"
+
+    def __init__(self, zeros: TermStructure, times: Array, compounding: str) -> None:
+        self._zeros, self._knots, self.compounding = zeros, _columns(zeros, times, compounding), compounding
+        super().__init__(records(self._knots))
+
+    def _attributes(self) -> Record:
+        return {"compounding": self.compounding}
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        from pde.plots import rates
+
+        times = np.union1d(np.linspace(0, self["time"][-1], 401)[1:], self["time"])
+        return rates.curve(
+            _columns(self._zeros, times, self.compounding), self._knots, self.compounding, path
+        )
+
+
+def curve(
+    market: object, times: Iterable[object] | None = None, compounding: str = "continuous"
+) -> CurveTable:
+    """List a market's discount factors, zero rates and forward rates.
+
+    Args:
+        market: A `Market`, or a run file or mapping that has one.
+        times: Years from today, or dates. The default is the curve's own maturities.
+        compounding: How the rates are quoted: "continuous", "simple", "annual", "semiannual" and so on.
+
+    Example:
+        >>> market = pde.Market(rate=pde.Curve([1, 3], ["1.22%", "2.32%"], compounding="annual"))
+        >>> pde.curve(market, compounding="annual")["forward_rate"].round(4)
+        array([0.0122, 0.0287])
+    """
+    run = read_run({"market": market} if isinstance(market, Market) else market)
+    compounding, found = checks.choice("compounding", compounding, COMPOUNDINGS), run.market()
+    calendar = Calendar(found.date, found.day_count)
+    listed = (
+        [checks.positive("times", calendar.years("times", time)) for time in checks.moments("times", times)]
+        if times is not None
+        else []
+    )
+    with run.located():
+        zeros = found.curve(max(listed, default=1.0))
+    if not listed:
+        own = (
+            [calendar.years("rate.times", time) for time in found.rate.times]
+            if isinstance(found.rate, Curve)
+            else USUAL_TIMES
+        )
+        listed = [time for time in (zeros.times if isinstance(found.rate, Quotes) else own) if time > 0]
+    return CurveTable(zeros, np.unique(listed), compounding)
