@@ -1,6 +1,7 @@
 from . import reference
 from .base.errors import AccuracyWarning, InputError, InputWarning
 from .books.pricing import price_book
+from .engine.plane import CraigSneyd, Douglas, HundsdorferVerwer, ModifiedCraigSneyd
 from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Scheme, Stages, Theta
 from .files.history import historical_volatility
 from .market.bootstrap import Quotes
@@ -15,7 +16,9 @@ from .market.option import Barrier, Compound, Option
 from .market.plugins import (
     Asian,
     AssetOrNothing,
+    Basket,
     BearSpread,
+    BestOf,
     BullSpread,
     Butterfly,
     Call,
@@ -45,6 +48,7 @@ from .market.plugins import (
     Strip,
     TimeGrid,
     Uniform,
+    WorstOf,
 )
 from .market.rates import Curve, Rate, convert_rate
 from .market.surface import Surface
@@ -72,7 +76,9 @@ __all__ = [
     "Asymptotic",
     "BDF2",
     "Barrier",
+    "Basket",
     "BearSpread",
+    "BestOf",
     "Bond",
     "Boundary",
     "BullSpread",
@@ -87,11 +93,13 @@ __all__ = [
     "Concentrated",
     "Condition",
     "CoveredCall",
+    "CraigSneyd",
     "CrankNicolson",
     "Curve",
     "Deposit",
     "Dirichlet",
     "Dividend",
+    "Douglas",
     "Edge",
     "Equation",
     "Even",
@@ -106,6 +114,7 @@ __all__ = [
     "Grid",
     "Heston",
     "HullWhite",
+    "HundsdorferVerwer",
     "Implicit",
     "InputError",
     "InputWarning",
@@ -114,6 +123,7 @@ __all__ = [
     "LocalVolatility",
     "Lookback",
     "Market",
+    "ModifiedCraigSneyd",
     "Neumann",
     "Nodes",
     "Option",
@@ -141,6 +151,7 @@ __all__ = [
     "Theta",
     "TimeGrid",
     "Uniform",
+    "WorstOf",
     "ZeroGamma",
     "__version__",
     "compare",

@@ -12,7 +12,8 @@ from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_
 from pde.pricing.runs import Output
 
 PlotKind = Annotated[
-    str | None, Option(help="summary (the default), value, surface, greeks, boundary, profit or volatility.")
+    str | None,
+    Option(help="summary (the default), value, surface, greeks, boundary, profit, volatility or plane."),
 ]
 
 

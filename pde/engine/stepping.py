@@ -73,6 +73,7 @@ class Stepping:
             *(known[count] for count in counts[1:]),
         ]
         self._table = np.concatenate(tables)
+        self.scheme = scheme
         self.steady = isinstance(scheme, TRBDF2) and not floored
         self._sizes = np.array([len(table) for table in tables])
         self.starts = np.concatenate(([0], np.cumsum(self._sizes)))

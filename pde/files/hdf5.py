@@ -16,7 +16,8 @@ from pde.files import disk
 from pde.version import __version__
 
 CREATOR = "option-pde"
-FORMAT_VERSION = 1
+FORMAT_VERSION, WITH_SECOND_AXIS = 1, 2
+"""A file gets the lowest version that holds it, so that earlier releases open all that they can."""
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError)
 
 
@@ -113,7 +114,7 @@ def reading(path: disk.PathLike, contents: Sequence[str] = ()) -> Iterator[h5py.
                 raise InputError(
                     str(path), f"{CREATOR} did not write this file; give one saved by `pde run -o`"
                 )
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            if (version := int(file.attrs["format_version"])) > WITH_SECOND_AXIS:
                 raise InputError(
                     str(path), f"its format_version is {version}, from a later release; upgrade {CREATOR}"
                 )

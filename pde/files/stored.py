@@ -13,7 +13,7 @@ MOST_STORED = 50_000_000
 CONTENTS = ("solution", "rate solution", "equation solution")
 _MARKS = ("creator", "creator_version", "format_version", "content", "run")
 _PLACES = ("spot", "x", "rate")
-_SECOND_AXES = ("variance", "second_spot")
+SECOND_AXES = ("variance", "second_spot")
 Tables = Mapping[str, Mapping[str, Array]]
 
 
@@ -60,6 +60,13 @@ class StoredSolution:
                 if boundary.ndim == 2:
                     hdf5.add_axis(file, "boundary", np.arange(boundary.shape[1]))
                 hdf5.add_array(file, "exercise_boundary", boundary, ("time", "boundary"))
+            for name in arrays.keys() & set(SECOND_AXES):
+                file.attrs["format_version"], axes = hdf5.WITH_SECOND_AXIS, ("slice_time", name, "slice_spot")
+                for axis in axes:
+                    hdf5.add_axis(file, axis, arrays[axis])
+                hdf5.add_array(file, "full_value", arrays["full_value"], axes)
+                if "exercised" in arrays:
+                    hdf5.add_array(file, "exercised", arrays["exercised"].astype(np.int8), axes)
             for name, columns in self.tables.items():
                 group = file.create_group(name, track_order=True)
                 hdf5.add_axis(group, "row", np.arange(len(next(iter(columns.values())))))

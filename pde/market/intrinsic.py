@@ -3,6 +3,7 @@
 import numpy as np
 
 from payoffs import Asian, Chooser, Lookback, Payoff, Shout
+from payoffs.pairs import PairPayoff
 from pde.base.checks import sign_of
 from pde.market.option import Compound
 from pde.market.trade import Trade
@@ -17,6 +18,8 @@ def intrinsic_value(trade: Trade) -> float:
             return barrier.rebate if hit else 0.0
     if isinstance(claim, Payoff):
         return float(claim(np.array([spot]))[0])
+    if isinstance(claim, PairPayoff) and (second := trade.dynamics.second):
+        return float(claim(np.array([spot]), np.array([second.spot]))[0])
     if isinstance(claim, Chooser):
         return abs(spot - claim.strike)
     if isinstance(claim, Compound):

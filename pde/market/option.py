@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from payoffs.base import Claim, as_claim
+from payoffs.pairs import PairFunction, takes_two
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.checks import Moment
@@ -67,6 +68,10 @@ class Barrier:
         return bool(self.is_hit(spot) and min(map(checks.years, self.times or [0.0])) <= SAME_TIME)
 
 
+def _claim(field: str, given: object) -> Claim:
+    return PairFunction(given) if callable(given) and takes_two(given) else as_claim(field, given)
+
+
 def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
     if not isinstance(given, str) and np.iterable(given):
         return checks.moments(field, given)
@@ -88,7 +93,7 @@ class Option:
     def __post_init__(self) -> None:
         checks.settle(
             self,
-            payoff=as_claim,
+            payoff=_claim,
             expiry=checks.moment,
             exercise=_exercise,
             barrier=checks.optional(lambda field, given: parts.construct(field, Barrier, given)),

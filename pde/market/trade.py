@@ -1,16 +1,19 @@
 """An option in a market, with dates turned into years and the two checked against each other."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from payoffs import Asian, ForwardStart, Lookback, Payoff, Shout
+from payoffs.pairs import PairPayoff
 from pde.base import checks, parts
 from pde.base.checks import years
 from pde.base.errors import InputError, inside, unsupported, warn
 from pde.market.calendar import SAME_TIME
 from pde.market.dynamics import Dynamics, Payout
+from pde.market.factors import Heston
 from pde.market.market import Market
 from pde.market.option import Compound, Option
 
@@ -64,7 +67,14 @@ def trade_of(option: object, market: object) -> Trade:
     option = parts.with_years(option, market.years, "option")
     with inside("option"):
         _check_times(option)
-    trade = Trade(option, market.dynamics(years(option.expiry)))
+    dynamics = market.dynamics(years(option.expiry))
+    if dynamics.second and not isinstance(
+        option.payoff, PairPayoff
+    ):  # the first asset moves as it would alone
+        dynamics = dataclasses.replace(dynamics, second=None)
+    trade = Trade(option, dynamics)
+    with inside("market"):
+        _check_factors(trade)
     with inside("option"):
         _check_support(trade)
         _check_history(trade)
@@ -92,6 +102,33 @@ def _check_times(option: Option) -> None:
             _check_times(payoff.underlying)
 
 
+def _check_factors(trade: Trade) -> None:
+    dynamics = trade.dynamics
+    if dynamics.jumps and dynamics.model and not isinstance(dynamics.model, Heston):
+        raise unsupported("jumps", f"the {dynamics.model.label} model with jumps", "remove one of them")
+    if not isinstance(trade.option.payoff, PairPayoff):
+        return
+    if dynamics.second is None:
+        raise InputError(
+            "second",
+            "missing; this payoff is of two assets, so add `second: {spot, volatility, correlation}`",
+        )
+    others = {
+        "volatility": dynamics.model and dynamics.model.label,
+        "jumps": dynamics.jumps and "jumps",
+        "dividends": trade.payouts and "discrete dividends",
+    }
+    for field, name in others.items():
+        if name:
+            raise unsupported(
+                field,
+                f"a second asset with {name}",
+                "give both assets a plain volatility and a dividend_yield",
+            )
+    if (deviation := dynamics.second.volatility * math.sqrt(trade.horizon)) > LARGEST_DEVIATION:
+        raise InputError("second.volatility", deviation_problem(deviation))
+
+
 def _check_support(trade: Trade) -> None:
     option, payoff, dynamics = trade.option, trade.option.payoff, trade.dynamics
     if isinstance(payoff, Payoff):
@@ -99,8 +136,8 @@ def _check_support(trade: Trade) -> None:
             mend = "use `dividend_model: spot`, or list the barrier's times"
             raise unsupported("barrier", "a continuous barrier with escrowed dividends", mend)
         return
-    named = f"the {payoff.name} payoff"
-    if option.style != "european":
+    named = f"the {getattr(payoff, 'name', 'two-asset')} payoff"
+    if option.style != "european" and not isinstance(payoff, PairPayoff):
         raise unsupported("exercise", f"{option.style} exercise of {named}", "use european")
     if option.barrier:
         raise unsupported("barrier", f"a barrier on {named}", "remove the barrier")
@@ -108,9 +145,11 @@ def _check_support(trade: Trade) -> None:
         raise unsupported("payoff", f"{named} with cash dividends", "give fractions or a dividend_yield")
     if isinstance(payoff, Lookback | Shout) and trade.payouts:
         raise unsupported("payoff", f"{named} with discrete dividends", "give a dividend_yield")
-    if isinstance(payoff, Asian | Lookback | Shout | ForwardStart) and dynamics.model:
-        mend = "give a number or a curve as the volatility"
-        raise unsupported("payoff", f"{named} under the {dynamics.model.label} model", mend)
+    if isinstance(payoff, Asian | Lookback | Shout | ForwardStart) and not dynamics.is_lognormal:
+        model = f"under the {dynamics.model.label} model" if dynamics.model else "with jumps"
+        raise unsupported(
+            "payoff", f"{named} {model}", "give a number or a curve as the volatility, and no jumps"
+        )
     if isinstance(payoff, Compound):
         inner = payoff.underlying
         if inner.barrier or not isinstance(inner.payoff, Payoff):

@@ -84,6 +84,10 @@ class Mesh(ABC):
     columns = 1
     takes_conditions = True
     """Whether `advance` applies a stretch's step conditions. If not, it is given none."""
+    sees_past_walls = False
+    """Whether `advance` needs a stretch's `beyond`."""
+    second = np.zeros(1)
+    """The second factor in each column."""
     ends_decay: Array | None = None
     """A rate in each span at which the values as a whole grow, which tails know nothing of."""
 

@@ -37,6 +37,9 @@ class StockModel(ABC):
 
     density = 1
     """How many times finer than for Black-Scholes the coarsest grid must be."""
+    dimensions = 1
+    second_axis = ""
+    """With two dimensions, the name of the second in a stored grid."""
     cost = 1.0
     """How many times as long as for Black-Scholes one step takes at one node."""
 
@@ -85,6 +88,14 @@ class StockModel(ABC):
     def transform(self, timeline: Timeline) -> int:
         """The frame that `transform: auto` stands for."""
         return layout.AUTO
+
+    def framed(self, timeline: Timeline, frames: Array) -> Array:
+        """The frames to solve in, given those that follow the median of the `sized` stock."""
+        return frames
+
+    def columns(self, plan: Plan, resolution: Resolution) -> int:
+        """How many levels of a second factor its mesh has."""
+        return 1
 
     def extent(
         self,
@@ -239,6 +250,7 @@ class StockModel(ABC):
         layouts, convergence = np.zeros(1, layout.LAYOUT), np.zeros(1, CONVERGENCE)
         layout.lay_out(layouts, convergence, 0, timeline.borders, frames, demands)
         _, _, core, deviations, _, stepping = layouts[0].tolist()
+        frames = self.framed(timeline, frames)
         lower, upper = self.extent(timeline, frames, deviations, needs.powers, tolerance / 100)
         below, above = (
             math.log(wall.level / timeline.spot) - frames["shift_after"][active.start]

@@ -99,8 +99,8 @@ def neutral_hedge(run: Run, position: Position, neutral: object) -> NeutralHedge
     curved = [name for name in NEUTRAL[1:] if name in wanted]
     with run.located():
         if (lacking := len(curved) - len(position.hedge_with)) > 0:
-            other = ", of different expiries" * (len(curved) > 1)
-            problem = f"the stock has no {' or '.join(curved)}, so that takes {len(curved)} option{'s' * (len(curved) > 1)}{other}"
+            needed = "2 options, of different expiries" if len(curved) > 1 else "an option"
+            problem = f"the stock has no {' or '.join(curved)}, so that takes {needed}"
             raise InputError("position.hedge_with", f"{problem}; add {lacking}")
         market, settings = run.market(), run.settings()
         if market.second:

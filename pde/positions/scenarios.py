@@ -40,7 +40,8 @@ class Scenario(NamedTuple):
     days: float
 
     def __str__(self) -> str:
-        return f"spot {self.spot_move:+.1%}, volatility {100 * self.volatility_move:+.3g} points, after {self.days:g} days"
+        points = f"{100 * self.volatility_move:+.3g} points"
+        return f"spot {self.spot_move:+.1%}, volatility {points}, after {self.days:g} days"
 
     def of(self, book: Book) -> Book:
         years, payouts = self.days / 365, book.payouts.copy()
@@ -153,7 +154,8 @@ class Risk(Drawn):
 
         axes = [np.unique(self[name]) for name in Scenario._fields]
         left_out = f", without {self.failed:,} rows that failed" * bool(self.failed)
-        title = f"Profit of {os.path.basename(self._source)}{left_out}\nWorst: {self.worst['profit']:,.6g} with {self.worst['name']}"
+        title = f"Profit of {os.path.basename(self._source)}{left_out}"
+        title += f"\nWorst: {self.worst['profit']:,.6g} with {self.worst['name']}"
         return positions.heat_map(title, axes, self["profit"].reshape([len(axis) for axis in axes]), path)
 
 

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from payoffs import Call, Put
+from payoffs import Call, Function, Put
+from payoffs.pairs import PairPayoff
 from pde.base.arrays import Array
-from pde.base.errors import InputError, inside
+from pde.base.errors import InputError, inside, unsupported
 from pde.contracts.averaging import Asian, Forecast
 from pde.contracts.barriers import KnockedOut
 from pde.contracts.catalogue import contract_for
-from pde.contracts.option import Contract
+from pde.contracts.option import Contract, Exercise
 from pde.contracts.path import CERTAIN_BELOW, Path
 from pde.engine.ladder import Problem, climb
 from pde.files.stored import Tables
@@ -26,6 +27,7 @@ from pde.models.catalogue import model_for
 from pde.models.frame import time_decay
 from pde.models.stock import StockModel
 from pde.pricing.asian import AsianProblem
+from pde.pricing.pairs import SECOND_GREEKS, PairProblem
 from pde.pricing.results import Marched, Result, solved
 from pde.pricing.sensitivities import Sensitivities
 from pde.pricing.stock import REACH, StockProblem
@@ -41,19 +43,46 @@ def result_for(trade: Trade, settings: Settings) -> Result:
         tolerance = settings.tolerance_at(trade.spot)
     if settings.is_standard and (book := _as_book(trade, tolerance)):
         return Solved(trade, settings, tolerance, VanillaProblem(book, REACH))
+    if trade.dynamics.second:
+        return _of_a_pair(trade, settings, tolerance)
     model, contract = _joined(trade, settings)
     if _is_certain(model, contract):
         return Exact(trade, contract)
     return Solved(trade, settings, tolerance, _problem(model, contract, settings, tolerance))
 
 
-def problem_for(trade: Trade, settings: Settings) -> StockProblem | AsianProblem:
+def problem_for(trade: Trade, settings: Settings) -> StockProblem | AsianProblem | PairProblem:
+    if trade.dynamics.second:
+        return _pair_problem(trade, settings)
     model, contract = _joined(trade, settings)
     if _is_certain(model, contract):
         raise InputError(
             "option", "its price is an exact limit, which takes no grid; give it time and volatility"
         )
     return _problem(model, contract, settings, settings.tolerance_at(trade.spot))
+
+
+def _pair_problem(trade: Trade, settings: Settings) -> PairProblem:
+    assert isinstance(payoff := trade.option.payoff, PairPayoff)
+    return PairProblem(payoff, Exercise.of(trade.option), trade.dynamics, trade.expiry, settings)
+
+
+def _of_a_pair(trade: Trade, settings: Settings, tolerance: float) -> Result:
+    """With no time or volatility left, the second asset is a number in a payoff of the first."""
+    assert (second := trade.dynamics.second) and isinstance(payoff := trade.option.payoff, PairPayoff)
+    if max(trade.deviation, second.volatility * math.sqrt(trade.expiry)) >= CERTAIN_BELOW:
+        return SolvedPair(trade, settings, tolerance, _pair_problem(trade, settings))
+    if trade.expiry and trade.option.style != "european":
+        raise unsupported(
+            "market.volatility", "early exercise on two assets with no volatility", "give one of them some"
+        )
+    forward = second.spot * math.exp(
+        trade.dynamics.rate.integral(trade.expiry) - second.dividend_yield * trade.expiry
+    )
+    option = dataclasses.replace(
+        trade.option, payoff=Function(lambda spot: payoff(spot, np.full(np.shape(spot), forward)))
+    )
+    return result_for(Trade(option, dataclasses.replace(trade.dynamics, second=None)), settings)
 
 
 def _joined(trade: Trade, settings: Settings) -> tuple[StockModel, Contract | Asian]:
@@ -140,7 +169,7 @@ class Solved(_OfAnOption, Marched):
         trade: Trade,
         settings: Settings,
         tolerance: float,
-        problem: VanillaProblem | StockProblem | AsianProblem,
+        problem: VanillaProblem | StockProblem | AsianProblem | PairProblem,
     ) -> None:
         self.trade, self.problem = trade, problem
         if isinstance(problem, VanillaProblem):
@@ -152,7 +181,11 @@ class Solved(_OfAnOption, Marched):
             self.size = int(model["space_steps"]) << level, int(model["time_steps"]) << level
         else:
             outcome = solved(problem, tolerance)
-            least, most = problem.contract.bounds(problem.timeline)
+            least, most = (
+                problem.bounds()
+                if isinstance(problem, PairProblem)
+                else problem.contract.bounds(problem.timeline)
+            )
             self.size = problem.level(int(outcome.levels[0])).size
         super().__init__(settings, tolerance, trade.spot, outcome, (least, most))
 
@@ -167,6 +200,9 @@ class Solved(_OfAnOption, Marched):
         if isinstance(problem := self.problem, VanillaProblem):
             return problem.struck(amount)
         raised = _with_strikes_raised(self.trade, float(amount[0]))
+        if isinstance(problem, PairProblem):
+            assert isinstance(raised.option.payoff, PairPayoff)
+            return problem.like(raised.option.payoff, raised.dynamics)
         return problem.struck(contract_for(raised.option.payoff, raised, problem.model.reach))  # type: ignore[arg-type]
 
     def _greek(self, name: str) -> float:
@@ -177,7 +213,7 @@ class Solved(_OfAnOption, Marched):
         return self._elasticity_error() if name == "elasticity" else float(self._greeks.error(name)[0])
 
     def tables(self) -> Tables:
-        return {} if isinstance(self.problem, VanillaProblem) else self.problem.model.tables()
+        return {} if isinstance(self.problem, VanillaProblem | PairProblem) else self.problem.model.tables()
 
     def grid(self) -> ValueGrid:
         problem = (
@@ -185,7 +221,29 @@ class Solved(_OfAnOption, Marched):
             if isinstance(self.problem, VanillaProblem)
             else self.problem
         )
+        problem = problem.for_storing() if isinstance(problem, PairProblem) else problem
         return solved_grid(problem, int(self.outcome.levels[0]), self.tolerance, self.scale)
+
+
+class SolvedPair(Solved):
+    problem: PairProblem
+
+    def _of_the_second(self, name: str, back: int = 0) -> float:
+        level = int(self._greeks.outcome.levels[0]) - back
+        coarse, fine = (
+            self.problem.second[self.problem.level(k)][SECOND_GREEKS.index(name)] for k in (level - 1, level)
+        )
+        return float(fine + (fine - coarse) / 3)
+
+    def _greek(self, name: str) -> float:
+        return self._of_the_second(name) if name in SECOND_GREEKS else super()._greek(name)
+
+    def _own_error(self, name: str) -> float:
+        if name not in SECOND_GREEKS:
+            return super()._own_error(name)
+        move = self.problem.model.second.spot * max(axis.deviation for axis in self.problem.model.axes)
+        change = abs(self._of_the_second(name) - self._of_the_second(name, 1))
+        return 1.5 * change + self.error_of("price") / (move if name == "second_delta" else move**2 / 2)
 
 
 class Exact(_OfAnOption):
@@ -248,7 +306,7 @@ class Exact(_OfAnOption):
         if name == "dual_delta":
             raised = _with_strikes_raised(self.trade, amount := 1e-8 * spot)
             return (Exact(raised, _joined(raised, DEFAULTS)[1]).price - self.price) / amount
-        return self._vega[0] if name == "vega" else 0.0
+        return self._vega[0] if name == "vega" else math.nan if name in SECOND_GREEKS else 0.0
 
     def error_of(self, name: str) -> float:
         if name == "price":

@@ -14,9 +14,11 @@ from pde.base.errors import InputError
 from pde.engine.kernels.estimate import last_level
 from pde.engine.kernels.march import NO_FLOOR, PROJECTION
 from pde.engine.ladder import MOST_WORK, Problem
+from pde.engine.plane import scheme_for
 from pde.engine.schemes import BDF2, TRBDF2, Automatic, Scheme
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.settings import Settings, check_size
+from pde.pricing.value_grid import Plane
 
 
 class Scales(NamedTuple):
@@ -41,6 +43,7 @@ class Sensitive(Problem):
     """A problem with Greeks."""
 
     is_explicit = False
+    most_work = MOST_WORK
 
     @property
     @abstractmethod
@@ -65,6 +68,7 @@ class Rows(NamedTuple):
         fresh: Whether each row is that of a date, and so does not go on smoothly from the row before.
         floor: What exercise pays wherever it is allowed at any time, and elsewhere minus infinity.
         boundary: Works out the exercise boundary in each row.
+        plane: Works out the values over a second factor too.
     """
 
     time: Array
@@ -73,6 +77,7 @@ class Rows(NamedTuple):
     fresh: Array
     floor: Array | None = None
     boundary: Callable[[], Array | None] = lambda: None
+    plane: Callable[[], Plane | None] = lambda: None
 
 
 class GridProblem(Problem):
@@ -83,6 +88,9 @@ class GridProblem(Problem):
 
     most_work = MOST_WORK
     marches_backward = True
+    dimensions = 1
+    quick_work = 60_000
+    """Below so many space steps times time steps, Python sets the pace."""
 
     def __init__(
         self,
@@ -95,6 +103,7 @@ class GridProblem(Problem):
     ) -> None:
         """`model` is a `CONVERGENCE` record, and `time_steps` are the coarsest grid's at second order."""
         self.settings, self.method, self.restarts = settings, method, restarts
+        self._scheme = scheme_for(settings.scheme, self.dimensions)
         self._model, self._time_steps, self._lengths = model, time_steps, lengths
         self.is_explicit = bool(settings.scheme.explicitness)
         self._read: dict[Resolution, Array] = {}
@@ -110,6 +119,10 @@ class GridProblem(Problem):
     @abstractmethod
     def stiffness(self, resolution: Resolution) -> Array:
         """The operator's largest diagonal in each span, which bounds an explicit step."""
+
+    def columns(self, resolution: Resolution) -> int:
+        """How many levels of a second factor this grid has."""
+        return 1
 
     def for_storing(self) -> "GridProblem":
         """The same problem on grids that serve every spot and time, and not only today's price."""
@@ -131,7 +144,7 @@ class GridProblem(Problem):
 
     @property
     def _time_growth(self) -> int:
-        return 4 if self.settings.scheme.order < 2 or self.method == PROJECTION else 2
+        return 4 if self._scheme.order < 2 or self.method == PROJECTION else 2
 
     def level(self, level: int) -> Resolution:
         """With a grid given in the settings, every level is that grid."""
@@ -188,7 +201,7 @@ class GridProblem(Problem):
 
     @property
     def time_stepping(self) -> tuple[Scheme, TimeGrid]:
-        scheme = self.settings.scheme
+        scheme = self._scheme
         scheme = TRBDF2() if self.restarts and isinstance(scheme, Automatic) else scheme
         graded = isinstance(scheme, BDF2) or (self.method != NO_FLOOR and not scheme.explicitness)
         return scheme, self.settings.time_grid or (Graded() if graded else Even())

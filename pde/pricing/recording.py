@@ -8,9 +8,11 @@ from pde.contracts.option import Choice, Exercised
 from pde.contracts.shape import finite
 from pde.engine.kernels.march import SWEEPS
 from pde.market.calendar import SAME_TIME
+from pde.models.jumps import Jumping
 from pde.pricing import exercise_boundary as edges
 from pde.pricing.problem import Rows
 from pde.pricing.rollback import Rollback
+from pde.pricing.value_grid import Plane, plane_of
 
 
 def _in_money(march: Rollback, stages: Array, spots: Array) -> Array:
@@ -41,7 +43,7 @@ def _in_money(march: Rollback, stages: Array, spots: Array) -> Array:
     return values
 
 
-def rows_of(march: Rollback, other: Rollback | None) -> Rows:
+def rows_of(march: Rollback, other: Rollback | None, second_axis: str) -> Rows:
     """`other` is the contract that this one becomes, with the same stages kept."""
     mesh, timeline, contract = march.mesh, march.timeline, march.contract
     stages = np.flatnonzero(march.kept)[::-1]
@@ -76,6 +78,22 @@ def rows_of(march: Rollback, other: Rollback | None) -> Rows:
             else None
         )
 
+    def plane() -> Plane | None:
+        if not second_axis:
+            return None
+        paid, kept = np.array(contract.shape.payoff(spots[rows, nodes]))[:, None], values[rows][:, :, nodes]
+        allowed = (time >= timeline.times[march.floored_from]) | np.isin(
+            time, [timeline.times[border] for border in contract.exercise.borders(timeline)]
+        )
+        exercised = (
+            allowed[rows, None, None] & (paid > 0) & (kept <= paid + 1e-11 * timeline.spot)
+            if exercisable
+            else None
+        )
+        return plane_of(
+            second_axis, time[rows], spots[rows, nodes], np.tile(mesh.second, (len(kept), 1)), kept, exercised
+        )
+
     return Rows(
         time[rows],
         spots[rows, nodes],
@@ -83,6 +101,7 @@ def rows_of(march: Rollback, other: Rollback | None) -> Rows:
         fresh[rows],
         None if floor is None else floor[rows, nodes],
         boundary,
+        plane,
     )
 
 
@@ -96,7 +115,7 @@ def _boundary(
         if span >= march.floored_from:
             paid, rate = floors[row], timeline.rate[span]
             worthwhile = shape.payoff(spots[row]) > 0
-            if own:
+            if own and not isinstance(march.mesh, Jumping):
                 losing = edges.loses_by_waiting(
                     spots[row], paid, rate, rate - timeline.dividend_yield[span], timeline.variance[span]
                 )

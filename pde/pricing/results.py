@@ -53,7 +53,7 @@ def first_level(problem: GridProblem) -> int:
     last = int(problem.convergence["last_level"][0])
     if last < 2:
         check_size(*problem.level(2).size)
-    quick = QUICK_WORK * problem.most_work / GridProblem.most_work
+    quick = problem.quick_work * problem.most_work / GridProblem.most_work
     return next(
         (level for level in (2, 1) if level + 2 <= last and problem.level(level + 2).work <= quick), 0
     )

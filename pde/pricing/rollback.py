@@ -89,7 +89,7 @@ class Rollback:
         """The contract that this one becomes, marched first."""
         assert (becomes := self.contract.becomes) is not None
         nodes = np.array(self._wall_nodes) if any(self.walls) else NO_NODES
-        nodes = nodes if self.mesh.takes_conditions or not len(nodes) else np.arange(len(self.mesh.y))
+        nodes = np.arange(len(self.mesh.y)) if self.mesh.sees_past_walls and len(nodes) else nodes
         every = np.ones(len(self.mesh.span), dtype=bool) if len(nodes) else NONE_KEPT
         return Rollback(
             becomes, self.mesh, self.settings, self._crossings_of, nodes, every, {0, *self._pauses}

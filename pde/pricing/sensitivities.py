@@ -21,7 +21,7 @@ from pde.engine.kernels.reading import (
     VALUE,
     extrapolate,
 )
-from pde.engine.ladder import Outcome, Problem, deepen
+from pde.engine.ladder import MOST_WORK, Outcome, Problem, deepen
 from pde.pricing.problem import Sensitive
 
 SMALL = 1e-5
@@ -84,7 +84,10 @@ class Sensitivities:
     def _unsettled(self, extra: int) -> Array:
         model, (grids, levels, _) = self.problem.convergence, self.outcome
         nodes = model["space_steps"] << levels
-        quick = nodes * model["time_steps"] * model["time_growth"] ** levels < QUICK_WORK
+        quick = (
+            nodes * model["time_steps"] * model["time_growth"] ** levels
+            < QUICK_WORK * self.problem.most_work / MOST_WORK
+        )
         wanted = (grids[:, 2, NEAR] > 0) & (nodes < (THOROUGH_NEAR_NODES if self.thorough else NEAR_NODES))
         if self.thorough:
             coarse, middle, fine = grids[:, :, CURVATURE].T

@@ -38,6 +38,8 @@ class ShortRateProblem(GridProblem):
     `readings` add the fixed payments and today's.
     """
 
+    quick_work = 10_000
+
     def __init__(
         self,
         fixed: Flows,

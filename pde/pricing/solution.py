@@ -19,6 +19,7 @@ from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings
 from pde.market.titles import title_of
+from pde.pricing.pairs import SECOND_GREEKS
 from pde.pricing.results import Result
 from pde.pricing.sensitivities import GREEKS, WITH_ERRORS
 from pde.pricing.value_grid import ValueGrid
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit", "volatility")
+PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit", "volatility", "plane")
 
 
 class Source(Protocol):
@@ -171,6 +172,9 @@ class Solution(BaseSolution):
         "vanna": "of delta, per 1.00 of volatility",
         "volga": "of vega, per 1.00 of volatility",
         "dual_delta": "per 1 of strike",
+        "second_delta": "per 1 of the second spot",
+        "second_gamma": "of second delta, per 1 of the second spot",
+        "cross_gamma": "of delta, per 1 of the second spot",
         "elasticity": "% of price, per 1% of spot",
     }
 
@@ -235,9 +239,32 @@ class Solution(BaseSolution):
         return self._figure("elasticity")
 
     @property
+    def _second_greeks(self) -> tuple[str, ...]:
+        market = self._source.keys()["market"]
+        return SECOND_GREEKS if isinstance(market, dict) and "second" in market and not self._payoff() else ()
+
+    def _second(self, name: str) -> float:
+        return self._figure(name) if self._second_greeks else 0.0
+
+    @property
+    def second_delta(self) -> float:
+        """dV/dS₂, by the second asset's spot."""
+        return self._second("second_delta")
+
+    @property
+    def second_gamma(self) -> float:
+        """d²V/dS₂²."""
+        return self._second("second_gamma")
+
+    @property
+    def cross_gamma(self) -> float:
+        """d²V/dS dS₂."""
+        return self._second("cross_gamma")
+
+    @property
     def errors(self) -> dict[str, float]:
         """An estimated bound on the error of `price`, `delta`, `gamma`, `theta`, `vega` and `rho`."""
-        return {name: self._figure(f"{name}_error") for name in ("price", *WITH_ERRORS)}
+        return {name: self._figure(f"{name}_error") for name in ("price", *WITH_ERRORS, *self._second_greeks)}
 
     @property
     def intrinsic_value(self) -> float:
@@ -292,12 +319,12 @@ class Solution(BaseSolution):
 
     def to_dict(self) -> dict[str, float]:
         """The price, every Greek, and their errors."""
-        names = (*GREEKS, "intrinsic_value")
+        names = (*GREEKS, *self._second_greeks, "intrinsic_value")
         return (
             {"price": self.price, "error": self.error}
             | {name: self._figure(name) for name in names}
             | {"time_value": self.time_value, "space_steps": self.space_steps, "time_steps": self.time_steps}
-            | {f"{name}_error": self._figure(f"{name}_error") for name in GREEKS}
+            | {f"{name}_error": self._figure(f"{name}_error") for name in (*GREEKS, *self._second_greeks)}
         )
 
     def plot(self, path: disk.PathLike | None = None, kind: str = "summary") -> "Figure":
@@ -306,14 +333,22 @@ class Solution(BaseSolution):
         Args:
             path: The file.
             kind: "summary", "value", "surface", "greeks", "boundary", "profit", or under a local
-                volatility or an implied surface, "volatility".
+                volatility or an implied surface, "volatility"; or with two factors, "plane".
         """
+        from pde.plots import plane, volatility
         from pde.plots import solution as pictures
-        from pde.plots import volatility
 
         if (kind := checks.choice("kind", kind, PLOT_KINDS)) == "volatility":
             return volatility.draw(self._result.tables(), self._title, path)
         payoff, grid = self._payoff(), self.grid
+        if kind == "plane":
+            if not (both := grid.plane):
+                raise InputError("kind", "a plane needs a model with two factors; choose another picture")
+            market = self._source.keys()["market"]
+            assert isinstance(market, dict)
+            second = market["volatility"]["v0"] if both.name == "variance" else market["second"]["spot"]
+            places, today = (both.time, both.second, both.spot), (self._spot, second)
+            return plane.draw(self._title, both.name, places, both.value, both.exercised, today, path)
         barrier = self.option.barrier if payoff else None
         priced = pictures.Priced(
             f"{self._title}\nPrice {self.price:.7g} ± {self.error:.1g}",

@@ -48,6 +48,7 @@ class StockProblem(GridProblem, Sensitive):
                 f"grid.{field}", getattr(settings.grid, field, None) or (), checks.positive, at_least=0
             )
         self.contract, self.model, self.tolerance = contract, model, tolerance
+        self.dimensions = model.dimensions
         self.timeline = timeline = model.timeline(contract.dates)
         self.plan = model.moved(plan, timeline) if plan else self._planned(settings)
         steps, plan = self.plan.frames["steps"][-2::-1], self.plan
@@ -118,7 +119,10 @@ class StockProblem(GridProblem, Sensitive):
             ).run()
 
         becomes = None if isinstance(self.contract, Shout) else self.contract.becomes
-        return rows_of(marched(self.contract), marched(becomes) if becomes else None)
+        return rows_of(marched(self.contract), marched(becomes) if becomes else None, self.model.second_axis)
+
+    def columns(self, resolution: Resolution) -> int:
+        return self.model.columns(self.plan, resolution)
 
     def stiffness(self, resolution: Resolution) -> Array:
         return self.mesh(resolution).stiffness()

@@ -20,7 +20,10 @@ SAMPLED_ROWS = 80
 
 def _slices(problem: GridProblem, resolution: Resolution) -> int:
     nodes, steps = (count + 1 for count in resolution.size)
-    slices = min(problem.settings.time_slices or max(USUALLY_STORED // nodes, 2), steps)
+    nodes *= problem.columns(resolution) * (
+        1 if problem.dimensions == 1 or problem.settings.fixes_grid else 3
+    )
+    slices = min(problem.settings.time_slices or max(USUALLY_STORED // nodes, 3), steps)
     if slices * nodes > MOST_STORED:
         raise InputError(
             "time_slices", f"{slices:,} rows are too many to hold; give {MOST_STORED // nodes:,} or fewer"
@@ -88,7 +91,9 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
     """From one level and the next, on the nodes of the finer; or a given grid's own values."""
     coarse = _rows(problem, level, level)
     if problem.settings.fixes_grid:
-        return ValueGrid(coarse.time, coarse.spot, coarse.value, coarse.boundary(), coarse.fresh)
+        return ValueGrid(
+            coarse.time, coarse.spot, coarse.value, coarse.boundary(), coarse.fresh, plane=coarse.plane()
+        )
     fine = _rows(problem, level + 1, level)
     if len(fine.time) != len(coarse.time) or not np.allclose(fine.time, coarse.time):  # the times do not nest
         return ValueGrid(fine.time, fine.spot, fine.value, fine.boundary(), fine.fresh)
@@ -105,6 +110,7 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
         values if fine.floor is None else np.maximum(values, fine.floor),
         fine.boundary(),
         fine.fresh,
+        plane=fine.plane(),
     )
 
 
@@ -114,6 +120,10 @@ def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float
     """
     if problem.settings.fixes_grid:
         return extrapolated_grid(problem, 0)
+    if problem.dimensions == 2:  # finer grids for its own sake would cost too much
+        while level > 2 and problem.level(level).work > problem.most_work / 8:
+            level -= 1
+        return extrapolated_grid(problem, level - 1)
     problem, slices = problem.for_storing(), problem.settings.time_slices
     problem.settings = dataclasses.replace(problem.settings, time_slices=None)
     last = int(problem.convergence["last_level"][0]) - 1

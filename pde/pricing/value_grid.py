@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,68 @@ from pde.base.arrays import Array
 from pde.base.checks import shown
 from pde.base.errors import InputError
 from pde.engine.kernels.interpolation import derivative, interpolate
+from pde.files.stored import SECOND_AXES
 
 if TYPE_CHECKING:
     import pandas
     import xarray
+
+
+MOST_SLICES = 13
+
+
+class Plane(NamedTuple):
+    """The values over both factors at a few times, on fixed axes. They are NaN where the nodes have
+    moved away.
+
+    Attributes:
+        name: The second factor's: "variance" or "second_spot".
+        value: By time, by second factor and by spot.
+        exercised: Whether to exercise at each of those places; None for European exercise.
+    """
+
+    name: str
+    time: Array
+    second: Array
+    spot: Array
+    value: Array
+    exercised: Array | None
+
+    def arrays(self) -> dict[str, Array]:
+        found = {
+            "slice_time": self.time,
+            self.name: self.second,
+            "slice_spot": self.spot,
+            "full_value": self.value,
+        }
+        return found if self.exercised is None else found | {"exercised": self.exercised}
+
+
+def plane_of(
+    name: str, time: Array, spots: Array, seconds: Array, values: Array, exercised: Array | None
+) -> Plane:
+    """From rows whose nodes move, onto today's."""
+
+    def moved(nodes: Array, table: Array, wanted: Array) -> Array:
+        """Along the last axis."""
+        if np.array_equal(nodes, wanted):
+            return table
+        inside = (wanted >= nodes[0] * (1 - 1e-12)) & (wanted <= nodes[-1] * (1 + 1e-12))
+        return np.where(
+            inside, [interpolate(nodes.copy(), row.astype(float), wanted.copy()) for row in table], np.nan
+        )
+
+    rows = np.unique(np.abs(time[:, None] - np.linspace(0, time[-1], MOST_SLICES)).argmin(axis=0))
+    if exercised is not None and len(dates := np.flatnonzero(exercised.any(axis=(1, 2)))) <= MOST_SLICES:
+        rows = np.union1d(rows, dates)
+    full, *region = (
+        np.array(
+            [moved(seconds[row], moved(spots[row], table[row], spots[0]).T, seconds[0]).T for row in rows]
+        )
+        for table in (values, exercised)
+        if table is not None
+    )
+    return Plane(name, time[rows], seconds[0], spots[0], full, region[0] > 0.5 if region else None)
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +86,8 @@ class ValueGrid:
         exercise_boundary: The spot at each time (NaN where there is none), with a column each if several.
         fresh: Whether each row is that of a date, and so does not go on smoothly from the row before.
         error: An estimate of the worst error from today until a day before expiry; NaN if not known.
+        plane: With two factors, the values over both. The other arrays are then at today's variance, or with
+            the second asset at its median.
     """
 
     time: Array
@@ -36,18 +96,33 @@ class ValueGrid:
     exercise_boundary: Array | None = None
     fresh: Array | None = None
     error: float = math.nan
+    plane: Plane | None = None
 
     def arrays(self) -> dict[str, Array]:
         """As they are stored."""
         optional = {"exercise_boundary": self.exercise_boundary, "on_date": self.fresh}
-        whole = {"time": self.time, "spot": self.spot, "value": self.value}
+        whole = {"time": self.time, "spot": self.spot, "value": self.value} | (
+            self.plane.arrays() if self.plane else {}
+        )
         return whole | {name: array for name, array in optional.items() if array is not None}
 
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, Array], error: float) -> "ValueGrid":
         fresh = arrays["on_date"] > 0 if "on_date" in arrays else None
+        plane = None
+        for name in arrays.keys() & set(SECOND_AXES):
+            region = arrays["exercised"] > 0 if "exercised" in arrays else None
+            plane = Plane(
+                name, arrays["slice_time"], arrays[name], arrays["slice_spot"], arrays["full_value"], region
+            )
         return cls(
-            arrays["time"], arrays["spot"], arrays["value"], arrays.get("exercise_boundary"), fresh, error
+            arrays["time"],
+            arrays["spot"],
+            arrays["value"],
+            arrays.get("exercise_boundary"),
+            fresh,
+            error,
+            plane,
         )
 
     def at(self, spot: ArrayLike, time: ArrayLike, order: int = 0, axis: str = "spot") -> Array:
@@ -98,6 +173,9 @@ class ValueGrid:
             data = xarray.Dataset({"value": (("time", axis), read)}, {"time": time, axis: wanted})
         if (boundary := self.exercise_boundary) is not None and times is None:
             data["exercise_boundary"] = (("time", "boundary")[: boundary.ndim], boundary)
+        if plane := self.plane:
+            places = {"slice_time": plane.time, plane.name: plane.second, "slice_spot": plane.spot}
+            data["full_value"] = xarray.DataArray(plane.value, places, list(places))
         return data
 
     def to_pandas(self) -> "pandas.DataFrame":

@@ -9,12 +9,15 @@ from scipy.special import log_ndtr
 
 from payoffs import Call, Chooser, ForwardStart, Lookback, Payoff, Put
 from pde.base import checks
+from pde.market.factors import Heston
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
 from pde.market.volatility import CEV
 from pde.reference.european import Piece, formula, normal, pieces
+from pde.reference.pairs import margrabe
 from pde.reference.scope import Averages, constants, require
+from pde.reference.transforms import transform_price
 
 _UNIT = (Piece(1.0, 0.0, 0.0, 1.0),)
 
@@ -24,6 +27,14 @@ def closed_form(option: Option, market: Market) -> float:
     trade = trade_of(option, market)
     require(option.style == "european", f"there is none for {option.style} exercise")
     claim = trade.option.payoff
+    if trade.dynamics.second:
+        return margrabe(trade)
+    if trade.dynamics.jumps or isinstance(trade.dynamics.model, Heston):
+        require(
+            isinstance(claim, Payoff) and not option.barrier,
+            "under this model there is one only for a payoff at expiry",
+        )
+        return transform_price(trade)
     if isinstance(model := trade.dynamics.model, CEV):
         require(
             isinstance(claim, Payoff) and not option.barrier,

@@ -4,21 +4,25 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff
+from payoffs.pairs import PairPayoff
 from pde.base import checks, progress
 from pde.base.arrays import Array
 from pde.market.calendar import SAME_TIME
+from pde.market.factors import Heston
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.trade import Trade, trade_of
 from pde.market.volatility import LocalVolatility
+from pde.reference.pairs import Terminal
 from pde.reference.scope import require
 
 MOST_PATHS = 100_000_000
 BATCH = 25_000
 CONTINUOUS_STEPS = 200
-"""Steps for a local volatility, a continuous average, and a barrier whose hit needs a time or
+"""Steps for a local or random volatility, a continuous average, and a barrier whose hit needs a time or
 has two sides.
 """
 
@@ -36,7 +40,7 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
     claim = trade.option.payoff
     require(option.style == "european", f"it does not cover {option.style} exercise")
     require(
-        isinstance(claim, Payoff | Asian | Lookback | Chooser | ForwardStart),
+        isinstance(claim, Payoff | Asian | Lookback | Chooser | ForwardStart | PairPayoff),
         "it cannot value the holder's choice",
     )
     require(
@@ -45,14 +49,19 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
     )
     model = trade.dynamics.model
     require(
-        model is None or isinstance(model, LocalVolatility),
+        model is None or isinstance(model, LocalVolatility | Heston),
         "it needs the surface's local volatility, which `compare` gives it",
     )
     require(trade.horizon > SAME_TIME, "no time is left")
     times, done, mean, squares = _times(trade), 0, 0.0, 0.0
     while done < pairs:
         batch = min(BATCH, pairs - done)
-        worth = _Paths(trade, times, random, batch).worth().reshape(2, batch).mean(axis=0)
+        paid = (
+            Terminal.of(trade).worth(claim, random, batch)
+            if isinstance(claim, PairPayoff)
+            else _Paths(trade, times, random, batch).worth()
+        )
+        worth = paid.reshape(2, batch).mean(axis=0)
         shift, done = worth.mean() - mean, done + batch
         mean += shift * batch / done
         squares += batch * worth.var() + shift**2 * batch * (done - batch) / done
@@ -75,6 +84,8 @@ def _times(trade: Trade) -> Array:
         times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
     if isinstance(model := trade.dynamics.model, LocalVolatility):
         times += [*model.dates, *np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()]
+    if isinstance(model, Heston) or (barrier and trade.dynamics.jumps):
+        times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
     inner = np.unique([time for time in map(checks.years, times) if 0 < time < end - SAME_TIME])
     return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
 
@@ -95,6 +106,7 @@ class _Paths:
         self.extreme = np.full(2 * pairs, getattr(self.claim, "extreme", None) or trade.spot)
         self._observe(0.0)
         risky = self.spot - self._escrow(0.0)
+        self.variance = np.full(2 * pairs, getattr(dynamics.model, "v0", 0.0))
         for start, end in zip(times, times[1:], strict=False):
             rate, paid_out, variance = (
                 float(np.diff(term.integral(np.array([start, end])))[0])
@@ -106,16 +118,42 @@ class _Paths:
                     np.maximum(self.spot, 1e-9 * trade.spot), np.array((start + end) / 2)
                 )
                 spread = np.clip(level**2 * (end - start), 1e-300, 100.0)
-            moved = risky * np.exp(
-                rate - paid_out - spread / 2 + np.sqrt(spread) * np.concatenate((shocks, -shocks))
+            move = np.sqrt(spread) * np.concatenate((shocks, -shocks))
+            if isinstance(dynamics.model, Heston):
+                spread, move = self._heston(dynamics.model, end - start, np.concatenate((shocks, -shocks)))
+            drift = (
+                rate
+                - paid_out
+                - spread / 2
+                - (dynamics.jumps.drift * (end - start) if dynamics.jumps else 0.0)
             )
-            moved = np.maximum(moved, 1e-200)
+            moved = np.maximum(risky * np.exp(drift + move), 1e-200)
             self._bridge(start, end, risky, moved, spread)
+            if dynamics.jumps:
+                moved *= np.exp(dynamics.jumps.sample(end - start, 2 * pairs, random))
             for drop in trade.payouts:
                 if abs(drop.time - end) <= SAME_TIME:
                     moved = np.maximum(drop.kept * moved - (0 if dynamics.escrowed else drop.cash), 1e-300)
             risky, self.spot = moved, moved + self._escrow(end)
             self._observe(end)
+
+    def _heston(self, model: Heston, length: float, shocks: Array) -> tuple[Array, Array]:
+        """One step's variance and random move.
+
+        The variance is drawn from its exact law (Broadie and Kaya 2006).
+        """
+        before, pulled = self.variance, length * exprel(-model.kappa * length)
+        expected = before + model.kappa * (model.theta - before) * pulled
+        if model.xi < 1e-4:
+            self.variance = expected
+            return (spread := np.maximum((before + expected) / 2 * length, 1e-300)), np.sqrt(spread) * shocks
+        unit, freedom = model.xi**2 * pulled / 4, max(4 * model.kappa * model.theta / model.xi**2, 1e-12)
+        self.variance = unit * self.random.noncentral_chisquare(
+            freedom, before * math.exp(-model.kappa * length) / unit
+        )
+        spread = np.maximum((before + self.variance) / 2 * length, 1e-300)
+        shared = (self.variance - expected) * (1 + model.kappa * length / 2) / model.xi
+        return spread, model.rho * shared + np.sqrt((1 - model.rho**2) * spread) * shocks
 
     def _discount(self, time: float) -> float:
         return math.exp(-self.trade.dynamics.rate.integral(time))

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from payoffs import Put
+from payoffs.pairs import PairPayoff
 from pde import reference
 from pde.base import checks, progress
 from pde.base.arrays import Array
 from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
+from pde.market.factors import Heston
 from pde.market.instruments import Instrument
 from pde.market.market import Market
 from pde.market.option import Option
@@ -185,7 +187,13 @@ def _listed(given: object, default: object) -> object:
 def _of_an_option(
     option: Option, market: Market, counts: Sequence[object], methods: object, paths: int, seed: int
 ) -> list[_Job]:
-    jobs = [_Job("closed-form", lambda: reference.closed_form(option, market))]
+    stochastic = isinstance(market.volatility, Heston)
+    formula = "margrabe" if isinstance(option.payoff, PairPayoff) else "closed-form"
+    if stochastic or market.jumps:
+        formula = (
+            "merton-series" if not stochastic else "bates-integral" if market.jumps else "heston-integral"
+        )
+    jobs = [_Job(formula, lambda: reference.closed_form(option, market))]
     if market.dividends:
         jobs.append(_Job("black-approximation", lambda: reference.black_approximation(option, market)))
     for method in checks.each("trees", _listed(methods, trees.TREES[:3]), trees.checked_method):

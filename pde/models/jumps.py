@@ -1,0 +1,266 @@
+"""Merton's jumps: an integral beside any model's diffusion, and that model on a lognormal stock."""
+
+import dataclasses
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.engine import integral
+from pde.engine.diffusion import State, advance
+from pde.engine.kernels import march
+from pde.engine.kernels import stages as table
+from pde.engine.kernels.interpolation import interpolate
+from pde.engine.stepping import Resolution, Stepping
+from pde.market.dynamics import Dynamics, TermStructure
+from pde.market.factors import Jumps
+from pde.market.needs import Needs
+from pde.market.settings import Settings
+from pde.market.timeline import Timeline
+from pde.models.black_scholes import HeatMesh
+from pde.models.frame import follow
+from pde.models.mesh import Mesh, Plan, Stretch
+from pde.models.stock import StockModel
+
+SIZED_SHARE = 0.2
+"""Of the jumps' variance, the part that widens the dense region. They leave the peak of the density sharp."""
+MOST_NODES, FURTHEST = 4200, 25.0
+_TILTS = np.geomspace(0.02, 3000, 240)
+
+
+class JumpIntegral:
+    """intensity × (the mean value after a jump - the value), at the live nodes of a stretch."""
+
+    def __init__(self, jumps: Jumps, y: Array, live: slice) -> None:
+        if len(y) > MOST_NODES:
+            raise InputError(
+                "space_steps", f"{len(y) - 1:,} are past the limit of {MOST_NODES - 1:,} with jumps; lower it"
+            )
+        self.y, self.intensity, own = y[live], jumps.intensity, y[live]
+        self._weights, self._past = integral.lognormal_weights(own, own, jumps.mean, jumps.deviation)
+        self._weights[np.diag_indices(len(own))] -= 1
+        self._outside = {
+            side: (nodes, *integral.lognormal_weights(y[nodes], own, jumps.mean, jumps.deviation))
+            for side, nodes in enumerate((slice(0, live.start + 1), slice(live.stop - 1, len(y))))
+            if len(y[nodes]) > 1
+        }
+        self._all, self._ends = y, (live.start, live.stop - 1)
+
+    def __call__(self, values: Array, tails: Array, stretch: Stretch, stage: int) -> Array:
+        """By column and by node.
+
+        Past a wall the contract has another value, and past any other end its tail.
+        """
+        term = values @ self._weights.T
+        for side, end in enumerate((0, -1)):
+            if not (stretch.beyond and stretch.ends[side].given):
+                term += (
+                    values[:, end, None] * self._past[0, side]
+                    + tails[:, 2 * side + 1, None] * self._past[1, side]
+                )
+                continue
+            beyond = stretch.beyond(np.array([stage]))[0]
+            if side not in self._outside:
+                term += beyond[:, self._ends[side], None] * self._past[0, side]
+                continue
+            (nodes, weights, past), inner = self._outside[side], -2 if side else 1
+            growing = (beyond[:, end] - beyond[:, inner]) / (1 - self._all[inner] / self._all[end])
+            term += (
+                beyond[:, nodes] @ weights.T
+                + beyond[:, end, None] * past[0, side]
+                + growing[:, None] * past[1, side]
+            )
+        return np.asarray(self.intensity * term)
+
+
+class Jumping(Mesh):
+    """A mesh whose stock may jump. Jumps leap walls, so it needs the values beyond them."""
+
+    takes_conditions, sees_past_walls = False, True
+    jumps: Jumps | None
+
+    @cached_property
+    def _integrals(self) -> dict[tuple[int, int], JumpIntegral]:
+        return {}
+
+    def integral(self, live: slice) -> JumpIntegral:
+        assert self.jumps
+        if (key := (live.start, live.stop)) not in self._integrals:
+            self._integrals[key] = JumpIntegral(self.jumps, self.y, live)
+        return self._integrals[key]
+
+    def jump_theta(self, values: Array, stretch: Stretch, delta: float) -> float:
+        """What jumps add to the theta of the diffusion alone."""
+        if not self.jumps:
+            return 0.0
+        y, spot = self.y[stretch.live], self.timeline.risky_spot
+        tails = np.array([State(y, column).tails for column in values])
+        term = self.today(self.integral(stretch.live)(values, tails, stretch, stretch.stop - 1))
+        return float(self.jumps.drift * spot * delta - interpolate(y, np.array(term), np.array([spot]))[0])
+
+
+class Leaping(StockModel):
+    """What the models with heavy tails share: a frame that rides on the path with no jump,
+    and a long reach.
+    """
+
+    def _frames(self, timeline: Timeline, frames: Array, variance: Array | float) -> Array:
+        """`variance` is the diffusion's, whose median the nodes are to follow."""
+        borders, frames, jumps = timeline.borders.copy(), frames.copy(), self.dynamics.jumps
+        borders["variance"][:-1] = variance + 2 * (jumps.drift if jumps else 0.0)
+        follow(borders, frames, timeline.spot)
+        return frames
+
+    def cumulant(self, tilts: Array) -> Array:
+        """The logarithm of the mean of exp(tilt·x) at the horizon, with x measured from the forward."""
+        if not (jumps := self.dynamics.jumps):
+            return np.zeros(len(tilts))
+        growth = np.expm1(np.minimum(tilts * jumps.mean + (tilts * jumps.deviation) ** 2 / 2, 600))
+        return np.asarray(self.horizon * (jumps.intensity * growth - tilts * jumps.drift))
+
+    def extent(
+        self,
+        timeline: Timeline,
+        frames: Array,
+        deviations: float,
+        powers: tuple[float, float],
+        negligible: float,
+    ) -> tuple[float, float]:
+        """By Chernoff's bound.
+
+        A straight end is nearly right, so it may be reached more often than a wrong one.
+        """
+        lower, upper = super().extent(timeline, frames, deviations, powers, negligible)
+        reach, drift = [], abs(self.horizon * self.dynamics.jumps.drift) if self.dynamics.jumps else 0.0
+        for side, power in zip((-1, 1), powers, strict=True):
+            with np.errstate(all="ignore"):
+                bounds = (self.cumulant(side * (power + _TILTS)) + 0.4 * deviations**2) / _TILTS
+            wanted = min(float(np.nan_to_num(bounds, nan=np.inf).min()) + drift, FURTHEST)
+            reach.append(max(wanted - deviations * timeline.deviation, 0.0))
+        return lower - reach[0], upper + reach[1]
+
+    def moved(self, plan: Plan, timeline: Timeline) -> Plan:
+        """The frame stays, and the equation's drift takes up the change."""
+        return plan
+
+    def plan(
+        self,
+        timeline: Timeline,
+        needs: Needs,
+        method: int,
+        settings: Settings,
+        tolerance: float,
+        least_reach: float,
+    ) -> Plan:
+        settings.refuse("lower_boundary", "upper_boundary", because="it is not supported under this model")
+        plan = super().plan(timeline, needs, method, settings, tolerance, least_reach)
+        if jumps := self.dynamics.jumps:  # an explicit step must be short beside the time between jumps
+            least = np.ceil(
+                jumps.intensity * timeline.length * max(math.exp(jumps.mean + jumps.deviation**2 / 2), 1.0)
+            )
+            plan.frames["steps"][:-1] = np.maximum(plan.frames["steps"][:-1], least)
+        shift = plan.frames["shift_before"][-1]
+        kinks = [math.log(kink / timeline.spot) - shift for kink in needs.kinks[:4] if kink > 0]
+        focus = tuple((x, plan.core) for x in kinks if plan.lower < x < plan.upper and abs(x) > plan.core / 2)
+        return dataclasses.replace(plan, focus=focus)
+
+
+class Merton(Leaping):
+    density, cost = 2, 30.0
+
+    @property
+    def _added(self) -> float:
+        assert self.dynamics.jumps
+        return SIZED_SHARE * self.dynamics.jumps.variance
+
+    @cached_property
+    def sized(self) -> Dynamics:  # type: ignore[override]
+        own = self.dynamics.volatility
+        return dataclasses.replace(
+            self.dynamics,
+            volatility=TermStructure(
+                own.times, tuple(math.sqrt(level**2 + self._added) for level in own.averages)
+            ),
+        )
+
+    def framed(self, timeline: Timeline, frames: Array) -> Array:
+        return self._frames(timeline, frames, timeline.variance - self._added)
+
+    def cumulant(self, tilts: Array) -> Array:
+        return (
+            super().cumulant(tilts) + self.dynamics.variance.integral(self.horizon) * tilts * (tilts - 1) / 2
+        )
+
+    def method(self, name: str, sweeps: bool) -> int:
+        """Smooth pasting takes the curvature at the boundary from an equation with no jumps."""
+        if name == "smooth-pasting":
+            raise InputError(
+                "exercise_method", "smooth-pasting is not supported with jumps; use brennan-schwartz"
+            )
+        found = super().method(name, sweeps)
+        return march.BRENNAN_SCHWARTZ if found == march.SMOOTH_PASTING else found
+
+    def mesh(
+        self,
+        timeline: Timeline,
+        plan: Plan,
+        stepping: Stepping,
+        x: Array,
+        resolution: Resolution,
+        settings: Settings,
+    ) -> Mesh:
+        assert self.dynamics.jumps
+        return MertonMesh(timeline, plan, stepping, x, self.dynamics.jumps, self._added)
+
+
+class MertonMesh(Jumping, HeatMesh):
+    jumps: Jumps
+
+    def __init__(
+        self, timeline: Timeline, plan: Plan, stepping: Stepping, x: Array, jumps: Jumps, added: float
+    ) -> None:
+        super().__init__(timeline, plan, stepping, x)
+        self.jumps, self._variance = jumps, np.maximum(timeline.variance - added, 0.0)
+        self._stencils: dict[int, Array] = {}
+
+    def operator(self, stages: Array) -> Array:
+        spans = self.span[stages].tolist()
+        for span in set(spans) - self._stencils.keys():
+            self._stencils[span] = self.stencil(
+                self._variance[span] / 2, self.growth[span] - self.jumps.drift
+            )
+        return np.array([self._stencils[span] for span in spans])
+
+    def advance(self, values: Array, tails: Array, stretch: Stretch) -> Array:
+        state, term, past = (
+            State(self.y[stretch.live], values[0], tails[0]),
+            self.integral(stretch.live),
+            integral.Explicit(),
+        )
+        problem, times, rows = self.diffusion(stretch), -self.times(), []
+        time = -self.timeline.times[self.span[stretch.start] + 1]
+        for stage in range(stretch.start, stretch.stop):
+            now = term(
+                state.values[None], state.tails[None], stretch, stage if stage == stretch.start else stage - 1
+            )
+            past.note(time, now)
+            time, (implicit, explicit) = (
+                times[stage],
+                stretch.stages[stage, table.IMPLICIT : table.EXPLICIT + 1],
+            )
+            source = implicit * past.at(time) + explicit * now
+            problem.source = lambda _, source=source: source  # type: ignore[misc]
+            if stretch.end_values is not None:
+                problem.end_values = stretch.end_values[:, stage - stretch.start, None]
+            rows.append(advance(state, problem, stage, stage + 1, stretch.watched, stretch.kept))
+        values[0], tails[0] = state.values, state.tails
+        return np.concatenate(rows)[:, None]
+
+    @property
+    def variance_today(self) -> float:
+        return float(self._variance[0])
+
+    def theta(self, values: Array, stretch: Stretch, price: float, delta: float, gamma: float) -> float:
+        return super().theta(values, stretch, price, delta, gamma) + self.jump_theta(values, stretch, delta)
