@@ -25,6 +25,8 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.rates
+	$(BIN)/python -m benchmarks.factors
+	$(BIN)/python -m benchmarks.benchop
 	$(BIN)/python -m benchmarks.frontier
 
 calibrate: .venv/dev

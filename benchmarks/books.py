@@ -36,6 +36,20 @@ def harsh(size, seed):
     }
 
 
+def schedules(size, stocks, seed):
+    """A book's `dividends` column: three years of quarterly cash, which each of some stocks
+    pays its own way.
+    """
+    random = np.random.default_rng([seed, 2])
+    own = [
+        " ".join(f"{(first + 91 * quarter) / 365:.5f}:{amount:.2f}" for quarter in range(12))
+        for first, amount in zip(
+            random.integers(1, 92, stocks), random.uniform(0.2, 1.3, stocks), strict=True
+        )
+    ]
+    return [own[stock] for stock in random.integers(stocks, size=size)]
+
+
 def rows(book):
     return [
         dict(zip(book, values, strict=True))

@@ -12,11 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 import pde
-from benchmarks import books, peer
+from benchmarks import books, models, peer  # noqa: F401  (`models` adds its families)
 from benchmarks.families import FAMILIES
 
 TOLERANCES = (4e-3, 1e-3, 1e-4)
-SLOW_REFERENCES = ("american_with_dividends", "american_strategy", "shout")
+SLOW_REFERENCES = (
+    "american_with_dividends",
+    "american_strategy",
+    "shout",
+    "heston_american",
+    "american_exchange",
+)
 COVERAGE = 0.99
 
 

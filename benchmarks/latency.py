@@ -34,7 +34,7 @@ if __name__ == "__main__":
     print(f"{'American put with five Greeks':<36}", milliseconds(five_greeks, put.option(), put.market()))
     for path in sorted(RUNS.glob("*.yaml")):
         if "solver" not in (run := read_run(path)).sections:
-            print(f"{path.stem:<36}", milliseconds(pde.solve, run.option(), run.market()))
+            print(f"{path.stem:<36}", milliseconds(pde.solve, *run.subject()))
     market = pde.Market(100, 0.05, 0.25)
     for count in (12, 52, 252):
         dates = [(index + 1) / count for index in range(count)]

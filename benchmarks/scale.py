@@ -1,9 +1,14 @@
-"""Time and peak memory of `pde book`, as the rows grow tenfold. Needs Linux or macOS."""
+"""Time and peak memory of `pde book` with each stock's own dividends, as the rows grow tenfold.
+
+Needs Linux or macOS.
+"""
 
 import os
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks import books
 from benchmarks.timing import timed
@@ -15,7 +20,8 @@ PIECE = 10_000
 def write_book(path, rows):
     with table_file(path, "book") as append:
         for seed in range(rows // PIECE):
-            append(books.usual(PIECE, seed))
+            own = {"dividend_yield": np.zeros(PIECE), "dividends": books.schedules(PIECE, PIECE // 4, seed)}
+            append(books.usual(PIECE, seed) | own)
 
 
 def peak_megabytes(*arguments):

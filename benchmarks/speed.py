@@ -2,13 +2,16 @@
 
 import argparse
 import functools
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import pde
 from benchmarks import books, peer
 from benchmarks.timing import in_turns, ours, report, timed
+from pde.files.writers import table_file
 
 QUARTERLY = [((30 + 91 * quarter) / 365, 0.75) for quarter in range(12)]
 
@@ -44,11 +47,52 @@ def dividends(seed):
     with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
         truth, doubt = pde.price(**book, dividends=QUARTERLY, tolerance=1e-4, with_error=True)
     print(f"  the reference is ours at 1e-4; {np.sum(doubt > 1e-4)} miss that, by up to {doubt.max():.1e}")
-    (mine,) = in_turns(lambda: ours(book, dividends=QUARTERLY), rounds=3)
+    mine, plain = in_turns(lambda: ours(book, dividends=QUARTERLY), lambda: ours(books.usual(2000, seed)))
     report("option-pde", mine, truth)
+    print(f"  that is {mine[1] / plain[1]:.1f} prices of the book with no dividends")
     grids = ((800, 400), (1600, 800), (3200, 800), (3200, 1600), (6400, 1600))
     engines = {grid: peer.finite_differences(*grid, QUARTERLY) for grid in grids}
     _until_accurate("FdBlackScholesVanillaEngine", books.part(book, slice(60)), engines, truth[:60], mine[1])
+
+
+def own_dividends(seed):
+    print("pde book: 1,000 American options on 250 stocks, each with its own quarterly dividends")
+    book = books.usual(1000, seed) | {"dividend_yield": np.zeros(1000)}
+    with tempfile.TemporaryDirectory() as folder:
+        with table_file(path := Path(folder, "book.csv"), "book") as append:
+            append(book | {"dividends": books.schedules(1000, 250, seed)})
+        own, shared = in_turns(
+            lambda: timed(lambda: pde.price_book(path, threads=1)), lambda: ours(book, dividends=QUARTERLY)
+        )
+    print(
+        f"  {own[1] * 1e3:.0f} µs a row: {own[1] / 1000 / shared[1]:.2f} times the arrays with one schedule"
+    )
+
+
+def single(seed):
+    print("300 American options, one call each")
+    book = books.usual(300, seed)
+    rows, truth = books.rows(book), peer.priced(book, peer.integral("highPrecision"))[0]
+    trades = [books.as_objects(row) for row in rows]
+    quotes = [
+        {name: row[name] for name in row.keys() - {"volatility"}} | {"prices": price}
+        for row, price in zip(rows, truth.tolist(), strict=True)
+    ]
+
+    def each(work, items):
+        prices, seconds = timed(lambda: np.array([work(item) for item in items]))
+        return prices, seconds / len(items)
+
+    price, solve, implied, theirs = in_turns(
+        lambda: each(lambda row: pde.price(**row), rows),
+        lambda: each(lambda trade: pde.solve(*trade).price, trades),
+        lambda: each(lambda quote: pde.implied_volatility(**quote), quotes),
+        lambda: peer.priced(book, peer.integral("accurate")),
+    )
+    for name, mine in (("pde.price", price), ("pde.solve", solve)):
+        report(name, mine, truth)
+        report("QdFpAmericanEngine, accurate", theirs, truth, mine[1])
+    print(f"  pde.implied_volatility: {implied[1] / price[1]:.2f} prices")
 
 
 def barriers(seed):
@@ -76,7 +120,7 @@ def barriers(seed):
 
 def threads(seed):
     print("Two threads against one, at the default tolerance")
-    for size in (2000, 20_000, 200_000):
+    for size in (2000, 20_000):
         book = books.usual(size, seed)
         one, two = in_turns(*(functools.partial(ours, book, threads=count) for count in (1, 2)))
         print(f"  {size:>7,} contracts: {one[1] / two[1]:.2f}×; identical: {np.array_equal(one[0], two[0])}")
@@ -84,7 +128,12 @@ def threads(seed):
 
 def extras(seed):
     print("20,000 American options at the default tolerance")
-    book = books.usual(20_000, seed)
+    _greeks_and_implied(books.usual(20_000, seed))
+    print("2,000 with quarterly cash dividends")
+    _greeks_and_implied(books.usual(2000, seed) | {"dividend_yield": 0.0, "dividends": QUARTERLY})
+
+
+def _greeks_and_implied(book):
     quotes = {name: column for name, column in book.items() if name != "volatility"} | {
         "prices": pde.price(**book)
     }
@@ -92,6 +141,7 @@ def extras(seed):
         lambda: timed(lambda: pde.price(**book, threads=1)),
         lambda: timed(lambda: pde.greeks(**book, threads=1)),
         lambda: timed(lambda: pde.implied_volatility(**quotes, threads=1, details=True)),
+        rounds=5,
     )
     has_time_value = quotes["prices"] - implied[0].lowest > 0.0025 * book["spot"]
     worst = np.abs(implied[0].volatility - book["volatility"])[has_time_value].max()
@@ -99,7 +149,9 @@ def extras(seed):
     print(f"  implied volatility: {implied[1] / one[1]:.2f} prices; worst error {worst:.1e}")
 
 
-PARTS = {part.__name__: part for part in (american, dividends, barriers, threads, extras)}
+PARTS = {
+    part.__name__: part for part in (american, dividends, own_dividends, single, barriers, threads, extras)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -27,6 +27,8 @@ class Extent:
 
 
 class Grid(ABC):
+    """Where the nodes lie. Derive from it and give `nodes`."""
+
     name: ClassVar[str]
 
     @abstractmethod

@@ -10,6 +10,8 @@ from pde.base.arrays import Array
 
 
 class TimeGrid(ABC):
+    """Where the time steps fall between two dates. Derive from it and give `fractions`."""
+
     name: ClassVar[str]
 
     @abstractmethod
@@ -19,6 +21,13 @@ class TimeGrid(ABC):
 
 @dataclass(frozen=True)
 class Even(TimeGrid):
+    """Time steps of one length.
+
+    Example:
+        >>> pde.Even().fractions(2).tolist()
+        [0.0, 0.5, 1.0]
+    """
+
     name = "even"
 
     def fractions(self, steps: int) -> Array:
@@ -27,7 +36,12 @@ class Even(TimeGrid):
 
 @dataclass(frozen=True)
 class Graded(TimeGrid):
-    """Short steps first, while the kink is sharp and the exercise boundary moves fast."""
+    """Short steps first, while the kink is sharp: step k of n ends at the share (k / n)**`power`.
+
+    Example:
+        >>> pde.Graded().fractions(2).tolist()
+        [0.0, 0.25, 1.0]
+    """
 
     name = "graded"
     power: float = 2.0

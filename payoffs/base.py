@@ -79,7 +79,12 @@ class Unstruck(Payoff):
 
 @dataclass(frozen=True)
 class Cash(Unstruck):
-    """A fixed amount. With a barrier it makes a touch or no-touch option."""
+    """A fixed `amount` of money. With a barrier it makes a touch or a no-touch option.
+
+    Example:
+        >>> float(pde.Cash(10)(np.array(90.0)))
+        10.0
+    """
 
     name = "cash"
     amount: float = 1.0
@@ -92,7 +97,13 @@ class Cash(Unstruck):
 
 
 class Function(Payoff):
-    """Any Python function of the spot."""
+    """Any Python `function` of an array of spots. `kinks` lists where it bends or jumps, which saves a
+    search.
+
+    Example:
+        >>> float(pde.Function(lambda spot: abs(spot - 100), kinks=[100])(np.array(90.0)))
+        10.0
+    """
 
     def __init__(self, function: Callable[[Array], ArrayLike], kinks: Sequence[float] | None = None) -> None:
         self.function = function
@@ -136,7 +147,13 @@ class Combination(Payoff):
 
 @dataclass(frozen=True)
 class Portfolio(Combination):
-    """Pairs of quantity and payoff; usually built with `+`, `-` and `*`."""
+    """Payoffs that are exercised as one contract. `legs` are pairs of a quantity and a payoff; `+`, `-` and
+    `*` build them too.
+
+    Example:
+        >>> float((2 * pde.Call(100) - pde.Call(110))(np.array(120.0)))
+        30.0
+    """
 
     name = "portfolio"
     legs: tuple[tuple[float, Payoff], ...]

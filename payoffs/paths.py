@@ -10,10 +10,17 @@ from pde.base.errors import InputError
 
 @dataclass(frozen=True)
 class Asian(Claim):
-    """On the arithmetic average. Without a strike, the average is the strike.
+    """A call or a put on the stock's arithmetic average.
 
-    Part-way through, `fixings` holds the past dates too (or `starts_at` lies in the past, for a
-    continuous average), and `average_so_far` is the average over that past.
+    Args:
+        kind: "call" or "put".
+        strike: In money. Without one, the average is the strike.
+        fixings: Years from today, or dates; past ones too. Without them the average is continuous.
+        starts_at: When a continuous average starts. It may be past.
+        average_so_far: The average over whatever is past.
+
+    Example:
+        >>> option = pde.Option(pde.Asian("call", 100, fixings=[0.5, 1]), expiry=1)
     """
 
     name = "asian"
@@ -38,7 +45,16 @@ class Asian(Claim):
 
 @dataclass(frozen=True)
 class Lookback(Claim):
-    """On the extreme, watched continuously. Without a strike, the extreme is the strike."""
+    """A call or a put on the stock's extreme, watched continuously.
+
+    Args:
+        kind: "call" or "put".
+        strike: In money. Without one, the extreme is the strike.
+        extreme: The minimum or maximum so far. The default is the spot.
+
+    Example:
+        >>> option = pde.Option(pde.Lookback("put"), expiry=1)
+    """
 
     name = "lookback"
     kind: str
@@ -56,7 +72,11 @@ class Lookback(Claim):
 
 @dataclass(frozen=True)
 class Chooser(Claim):
-    """Becomes a call or a put, as the holder prefers at `choose_at`."""
+    """Becomes a call or a put at `strike`, as the holder prefers at the time `choose_at`.
+
+    Example:
+        >>> option = pde.Option(pde.Chooser(100, choose_at=0.25), expiry=1)
+    """
 
     name = "chooser"
     strike: float
@@ -68,7 +88,11 @@ class Chooser(Claim):
 
 @dataclass(frozen=True)
 class ForwardStart(Claim):
-    """Its strike is set at `starts_at`, to `moneyness` times the spot then."""
+    """A call or a put (`kind`) whose strike is set at the time `starts_at`, to `moneyness` times the spot.
+
+    Example:
+        >>> option = pde.Option(pde.ForwardStart("call", starts_at=0.25), expiry=1)
+    """
 
     name = "forward-start"
     kind: str
@@ -81,7 +105,11 @@ class ForwardStart(Claim):
 
 @dataclass(frozen=True)
 class Shout(Claim):
-    """The holder may once lock in the intrinsic value, paid at expiry, and keep any further gain."""
+    """A call or a put whose holder may once lock in the intrinsic value, and keep any further gain.
+
+    Example:
+        >>> option = pde.Option(pde.Shout("call", strike=100), expiry=1)
+    """
 
     name = "shout"
     kind: str

@@ -53,6 +53,13 @@ class _OfOneKind(_AtTwoStrikes):
 
 @dataclass(frozen=True)
 class BullSpread(_OfOneKind):
+    """Long an option struck at `lower` and short one at `upper`, both of one `kind`.
+
+    Example:
+        >>> float(pde.BullSpread(100, 120)(np.array(130.0)))
+        20.0
+    """
+
     name = "bull-spread"
 
     def _position(self) -> Payoff:
@@ -61,6 +68,13 @@ class BullSpread(_OfOneKind):
 
 @dataclass(frozen=True)
 class BearSpread(_OfOneKind):
+    """Short an option struck at `lower` and long one at `upper`, both of one `kind`.
+
+    Example:
+        >>> float(pde.BearSpread(100, 120)(np.array(90.0)))
+        20.0
+    """
+
     name = "bear-spread"
     kind: str = "put"
 
@@ -70,7 +84,12 @@ class BearSpread(_OfOneKind):
 
 @dataclass(frozen=True)
 class Butterfly(_OfOneKind):
-    """Long the two wings, short two options half-way between them."""
+    """Long options of one `kind` struck at `lower` and `upper`, and short two half-way between.
+
+    Example:
+        >>> float(pde.Butterfly(90, 110)(np.array(100.0)))
+        10.0
+    """
 
     name = "butterfly"
 
@@ -80,6 +99,13 @@ class Butterfly(_OfOneKind):
 
 @dataclass(frozen=True)
 class Strangle(_AtTwoStrikes):
+    """A put struck at `lower` and a call struck at `upper`.
+
+    Example:
+        >>> float(pde.Strangle(90, 110)(np.array(80.0)))
+        10.0
+    """
+
     name = "strangle"
 
     def _position(self) -> Payoff:
@@ -88,6 +114,13 @@ class Strangle(_AtTwoStrikes):
 
 @dataclass(frozen=True)
 class Straddle(_AtOneStrike):
+    """A call and a put at one `strike`.
+
+    Example:
+        >>> float(pde.Straddle(100)(np.array(90.0)))
+        10.0
+    """
+
     name = "straddle"
 
     def _position(self) -> Payoff:
@@ -96,6 +129,13 @@ class Straddle(_AtOneStrike):
 
 @dataclass(frozen=True)
 class Strip(_AtOneStrike):
+    """A call and two puts at one `strike`.
+
+    Example:
+        >>> float(pde.Strip(100)(np.array(90.0)))
+        20.0
+    """
+
     name = "strip"
 
     def _position(self) -> Payoff:
@@ -104,6 +144,13 @@ class Strip(_AtOneStrike):
 
 @dataclass(frozen=True)
 class Strap(_AtOneStrike):
+    """Two calls and a put at one `strike`.
+
+    Example:
+        >>> float(pde.Strap(100)(np.array(110.0)))
+        20.0
+    """
+
     name = "strap"
 
     def _position(self) -> Payoff:
@@ -112,6 +159,13 @@ class Strap(_AtOneStrike):
 
 @dataclass(frozen=True)
 class CoveredCall(_AtOneStrike):
+    """A share, and a written call at `strike`.
+
+    Example:
+        >>> float(pde.CoveredCall(100)(np.array(110.0)))
+        100.0
+    """
+
     name = "covered-call"
 
     def _position(self) -> Payoff:
@@ -120,6 +174,13 @@ class CoveredCall(_AtOneStrike):
 
 @dataclass(frozen=True)
 class ProtectivePut(_AtOneStrike):
+    """A share, and a put at `strike`.
+
+    Example:
+        >>> float(pde.ProtectivePut(100)(np.array(90.0)))
+        100.0
+    """
+
     name = "protective-put"
 
     def _position(self) -> Payoff:

@@ -30,18 +30,39 @@ class Hinge(Payoff):
 
 @dataclass(frozen=True)
 class Call(Hinge):
+    """The right to buy the stock for `strike`, in the money of the spot: max(S − strike, 0).
+
+    Example:
+        >>> float(pde.Call(100)(np.array(110.0)))
+        10.0
+    """
+
     name = "call"
     sign = 1.0
 
 
 @dataclass(frozen=True)
 class Put(Hinge):
+    """The right to sell the stock for `strike`, in the money of the spot: max(strike − S, 0).
+
+    Example:
+        >>> float(pde.Put(100)(np.array(90.0)))
+        10.0
+    """
+
     name = "put"
     sign = -1.0
 
 
 @dataclass(frozen=True)
 class Forward(Payoff):
+    """The duty to buy the stock for `strike`: S − strike.
+
+    Example:
+        >>> float(pde.Forward(100)(np.array(90.0)))
+        -10.0
+    """
+
     name = "forward"
     kinks = ()
     strike: float
@@ -55,6 +76,13 @@ class Forward(Payoff):
 
 @dataclass(frozen=True)
 class Stock(Unstruck):
+    """One share, to combine with other payoffs.
+
+    Example:
+        >>> float((pde.Stock() + pde.Put(100))(np.array(90.0)))
+        100.0
+    """
+
     name = "stock"
 
     def __call__(self, spot: Array) -> Array:
@@ -81,6 +109,13 @@ class Digital(Payoff):
 
 @dataclass(frozen=True)
 class CashOrNothing(Digital):
+    """Pays `cash` if the spot is above `strike` (`kind` "call") or below it ("put").
+
+    Example:
+        >>> float(pde.CashOrNothing("call", 100, cash=5)(np.array(110.0)))
+        5.0
+    """
+
     name = "cash-or-nothing"
     cash: float = 1.0
 
@@ -94,6 +129,13 @@ class CashOrNothing(Digital):
 
 @dataclass(frozen=True)
 class AssetOrNothing(Digital):
+    """Pays one share if the spot is above `strike` (`kind` "call") or below it ("put").
+
+    Example:
+        >>> float(pde.AssetOrNothing("put", 100)(np.array(90.0)))
+        90.0
+    """
+
     name = "asset-or-nothing"
 
     def __call__(self, spot: Array) -> Array:

@@ -63,6 +63,7 @@ from .pricing.runs import run
 from .pricing.solution import Solution
 from .pricing.solve import solve
 from .pricing.stored import load
+from .studies.calibration import calibrate
 from .studies.comparison import compare
 from .studies.curves import curve
 from .studies.refinement import refine
@@ -154,6 +155,7 @@ __all__ = [
     "WorstOf",
     "ZeroGamma",
     "__version__",
+    "calibrate",
     "compare",
     "convert_rate",
     "curve",

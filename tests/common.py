@@ -1,5 +1,6 @@
 """Contracts and checks that many tests share."""
 
+import dataclasses
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,19 @@ def written(name, text, encoding="utf-8"):
 def random_market(random, **more):
     rate, dividend_yield, volatility = random.uniform([-0.01, 0, 0.1], [0.1, 0.06, 0.6])
     return pde.Market(100, rate, volatility, dividend_yield, **more)
+
+
+def matches_differences(option, market, with_volatility, price=pde.reference.closed_form):
+    """Each of five Greeks is within its error of the differences of an independent price."""
+    moves = {
+        "delta": lambda move: price(option, dataclasses.replace(market, spot=market.spot + move)),
+        "theta": lambda move: price(dataclasses.replace(option, expiry=option.expiry - move), market),
+        "vega": lambda move: price(option, with_volatility(market, move)),
+        "rho": lambda move: price(option, dataclasses.replace(market, rate=market.rate + move)),
+    }
+    truths = {name: (moved(1e-4) - moved(-1e-4)) / 2e-4 for name, moved in moves.items()}
+    truths["gamma"] = (moves["delta"](0.1) - 2 * moves["delta"](0) + moves["delta"](-0.1)) / 0.01
+    solution = pde.solve(option, market)
+    for name, truth in truths.items():
+        assert abs(getattr(solution, name) - truth) <= solution.errors[name] <= 0.01 * abs(truth), name
+    return solution

@@ -44,7 +44,8 @@ class Listing:
         return [row for _, row in itertools.islice(self.rows(), SAMPLE)]
 
     def _matched(self) -> dict[str, int]:
-        headings, columns = [heading(title) for title in self.header], {}
+        headings = [heading(title) for title in self.header]
+        columns: dict[str, int] = {}
         readable = {"spot": cells.numbers_in, "kind": lambda cell: checks.plain(cell) in checks.KINDS}
         for name, known in self._headings.items():
             places = [headings.index(title) for title in known if title in headings]
@@ -95,7 +96,7 @@ class Listing:
     def _options(self) -> Iterator[Row]:
         header, section = self.sheet.header, dict(self.titled)
         repeated, width = (
-            [[str(cell) for cell in row] for row in (header, *self.sheet.above[-1:])],
+            [[str(cell) for cell in row] for row in [[*header], *self.sheet.above[-1:]]],
             len(header),
         )
         for line, row in self.sheet.rows():

@@ -81,15 +81,14 @@ def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
     if not implied:
         return [*PRICES, *(GREEKS if greeks else ())]
     sides = [f"{side}_volatility" for side in ("bid", "ask") if side in layout.columns]
-    forward = () if layout.yields is None else ("forward", "implied_yield")
+    forward = () if layout.yields is None else ("forward",)
     return [
         "implied_volatility",
         "lowest_price",
         "highest_price",
         *sides,
         *forward,
-        "strike_used",
-        "years_used",
+        *(f"{name}_used" for name in ("spot", "strike", "years", "rate", "yield")),
         *(GREEKS if greeks else ()),
     ]
 
@@ -106,8 +105,9 @@ def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> A
     columns |= {
         "strike_used": book["strike"],
         "years_used": book["expiry"],
-        "implied_yield": book["dividend_yield"],
+        "yield_used": book["dividend_yield"],
     }
+    columns |= {"spot_used": book["spot"], "rate_used": book["rate"]}
     columns["forward"] = book["spot"] * np.exp((book["rate"] - book["dividend_yield"]) * book["expiry"])
     for side in ("bid", "ask"):
         if f"{side}_volatility" in results:

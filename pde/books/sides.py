@@ -84,7 +84,7 @@ def _repeated_sides(sheet: Sheet, quotes: Collection[str], strikes: Collection[s
     strike = next((left[key] for key in strikes if key in left), None)
     if not quoted or "kind" in sheet.columns and sheet.header.count(sheet.header[sheet.columns["kind"]]) == 1:
         return None
-    said = [kind for row in (sheet.header, *sheet.above[-1:]) for cell in row if (kind := kind_in(cell))]
+    said = [kind for cell in itertools.chain(sheet.header, *sheet.above[-1:]) if (kind := kind_in(cell))]
     if len(set(said)) == 2:
         calls_first = said[0] == "call"
     elif strike is not None and (

@@ -50,6 +50,7 @@ for _command in (
     studies.compare,
     studies.tree,
     studies.curve,
+    studies.calibrate,
     books.volatility,
     books.book,
     books.sweep,

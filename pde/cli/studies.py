@@ -1,4 +1,4 @@
-"""The commands refine, compare, curve and tree."""
+"""The commands refine, compare, calibrate, curve and tree."""
 
 import math
 from pathlib import Path
@@ -21,6 +21,7 @@ from pde.cli.options import (
     deliver,
     names,
 )
+from pde.files import documents
 from pde.files.results import Table
 from pde.market.calendar import years_until
 
@@ -95,6 +96,38 @@ def compare(
         console.print_text("\nNot applicable:")
     for method, reason in result.skipped.items():
         console.print_text(f"  {method}: {reason}")
+
+
+def calibrate(
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="QUOTES.csv",
+            help="Implied volatilities, as `pde book --implied` writes.",
+            show_default=False,
+        ),
+    ],
+    model: Annotated[str, Option(help="heston, merton or bates.")] = "heston",
+    spot: Annotated[str | None, Option(help="Default: the table's.")] = None,
+    rate: Annotated[str | None, Option(help="Default: the table's.")] = None,
+    dividend_yield: Annotated[str | None, Option(help="Default: the table's, or none.")] = None,
+    date: Annotated[str | None, Option(help="Today, if the expiries are dates.")] = None,
+    output: TableFile = None,
+    plot: Picture = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a model to implied volatilities, and print a market section to paste into a run file."""
+    check_outputs(output, plot, overwrite)
+    result = pde.calibrate(file, model, spot=spot, rate=rate, dividend_yield=dividend_yield, date=date)
+    deliver(result, output, plot, overwrite)
+    if json:
+        console.print_json(result.to_dict())
+        return
+    console.print_text(
+        f"# Misfit in volatility points: {result.misfit:.3g} (root mean square), {result.worst:.3g} at worst"
+    )
+    console.print_text(documents.dump({"market": result.section}).rstrip())
 
 
 def curve(

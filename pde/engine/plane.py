@@ -18,6 +18,9 @@ MOST_NODES, MOST_WORK = 4_000_000, 5e10
 """Of a given grid: its nodes in both directions, and those times its time steps."""
 COST = 85.0
 """Error control stops at so many times fewer space steps times time steps than in one dimension."""
+ESTIMATE = ((1.5, 1.0, 0.03), (1.0, 0.5, 0.03))
+"""The weights of `CONVERGENCE`, without a floor and with one, whose time steps grow faster. They are fitted
+to random contracts."""
 _NONE = np.empty((0, 0))
 _DAMPED = Weights(1.0, 0.0, 0.0, False)
 

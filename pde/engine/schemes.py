@@ -22,6 +22,8 @@ class Stages(NamedTuple):
 
 
 class Scheme(ABC):
+    """A way to step in time. Derive from it and give `order` and `stages`."""
+
     name: ClassVar[str]
 
     @property
@@ -84,12 +86,26 @@ class Theta(_Weighted):
 
 @dataclass(frozen=True)
 class Explicit(_Weighted):
+    """Each step uses only the values before it. First order, and stable only for short steps.
+
+    Example:
+        >>> solution = pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2),
+        ...     scheme=pde.Explicit())
+    """
+
     name = "explicit"
     theta = 0.0
 
 
 @dataclass(frozen=True)
 class Implicit(_Weighted):
+    """Each step solves for the new values. First order, and always stable.
+
+    Example:
+        >>> solution = pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2),
+        ...     scheme=pde.Implicit())
+    """
+
     name = "implicit"
     theta = 1.0
 

@@ -133,7 +133,12 @@ class _Reader:
     def _mapping(self, node: Node, path: tuple[str, ...]) -> dict[str, object]:
         pairs: list[tuple[Node, Node]] = []
         for key, value in node.value:
-            if node.flow_style and pairs and value.tag == _CORE + "null" and _split_number(pairs[-1][1], key):
+            if (
+                getattr(node, "flow_style", False)
+                and pairs
+                and value.tag == _CORE + "null"
+                and _split_number(pairs[-1][1], key)
+            ):
                 pairs[-1] = pairs[-1][0], _rejoined(pairs[-1][1], key)
             else:
                 pairs.append((key, value))
@@ -163,7 +168,11 @@ class _Reader:
         A line's end is no such space: `[34,36,` and then `38,40]` are four numbers.
         """
         items = list(node.value)
-        split = [i for i in range(1, len(items)) if node.flow_style and _split_number(items[i - 1], items[i])]
+        split = [
+            i
+            for i in range(1, len(items))
+            if getattr(node, "flow_style", False) and _split_number(items[i - 1], items[i])
+        ]
         gaps = [pair for pair in itertools.pairwise(items) if not _adjoin(*pair)]
         spaced = any(left.end_mark.line == right.start_mark.line for left, right in gaps)
         # No list of whole numbers has `05` in it, or 0 in every other place.

@@ -98,7 +98,7 @@ class Table:
 
     def _lines(self) -> list[list[str]]:
         """The header and the rows; of a long table, only its ends."""
-        rows = (
+        rows: Sequence[Mapping[str, object]] = (
             self.rows
             if len(self) <= MOST_SHOWN
             else [*self.rows[:5], dict.fromkeys(self.columns, "..."), *self.rows[-5:]]

@@ -39,7 +39,7 @@ class Quotes:
     Example:
         >>> quotes = pde.Quotes([pde.Deposit(0.5, "4%"), pde.Swap(end=5, rate="4.5%", frequency=1)])
         >>> pde.curve(pde.Market(rate=quotes))["discount"].round(4)
-        array([0.9804, 0.8022])
+        array([0.9804, 0.8023])
     """
 
     quotes: Sequence[Instrument]

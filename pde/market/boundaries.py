@@ -33,6 +33,8 @@ class Condition(NamedTuple):
 
 
 class Boundary(ABC):
+    """What holds at one end of the grid. Derive from it and give `condition`."""
+
     name: ClassVar[str]
 
     @abstractmethod
@@ -50,6 +52,8 @@ def _along(given: float | Callable[[Array, Array], Array], edge: Edge) -> Array 
 
 @dataclass(frozen=True)
 class Asymptotic(Boundary):
+    """The default: beyond the grid, the value goes on as a straight line in the spot."""
+
     name = "asymptotic"
 
     def condition(self, edge: Edge) -> Condition:
@@ -86,6 +90,8 @@ class Neumann(Boundary):
 
 @dataclass(frozen=True)
 class ZeroGamma(Boundary):
+    """The value has no curvature at this end."""
+
     name = "zero-gamma"
 
     def condition(self, edge: Edge) -> Condition:

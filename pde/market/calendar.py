@@ -17,7 +17,17 @@ def checked_day_count(field: str, value: object) -> str:
 
 
 def year_fraction(start: object, end: object, day_count: str = "act/365") -> float:
-    """Years from `start` to `end`; act/act is the ISDA rule and 30/360 the bond basis."""
+    """The years between two dates.
+
+    Args:
+        start: A date, perhaps with a time of day and a zone, or text that gives one.
+        end: The same.
+        day_count: "act/365", "act/360", "act/364", "act/act" (the ISDA rule) or "30/360" (the bond basis).
+
+    Example:
+        >>> pde.year_fraction("2026-01-15", "2026-07-15", "30/360")
+        0.5
+    """
     first, last = _instant(checks.date("start", start)), _instant(checks.date("end", end))
     convention = checked_day_count("day_count", day_count)
     if first.tzinfo and last.tzinfo:

@@ -152,7 +152,11 @@ class OverPeriods(Instrument):
         checks.settle(
             self, rate=_strike, end=checks.moment, start=checks.any_moment, notional=checks.positive
         )
-        own = {"side": _SIDE, "frequency": _FREQUENCY, "last_fixing": checks.optional(_rate)}
+        own: dict[str, checks.Check[object]] = {
+            "side": _SIDE,
+            "frequency": _FREQUENCY,
+            "last_fixing": checks.optional(_rate),
+        }
         own |= {"black_volatility": _QUOTED, "normal_volatility": _QUOTED}
         checks.settle(self, **{name: check for name, check in own.items() if hasattr(self, name)})
 
@@ -210,7 +214,7 @@ class Cap(OverPeriods):
     Example:
         >>> market = pde.Market(rate=0.04, short_rate=pde.HullWhite(reversion=0.03, volatility=0.01))
         >>> round(pde.solve(pde.Cap(rate=0.04, start=1, end=5, frequency=2), market).price, 1)
-        2.3
+        2.2
     """
 
     name = "cap"
@@ -250,7 +254,7 @@ class Swaption(OverPeriods):
         >>> market = pde.Market(rate=0.04, short_rate=pde.HullWhite(reversion=0.03, volatility=0.01))
         >>> swaption = pde.Swaption(side="payer", rate=0.04, start=1, end=5, frequency=1, exercise="bermudan")
         >>> round(pde.solve(swaption, market).price, 1)
-        1.9
+        2.0
     """
 
     name = "swaption"

@@ -18,9 +18,18 @@ BARRIER_TYPES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in", "doub
 
 @dataclass(frozen=True)
 class Barrier:
-    """Watched continuously unless `times` lists the dates.
+    """A level that ends an option, or brings it to life.
 
-    A knock-out's rebate is paid at the hit, a knock-in's at expiry if there was none.
+    Args:
+        type: "down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out" or "double-in".
+        level: The spot at which a single barrier is hit.
+        rebate: Money that a knock-out pays at the hit, or a knock-in at expiry if there was none.
+        lower: A double barrier's lower level.
+        upper: Its upper level.
+        times: When it is watched, in years from today or as dates. The default is continuously.
+
+    Example:
+        >>> option = pde.Option(pde.Call(100), 1, barrier=pde.Barrier("up-and-out", 130))
     """
 
     type: str
@@ -82,7 +91,18 @@ def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
 
 @dataclass(frozen=True)
 class Option:
-    """`exercise` is "european", "american" (from `exercise_from`, if given) or a list of times."""
+    """What is paid, and when.
+
+    Args:
+        payoff: Such as `Put(40)`; or any function of an array of spots, or of two for two assets.
+        expiry: Years from today; or a date, a timedelta, or text such as "6m" or "30d".
+        exercise: "european", "american", or a list of times for Bermudan exercise.
+        barrier: A `Barrier`.
+        exercise_from: The first time of American exercise. The default is today.
+
+    Example:
+        >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
+    """
 
     payoff: Claim
     expiry: Moment
@@ -109,7 +129,11 @@ class Option:
 
 @dataclass(frozen=True)
 class Compound(Claim):
-    """The right to buy (a call) or sell (a put) the `underlying` option for `strike`."""
+    """The right to buy (`kind` "call") or sell ("put") the `underlying` option for `strike`.
+
+    Example:
+        >>> option = pde.Option(pde.Compound("call", 5, pde.Option(pde.Put(100), 2)), expiry=1)
+    """
 
     name = "compound"
     kind: str

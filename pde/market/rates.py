@@ -18,7 +18,18 @@ def _compounding(field: str, value: object) -> str:
 def convert_rate(
     rate: float | str, compounding: str, to: str = "continuous", *, term: float | None = None
 ) -> float:
-    """The same growth quoted another way. Simple and discount quotes need their `term` in years."""
+    """The same growth quoted another way.
+
+    Args:
+        rate: A decimal a year.
+        compounding: How it is quoted, as for `Rate`.
+        to: How to quote it.
+        term: In years, which simple and discount quotes need.
+
+    Example:
+        >>> round(pde.convert_rate("6%", "annual"), 5)
+        0.05827
+    """
     value = checks.number("rate", rate)
     source, target = _compounding("compounding", compounding), _compounding("to", to)
     if term is None and {source, target} & {"simple", "discount"}:
@@ -37,7 +48,16 @@ def convert_rate(
 
 @dataclass(frozen=True)
 class Rate:
-    """A rate as quoted. A simple or discount quote covers the option's life."""
+    """A rate as quoted.
+
+    Args:
+        value: A decimal a year.
+        compounding: "continuous", "annual", "semiannual", "quarterly" or "monthly"; or "simple" or
+            "discount", which cover the option's life.
+
+    Example:
+        >>> market = pde.Market(100, pde.Rate("6%", "annual"), 0.2)
+    """
 
     value: float
     compounding: str = "continuous"
@@ -48,7 +68,16 @@ class Rate:
 
 @dataclass(frozen=True)
 class Curve:
-    """Zero rates or implied volatilities, each from today to its time."""
+    """Zero rates or implied volatilities, each from today to its time, with flat forwards between.
+
+    Args:
+        times: Rising years from today, or dates.
+        values: A decimal a year for each.
+        compounding: Of rates, as for `Rate`.
+
+    Example:
+        >>> market = pde.Market(100, pde.Curve([0.5, 2], ["4%", "4.5%"]), 0.2)
+    """
 
     times: tuple[Moment, ...]
     values: tuple[float, ...]

@@ -102,6 +102,11 @@ class HestonModel(Leaping):
         least_reach: float,
     ) -> Plan:
         plan = super().plan(timeline, needs, method, settings, tolerance, least_reach)
+        if method != march.NO_FLOOR:  # each level then has four times the steps of the one before
+            plan.frames["steps"][:-1] = np.maximum(plan.frames["steps"][:-1] // 2, 2)
+        plan.convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[
+            method != march.NO_FLOOR
+        ]
         return dataclasses.replace(plan, stepping=layout.GRADED)
 
     @cached_property

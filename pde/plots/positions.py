@@ -62,7 +62,7 @@ def distribution(title: str, profits: Array, path: disk.PathLike | None) -> Figu
     low, high = np.percentile(profits, [0.05, 99.95])
     with canvas(path, 8, 4.6) as figure:
         axes = figure.subplots()
-        axes.hist(profits, 80, (low, high))
+        axes.hist(profits, 80, range=(low, high))
         axes.axvline(float(profits.mean()), color=COLOURS[1])
         axes.set(
             title=f"Mean {profits.mean():.3g}, deviation {profits.std(ddof=1):.3g}",

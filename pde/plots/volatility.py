@@ -47,3 +47,11 @@ def draw(tables: Tables, title: str, path: disk.PathLike | None) -> Figure:
         panels[-1].legend(title="years from today")
         figure.suptitle(literal(title), wrap=True)
     return figure
+
+
+def fit(*columns: Array, title: str, path: disk.PathLike | None) -> Figure:
+    """From the columns that `smiles` takes."""
+    with canvas(path, 8, 5) as figure:
+        smiles(figure.subplots(), *columns)
+        figure.suptitle(literal(title), wrap=True)
+    return figure

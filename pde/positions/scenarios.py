@@ -79,7 +79,7 @@ def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _S
             moved["price"] - priced["price"],
             np.maximum(worst, moved["error"] / book["tolerance"]),
         )
-    for row in np.flatnonzero(~(worst <= 1)):
+    for row in np.flatnonzero(~(worst <= 1)).tolist():
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {worst[row]:.3g} times as large"
     weights, kept = (chunk.numbers("quantity") * chunk.numbers("multiplier"))[at], worst <= 1
     figures = np.transpose(

@@ -149,9 +149,8 @@ def _batch(world: World, position: Position, times: Array, trades: Array, profit
             profits[paths[ends]] = (cash + quantity * marks.value)[ends] * math.exp(
                 -followed.trade.dynamics.rate.integral(time)
             )
-            paths, spots, entered, cash, shares = (
-                array[~ends] for array in (paths, spots, entered, cash, shares)
-            )
+            paths, entered = paths[~ends], entered[~ends]
+            spots, cash, shares = spots[~ends], cash[~ends], shares[~ends]
         if not len(paths):
             return
         spots, crossed = world.moved(time, following, spots)

@@ -67,7 +67,7 @@ def price(
 
     Example:
         >>> pde.price("put", 36, [38, 40], 1, 0.06, 0.2, exercise="american").round(2)
-        array([3.16, 4.49])
+        array([3.15, 4.49])
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
@@ -111,7 +111,7 @@ def greeks(
 
     Example:
         >>> pde.greeks("put", 36, [38, 40], 1, 0.06, 0.2, exercise="american")["delta"].round(2)
-        array([-0.55, -0.7 ])
+        array([-0.54, -0.7 ])
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,

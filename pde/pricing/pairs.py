@@ -62,17 +62,18 @@ class PairProblem(GridProblem, Sensitive):
         assert dynamics.second
         self.payoff, self.exercise, self.dynamics = payoff, exercise, dynamics
         self.timeline = timeline = Timeline(dynamics, expiry, exercise.dates)
-        self.model, self.second = Pair(timeline, dynamics.second, base, turned), {}
+        self.model = Pair(timeline, dynamics.second, base, turned)
+        self.second: dict[Resolution, Array] = {}
+        """The `SECOND_GREEKS` on each grid that has been solved."""
         self._floored_from, self._listed = exercise.first_span(timeline), exercise.borders(timeline)
         floored, lengths = self._floored_from < timeline.spans, timeline.length[::-1]
         effort = math.ceil(max(axis.deviation for axis in self.model.axes) / 1.5)
-        steps = np.maximum(
-            np.ceil((2 if floored else 1) * TIME_STEPS * effort * np.sqrt(lengths / expiry) - 1e-9), 2
-        ).astype(int)
+        steps = np.maximum(np.ceil(TIME_STEPS * effort * np.sqrt(lengths / expiry) - 1e-9), 2).astype(int)
         space = SPACE_STEPS * effort * math.ceil(math.sqrt(len(self._listed) + 1) / 4)
         convergence = cautious(
             space, int(steps.sum()), timeline.spot, not floored, 2e-8 * (timeline.spot + dynamics.second.spot)
         )
+        convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[floored]
         super().__init__(settings, convergence, steps, lengths, POLICY_ITERATION if floored else NO_FLOOR)
 
     def _paid(self, time: float, x: Array, w: Array) -> Array:

@@ -144,7 +144,9 @@ class GridProblem(Problem):
 
     @property
     def _time_growth(self) -> int:
-        return 4 if self._scheme.order < 2 or self.method == PROJECTION else 2
+        """A floor that is met after the solve, as it is in two dimensions too, is first order in time."""
+        split = self.method == PROJECTION or (self.dimensions == 2 and self.method != NO_FLOOR)
+        return 4 if self._scheme.order < 2 or split else 2
 
     def level(self, level: int) -> Resolution:
         """With a grid given in the settings, every level is that grid."""
@@ -203,7 +205,9 @@ class GridProblem(Problem):
     def time_stepping(self) -> tuple[Scheme, TimeGrid]:
         scheme = self._scheme
         scheme = TRBDF2() if self.restarts and isinstance(scheme, Automatic) else scheme
-        graded = isinstance(scheme, BDF2) or (self.method != NO_FLOOR and not scheme.explicitness)
+        graded = isinstance(scheme, BDF2) or (
+            self.method != NO_FLOOR and not scheme.explicitness and self.dimensions == 1
+        )
         return scheme, self.settings.time_grid or (Graded() if graded else Even())
 
     def stepping(self, resolution: Resolution) -> Stepping:

@@ -310,7 +310,7 @@ class Solution(BaseSolution):
             >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
             >>> solution = pde.solve(option, pde.Market(spot=36, rate=0.06, volatility=0.2))
             >>> solution.value([34, 38], time=0.5, quantity="delta").round(2)
-            array([-0.99, -0.6 ])
+            array([-1. , -0.6])
         """
         order = ("value", "delta", "gamma").index(
             checks.choice("quantity", quantity, ("value", "delta", "gamma"))

@@ -44,11 +44,11 @@ def pieces(payoff: object, quantity: float = 1.0) -> Iterator[Piece]:
     if isinstance(payoff, Combination):
         for held, leg in payoff.legs:
             yield from pieces(leg, quantity * held)
-    elif kind in (Call, Put, Forward):
-        sign, strike = (1.0, 0.0) if kind is Forward else (payoff.sign, payoff.strike)
+    elif isinstance(payoff, Call | Put | Forward) and kind in (Call, Put, Forward):
+        sign, strike = (1.0, 0.0) if isinstance(payoff, Forward) else (payoff.sign, payoff.strike)
         yield Piece(sign, strike, sign * quantity, -sign * quantity * payoff.strike, -sign * quantity)
-    elif kind in (CashOrNothing, AssetOrNothing):
-        stock, cash = (quantity, 0.0) if kind is AssetOrNothing else (0.0, quantity * payoff.cash)
+    elif isinstance(payoff, CashOrNothing | AssetOrNothing) and kind in (CashOrNothing, AssetOrNothing):
+        stock, cash = (quantity, 0.0) if isinstance(payoff, AssetOrNothing) else (0.0, quantity * payoff.cash)
         yield Piece(sign_of(payoff.kind), payoff.strike, stock, cash)
     else:
         require(kind in (Stock, Cash), "it covers calls, puts, digitals, forwards and portfolios of them")

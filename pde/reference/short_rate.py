@@ -106,7 +106,9 @@ def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, ste
         len(times) <= MOST_STEPS and len(times) ** 1.5 * 10 * len(columns) < MOST_WORK,
         "it would take too many steps",
     )
-    x, state_prices, branches = np.zeros(1), np.ones(1), []
+    x: Array = np.zeros(1)
+    state_prices: Array = np.ones(1)
+    branches = []
     for start, end, bond in zip(times, times[1:], discount(model.curve, times[1:]), strict=False):
         spacing = math.sqrt(3) * model.deviation(end - start)
         top = math.ceil(TREE_REACH * model.deviation(end) / spacing) + 1

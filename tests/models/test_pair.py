@@ -1,0 +1,106 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import pde
+from benchmarks.models import by_conditioning
+from pde.reference import closed_form
+from tests.common import CALL, MARKET, RUNS, holds, refused
+
+SECOND = pde.SecondAsset(90, 0.35, 0.01, 0.6)
+PAIR = dataclasses.replace(MARKET, second=SECOND)
+SPREAD = pde.Option(pde.Basket("call", 0, [1, -1]), 1)
+
+
+def test_benchops_spread():
+    study = pde.compare(RUNS / "spread.yaml", paths=20_000)
+    assert study[0]["method"] == "margrabe" and study[0]["price"] == pytest.approx(12.02172743, abs=1e-8)
+    holds(study.solution, 12.02172743)
+    assert abs(study[1]["difference"]) < 3.5 * study[1]["standard_error"]
+
+
+def test_every_greek_against_margrabe():
+    solution = pde.solve(SPREAD, PAIR)
+
+    def price(first=0.0, second=0.0, volatility=0.0, years=0.0):
+        market = dataclasses.replace(
+            PAIR,
+            spot=100 + first,
+            volatility=0.25 + volatility,
+            second=dataclasses.replace(SECOND, spot=90 + second),
+        )
+        return closed_form(dataclasses.replace(SPREAD, expiry=1 - years), market)
+
+    names = {"delta": "first", "second_delta": "second", "vega": "volatility", "theta": "years"}
+    truths = {name: (price(**{key: 1e-4}) - price(**{key: -1e-4})) / 2e-4 for name, key in names.items()}
+    truths["gamma"], truths["second_gamma"] = (
+        (price(*move) - 2 * price() + price(*-move)) / 0.01 for move in 0.1 * np.eye(2)
+    )
+    truths["cross_gamma"] = (price(0.1, 0.1) - price(0.1, -0.1) - price(-0.1, 0.1) + price(-0.1, -0.1)) / 0.04
+    for name, truth in truths.items():
+        assert abs(getattr(solution, name) - truth) <= solution.errors[name] <= 0.01 * abs(truth), name
+    assert abs(solution.rho) <= solution.errors["rho"]
+
+
+def test_a_curve_of_volatilities_and_any_function():
+    curved = dataclasses.replace(
+        PAIR, volatility=pde.Curve([0.3, 1], [0.45, 0.3]), rate=pde.Curve([0.5, 1], [0.01, 0.04])
+    )
+    holds(pde.solve(SPREAD, curved), closed_form(SPREAD, curved))
+    product = 100 * 90 * np.exp(0.05 - 0.02 - 0.01 + 0.6 * 0.25 * 0.35) / 100
+    holds(pde.solve(pde.Option(lambda first, second: first * second / 100, 1), PAIR), product)
+    best, doubt = by_conditioning(pde.BestOf("call", 0), 1, PAIR)
+    holds(pde.solve(pde.Option(np.maximum, 1), PAIR), best, doubt)
+
+
+def test_a_bermudan_on_one_of_the_two_is_a_bermudan_on_it():
+    dates = [0.3, 0.7]
+    alone = pde.solve(pde.Option(pde.Put(95), 1, dates), pde.Market(90, 0.05, 0.35, 0.01), tolerance=1e-5)
+    holds(pde.solve(pde.Option(pde.Basket("put", 95, [0, 1]), 1, dates), PAIR), alone.price, 1e-5)
+
+
+def test_limits_and_a_payoff_of_the_first_alone():
+    assert pde.solve(dataclasses.replace(SPREAD, expiry=0), PAIR).price == 10
+    assert pde.solve(CALL, PAIR).price == pde.solve(CALL, MARKET).price
+    for market in (
+        dataclasses.replace(PAIR, volatility=0),
+        dataclasses.replace(PAIR, second=dataclasses.replace(SECOND, volatility=0)),
+    ):
+        holds(pde.solve(SPREAD, market), closed_form(SPREAD, market))
+    deep = pde.solve(pde.Option(pde.WorstOf("put", 1000), 1, "american"), PAIR, tolerance=0.01)
+    assert (deep.price, deep.delta, deep.second_delta, deep.theta) == pytest.approx((910, 0, -1, 0), abs=1e-6)
+
+
+def test_the_stored_plane_holds_both_spots():
+    pde.solve(SPREAD, PAIR).save("spread.h5")
+    point = (
+        pde.load("spread.h5")
+        .to_xarray()
+        .full_value.sel(slice_time=0.5, second_spot=105, slice_spot=110, method="nearest")
+    )
+    market = dataclasses.replace(
+        PAIR, spot=float(point.slice_spot), second=dataclasses.replace(SECOND, spot=float(point.second_spot))
+    )
+    assert float(point) == pytest.approx(
+        closed_form(dataclasses.replace(SPREAD, expiry=1 - float(point.slice_time)), market), abs=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    "option, change, message",
+    [
+        (SPREAD, {"second": None}, "market.second: missing"),
+        (SPREAD, {"dividends": [(0.5, 1)]}, "second asset with discrete dividends is not supported"),
+        (SPREAD, {"volatility": pde.CEV(2, 0.5)}, "second asset with cev is not supported"),
+        (
+            dataclasses.replace(SPREAD, barrier=pde.Barrier("up-and-out", 130)),
+            {},
+            "barrier on the basket payoff is not supported",
+        ),
+        (pde.Option(lambda first, second: np.log(first - second), 1), {}, "not finite at spots of"),
+    ],
+)
+def test_what_does_not_combine_is_refused(option, change, message):
+    with refused(message):
+        pde.solve(option, dataclasses.replace(PAIR, **change))
