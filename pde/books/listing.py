@@ -95,9 +95,9 @@ class Listing:
 
     def _options(self) -> Iterator[Row]:
         header, section = self.sheet.header, dict(self.titled)
-        repeated, width = (
-            [[str(cell) for cell in row] for row in [[*header], *self.sheet.above[-1:]]],
+        width, repeated = (
             len(header),
+            [header, *([str(cell) for cell in row] for row in self.sheet.above[-1:])],
         )
         for line, row in self.sheet.rows():
             if any(

@@ -135,8 +135,11 @@ def _project(work: Array, step: Any, floor: Any) -> None:
 
 
 @inlined
-def _improve_policy(work: Array, step: Any, floor: Any) -> bool:
-    """Pin the nodes of SPARE that fell below the floor and free those it holds down. True if any changed."""
+def _improve_policy(work: Array, step: Any, floor: Any) -> Any:
+    """Pin the nodes of SPARE that fell below the floor and free those it holds down.
+
+    Returns a number that is zero if none changed, and otherwise tells which did.
+    """
     changes = splat(work, 0.0)
     for row in range(FIELDS, (step.nodes - 1) * FIELDS, FIELDS):
         value, was = load(work, row + SPARE), load(work, row + PINNED)
@@ -144,20 +147,25 @@ def _improve_policy(work: Array, step: Any, floor: Any) -> bool:
         push = value - step.implicit * _operator(work, row, SPARE) - _known_side(work, step, row)
         stays = where(push + rounding * (1.0 - step.implicit * load(work, row + CENTRE)) > 0.0, 1.0, 0.0)
         pinned = where(was > 0.0, stays, where(value + rounding < floor_at(work, floor, row), 1.0, 0.0))
-        changes = changes + size(pinned - was)
+        changes = changes + (pinned - was) * np.sqrt(row + 0.5)
         store(work, row + PINNED, pinned)
-    return bool(any_lane(changes > 0.0))
+    return changes
 
 
 @helper
 def iterate_policy(work: Array, step: Any, bottom: Any, top: Any, floor: Any, pinning: bool) -> None:
     """Without `pinning`, one solve that is then floored: the projection method."""
-    spare = np.int64(SPARE)
+    spare, last = np.int64(SPARE), splat(work, 0.0)
     for _ in range(step.nodes):
         eliminate(work, step, top, floor, spare, pinning)
         substitute(work, step, bottom, top, floor, spare, np.bool_(False))
-        if not pinning or not _improve_policy(work, step, floor):
+        if not pinning:
             break
+        changes = _improve_policy(work, step, floor)
+        # Next to an end that leans on its neighbours, a change may undo the one before for ever.
+        if not any_lane(size(changes) * size(changes + last) > 0.0):
+            break
+        last = changes
     _project(work, step, floor)
 
 
