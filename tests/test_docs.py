@@ -2,12 +2,15 @@
 
 import dataclasses
 import re
+import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pde
-from tests.common import ROOT, refused, written
+from tests.common import ROOT, RUNS, refused, written
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -25,7 +28,25 @@ def test_the_python_runs(page, capsys):
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "yaml")], ids=len)
 def test_the_run_files_run(text):
-    assert pde.run(written("run.yaml", text)).price == pytest.approx(4.4867, abs=1e-3)
+    solution = pde.run(written("run.yaml", text))
+    assert solution.error <= 1e-3 and (
+        "contract" in text or solution.price == pytest.approx(4.4867, abs=1e-3)
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "\npde " in "\n" + "".join(blocks(page, "sh"))])
+def test_the_commands_run_and_print_what_is_shown(page, command):
+    shutil.copytree(RUNS, "runs")
+    printed = ""
+    for line in "".join(blocks(page, "sh")).replace("$PWD", str(Path.cwd())).splitlines():
+        words, _, target = line.partition(" > ")
+        done = command(*shlex.split(words)[1:])
+        assert done.code == 0, done.err
+        printed += done.out
+        if target:
+            written(target, done.out)
+    for figure in re.findall(r"\d\.\d{4}(?=\d{3})", "".join(blocks(page, "text"))):
+        assert figure in printed
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -64,7 +85,9 @@ FEATURES = {
 def support_table():
     section = PAGES["contracts.md"].read_text("utf-8").split("## What is supported")[1].split("## ")[0]
     header, _, *rows = (
-        line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("|")
+        line.strip("| ").split(" | ")
+        for line in section.splitlines()
+        if line.startswith("|") and line.count("|") == 9
     )
     assert header == ["contract", *STYLES, *FEATURES] and [row[0] for row in rows] == list(CONTRACTS)
     return {row[0]: dict(zip(header, row, strict=True)) for row in rows}
@@ -84,3 +107,54 @@ def test_the_table_of_what_is_supported(contract, style, feature):
     solution, plain = pde.solve(option, market), pde.solve(option, PLAIN)
     assert np.isfinite(list(solution.to_dict().values())).all() and solution.error <= 1e-3
     assert abs(solution.price - plain.price) > 0.01, "the feature was ignored"
+
+
+HESTON = {"volatility": pde.Heston(0.06, 2, 0.05, 0.3, -0.5)}
+JUMPS = {"jumps": pde.Jumps(0.5, -0.1, 0.15)}
+MODELS = {
+    "cev": {"volatility": pde.CEV(2, 0.5)},
+    "local": {"volatility": pde.Local([80, 120], [1], [[0.35, 0.25]])},
+    "surface": {"volatility": pde.Surface([80, 100, 120], [1], [[0.33, 0.3, 0.28]])},
+    "jumps": JUMPS,
+    "heston": HESTON,
+    "heston with jumps": HESTON | JUMPS,
+}
+USES = {
+    "payoff of the spot": ["portfolio"],
+    "barriers": ["continuous barrier", "barrier on dates"],
+    "chooser, compound": ["chooser", "compound"],
+    "asian, lookback, forward-start, shout": ["asian", "lookback", "forward-start", "shout"],
+    "discrete dividends": ["call or put"],
+    "hedging along paths": ["call or put"],
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_table_of_models(model):
+    text = PAGES["contracts.md"].read_text("utf-8")
+    header, row = (
+        re.search(rf"^\| {name} \| (.*) \|$", text, re.MULTILINE)[1].split(" | ") for name in ("model", model)
+    )
+    assert header == list(USES)
+
+    def price(use, contract, market):
+        market = dataclasses.replace(market, **FEATURES["cash dividends"] if "dividends" in use else {})
+        if "hedging" in use:
+            return pde.hedge(
+                CONTRACTS[contract], market, quantity=1, paths=50, rebalances=4, tolerance=0.01
+            ).mean
+        return pde.solve(CONTRACTS[contract], market, tolerance=0.01).price
+
+    for use, answer in zip(header, row, strict=True):
+        for contract in USES[use]:
+            if answer == "no":
+                with refused("is not supported"):
+                    price(use, contract, dataclasses.replace(PLAIN, **MODELS[model]))
+            else:
+                assert (
+                    abs(
+                        price(use, contract, dataclasses.replace(PLAIN, **MODELS[model]))
+                        - price(use, contract, PLAIN)
+                    )
+                    > 0.01
+                )

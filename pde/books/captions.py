@@ -20,7 +20,7 @@ def _expiry(text: str) -> str:
 
 
 def in_symbol(cell: Cell) -> dict[str, Cell]:
-    """The kind, expiry and strike; or nothing, if it is not an option's symbol."""
+    """The underlying, kind, expiry and strike; or nothing, if it is not an option's symbol."""
     for pattern in SYMBOLS if isinstance(cell, str) else ():
         if found := pattern.fullmatch(str(cell)):
             parts = found.groupdict()
@@ -31,6 +31,7 @@ def in_symbol(cell: Cell) -> dict[str, Cell]:
             )
             with contextlib.suppress(ValueError):
                 return {
+                    "underlying": parts["root"],
                     "kind": checks.kind("kind", parts["kind"]),
                     "expiry": _expiry(parts["expiry"]),
                     "strike": strike,

@@ -72,6 +72,12 @@ def open_book(
     )
     for name, value in constants.items():
         reader(name, layout)(value)  # a bad value is refused once, and not on every row
+    if (
+        implied
+        and "underlying" in columns
+        and len(set(_sample(listing, layout, "underlying"))) > len(listing.sample) / 2
+    ):
+        del columns["underlying"], listing.sources["underlying"]  # it names each option, and not its stock
     _settle_dates(listing, layout)
     if _in_thousandths(listing, layout):
         layout.strike_unit = 1000.0

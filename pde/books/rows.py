@@ -12,6 +12,7 @@ import numpy as np
 from pde.base import checks, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.books.captions import in_symbol
 from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
 from pde.files import cells
 from pde.files.cells import Cell
@@ -74,7 +75,7 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         "day_count": lambda cell: checked_day_count(name, cell),
         "dividend_model": lambda cell: checks.choice(name, cell, DIVIDEND_MODELS),
         "dividends": lambda cell: _dividends(str(cell)),
-        "underlying": str,
+        "underlying": lambda cell: str(in_symbol(cell).get("underlying", cell)),
     }
     return cast(Callable[[object], object], readers.get(name, number))
 

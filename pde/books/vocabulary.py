@@ -88,7 +88,7 @@ EXOTIC = re.compile(
 IN_THOUSANDTHS = {"exdate", "secid", "optionid", "bestoffer"}
 """Headings of OptionMetrics, whose strikes are in thousandths."""
 
-_ROOT, _STRIKE = r"[A-Z][A-Z0-9._/]{0,9}?", r"(?P<strike>\d{1,7}(?:[.D]\d+)?)"
+_ROOT, _STRIKE = r"(?P<root>[A-Z][A-Z0-9._/]{0,9}?)", r"(?P<strike>\d{1,7}(?:[.D]\d+)?)"
 SYMBOLS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (

@@ -104,7 +104,11 @@ class Refinement(Drawn):
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         from pde.plots import studies
 
-        axis, known = "time" if self.axis == "time" else "space", self.exact is not None
+        # Along one axis, the other's error would hide the true one's fall.
+        axis, known = (
+            "time" if self.axis == "time" else "space",
+            self.exact is not None and self.axis == "both",
+        )
         variants = []
         for label, verdict in self.verdicts.items():
             steps, errors, seconds = (

@@ -118,6 +118,14 @@ def test_parity_finds_the_forward_in_spite_of_a_stale_quote(exercise):
     assert calls["status"].str.startswith("no forward").all()
 
 
+@pytest.mark.parametrize("symbol", ["XYZ260417{0[0]}{1}", "XYZ 26APR {1} {0}"])
+def test_an_options_own_symbol_does_not_part_it_from_its_pair(symbol):
+    text = "symbol,kind,strike,expiry,bid,ask\n" + long(
+        lambda kind, k: f"{symbol.format(kind, k)},{kind},{k},46d,{sides(kind, k)}"
+    )
+    assert implied(text, forward="parity").columns["yield_used"] == pytest.approx([0] * 6, abs=1e-5)
+
+
 def test_the_time_of_expiry():
     text = "kind,strike,date,expiry,price\ncall,100,2026-03-20 10:00 -04:00,2026-03-20,0.3145905560\n"
     given = {"spot": 100, "rate": 0.04}
@@ -162,7 +170,7 @@ def test_quotes_in_coins_are_pointed_out():
     ],
 )
 def test_symbols(symbol, strike):
-    assert captions.in_symbol(symbol) == {"kind": "put", "expiry": "2026-04-17", "strike": strike}
+    assert [*captions.in_symbol(symbol).values()][1:] == ["put", "2026-04-17", strike]
     assert not captions.in_symbol(symbol.replace("17", "37"))
 
 
