@@ -4,7 +4,6 @@ import dataclasses
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,7 +25,9 @@ def test_the_python_runs(page, capsys):
     assert bool(capsys.readouterr().out) == ("print(" in code)
 
 
-@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "yaml")], ids=len)
+@pytest.mark.parametrize(
+    "text", [text for page in PAGES for text in blocks(page, "yaml") if text[0] != "#"], ids=len
+)
 def test_the_run_files_run(text):
     solution = pde.run(written("run.yaml", text))
     assert solution.error <= 1e-3 and (
@@ -37,8 +38,11 @@ def test_the_run_files_run(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if "\npde " in "\n" + "".join(blocks(page, "sh"))])
 def test_the_commands_run_and_print_what_is_shown(page, command):
     shutil.copytree(RUNS, "runs")
+    for text in blocks(page, "yaml"):
+        if named := re.match(r"# (\S+)", text):
+            written(named[1], text)
     printed = ""
-    for line in "".join(blocks(page, "sh")).replace("$PWD", str(Path.cwd())).splitlines():
+    for line in "".join(blocks(page, "sh")).splitlines():
         words, _, target = line.partition(" > ")
         done = command(*shlex.split(words)[1:])
         assert done.code == 0, done.err

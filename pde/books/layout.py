@@ -15,7 +15,7 @@ from pde.books.vocabulary import DEFAULTS, EXOTIC, IN_THOUSANDTHS, NUMBERS, POSI
 from pde.files import frames
 from pde.files.cells import Cell
 from pde.files.columns import settle
-from pde.files.tables import Dialect, Row, Sheet, heading
+from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
 
 CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
@@ -89,13 +89,11 @@ def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Diale
     def fits(found: set[str]) -> bool:
         return len(found) >= (1 if lenient else 2)
 
+    quotes = {heading(title) for name in QUOTES for title in TITLES[name]}
+
     def key(cell: Cell) -> str:
-        rest, kind = marked(str(cell))
-        return heading(
-            rest
-            if kind and any(heading(rest) == heading(title) for name in QUOTES for title in TITLES[name])
-            else cell
-        )
+        rest, kind = marked(str(cell)[:LONGEST_HEADING])
+        return heading(rest if kind and heading(rest) in quotes else cell)
 
     if frames.is_frame(source):
         return frames.FrameSheet(source, titles, dialect)

@@ -21,10 +21,11 @@ from pde.files.tables import Row
 from pde.market.book import BOUNDS, CONTRACT, Book, packed
 from pde.market.calendar import checked_day_count, years_until
 from pde.market.columns import read_sign, read_style
-from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
+from pde.market.dividends import DIVIDEND_MODELS, CashDividend, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Payout
 from pde.market.settings import RELATIVE_TOLERANCE
 
+_PLAIN_PAIRS = re.compile(r"(?:\d{1,3}(?:\.\d+)?:\d{1,9}(?:\.\d+)?(?: |$)){1,1000}")
 Item = TypeVar("Item", bound=Hashable)
 Expiry = tuple[object, object, float, int]
 """The options that share a forward: their underlying, date, years to run and rough spot."""
@@ -80,24 +81,18 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
     return cast(Callable[[object], object], readers.get(name, number))
 
 
-@functools.lru_cache(maxsize=4096)
-def _dividends(cell: str) -> tuple[Dividend, ...]:
+def _dividends(cell: str) -> tuple[Dividend | CashDividend, ...]:
     """Pairs such as `0.25:0.75 2027-03-01:2%`, where a per cent sign marks a fraction of the spot."""
+    if _PLAIN_PAIRS.fullmatch(cell):
+        numbers = map(float, cell.replace(":", " ").split())
+        return tuple(map(CashDividend, numbers, numbers))
     pairs = [pair.rpartition(":") for pair in re.split(r"[\s;]+", cell) if pair not in ("", "0")]
     if not all(when for when, _, _ in pairs):
         raise InputError(
             "dividends", f"got {checks.shown(cell)}; give time:amount pairs, such as 0.25:0.75 0.5:0.75"
         )
-    entries = [
-        (_plain(when), _plain(size)) if "%" not in size else {"time": when, "fraction": size}
-        for when, _, size in pairs
-    ]
+    entries = [{"time": when, "fraction" if "%" in size else "amount": size} for when, _, size in pairs]
     return checked_dividends("dividends", entries)
-
-
-def _plain(text: str) -> float | str:
-    """The commonest spelling of a number needs none of the slow search for others."""
-    return float(text) if text.replace(".", "", 1).isdecimal() else text
 
 
 class Chunk:

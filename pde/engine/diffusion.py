@@ -54,10 +54,13 @@ def central_bands(
     x: Array, diffusion: Array, drift: Array | float = 0.0, reaction: Array | float = 0.0
 ) -> Array:
     """The usual three-point weights of diffusion·u'' + drift·u' + reaction·u, in a last axis of three."""
-    below, above = np.diff(x, prepend=2 * x[0] - x[1]), np.diff(x, append=2 * x[-1] - x[-2])
+    cells = x[1:] - x[:-1]
+    below, above = np.concatenate((cells[:1], cells)), np.concatenate((cells, cells[-1:]))
     lower = (2 * diffusion - drift * above) / (below * (below + above))
     upper = (2 * diffusion + drift * below) / (above * (below + above))
-    return np.stack(np.broadcast_arrays(lower, reaction - lower - upper, upper), axis=-1)
+    bands = np.empty((*np.broadcast(lower, reaction).shape, 3))
+    bands[..., 0], bands[..., 1], bands[..., 2] = lower, reaction - lower - upper, upper
+    return bands
 
 
 def bias_of(method: int) -> float:

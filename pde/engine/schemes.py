@@ -33,7 +33,7 @@ class Scheme(ABC):
 
     @property
     def explicitness(self) -> float:
-        """The scheme is stable while explicitness * step * |L's diagonal| <= 1."""
+        """The scheme is stable while explicitness × step × the size of L's diagonal is at most 1."""
         return 0.0
 
     @abstractmethod

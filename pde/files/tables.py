@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import itertools
 import re
 import weakref
@@ -16,6 +17,7 @@ from pde.files.cells import Cell, dates_in, numbers_in
 
 HEADER_WITHIN = 60
 MOST_COLUMNS = 500
+LONGEST_HEADING = 100
 MOST_LINE = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|")
 
@@ -63,7 +65,12 @@ class Dialect:
 
 def heading(cell: object) -> str:
     """A column's title without case, accents, punctuation or a unit in brackets."""
-    text = spelling.unaccented(re.sub(r"(?<=.)[(\[].*?[)\]]", "", str(cell).strip())).casefold()
+    return _heading(text) if len(text := str(cell)) <= LONGEST_HEADING else text
+
+
+@functools.lru_cache(maxsize=4096)
+def _heading(cell: str) -> str:
+    text = spelling.unaccented(re.sub(r"(?<=.)[(\[].*?[)\]]", "", cell.strip())).casefold()
     return re.sub(r"[\W_]+", "", text)
 
 

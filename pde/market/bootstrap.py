@@ -33,7 +33,7 @@ class Quotes:
     """A curve that is bootstrapped so that it prices every quote back. It serves as any `rate`.
 
     Args:
-        quotes: `Deposit`s, `FRA`s, `Swap`s and `Bond`s with a `price`, in any order; or the path of a table
+        quotes: Each a `Deposit`, `FRA`, `Swap` or `Bond` with a `price`, in any order; or the path of a table
             with the columns type, end, rate, coupon, frequency and price.
 
     Example:

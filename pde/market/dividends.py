@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,15 @@ class Dividend:
             raise InputError("fraction", f"got {self.fraction:g}; give less than 1, such as 0.03 or 3%")
 
 
+class CashDividend(NamedTuple):
+    """A `Dividend` from two plain numbers that are known to be sound, at a twentieth of the cost."""
+
+    time: float
+    amount: float
+    fraction: None = None
+    date: None = None
+
+
 def checked_dividends(field: str, given: object) -> tuple[Dividend, ...]:
     return checks.each(field, () if given is None else given, _dividend, at_least=0)
 
@@ -55,7 +65,7 @@ def _dividend(field: str, given: object) -> Dividend:
     return parts.construct(field, Dividend, given)
 
 
-def payouts_of(dividends: Iterable[Dividend], clock: parts.Clock) -> tuple[Payout, ...]:
+def payouts_of(dividends: Iterable[Dividend | CashDividend], clock: parts.Clock) -> tuple[Payout, ...]:
     """The dividends after today, with those of one date joined in the order given."""
     timed = []
     for index, entry in enumerate(dividends):

@@ -95,7 +95,7 @@ class Market:
         rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap.
         volatility: A decimal a year, a `Curve` of implied volatilities, or a model such as `CEV`.
         dividend_yield: In any form of `rate`.
-        dividends: `Dividend`s, or pairs of a time and an amount.
+        dividends: Each a `Dividend`, or a pair of a time and an amount.
         dividend_model: "spot", where the stock drops by each amount, or "escrowed".
         date: Today. With it, any time here or in the contract may be a date.
         day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".

@@ -10,6 +10,7 @@ date. Between two dates u then obeys u_s + (u_zz - zÂ·u_z) / 2 = 0 with s = ln Î
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,15 +49,18 @@ class HullWhiteModel:
         """The deviations by which each payment's value leans to one side of the grid."""
         return np.asarray(self._loading(flows.times) * self.deviation(time))
 
-    def worth(self, flows: Flows, time: float, y: Array) -> Array:
-        """At that time, in units of the numeraire that are worth 1 today."""
+    def valuer(self, flows: Flows, time: float) -> Callable[[Array], Array]:
+        """From y at that time to the payments' worth, in units of the numeraire that are worth 1 today."""
         loading = self._loading(flows.times)
         today = (
             flows.amounts
             * discount(self.curve, flows.times)
             * np.exp(-((loading * self.deviation(time)) ** 2) / 2)
         )
-        return np.asarray(np.exp(-y[:, None] * loading) @ today)
+        return lambda y: np.exp(-y[:, None] * loading) @ today
+
+    def worth(self, flows: Flows, time: float, y: Array) -> Array:
+        return self.valuer(flows, time)(y)
 
     def numeraire(self, time: float, y: Array) -> Array:
         """The money that one such unit is."""

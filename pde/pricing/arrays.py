@@ -55,7 +55,7 @@ def price(
         tolerance: The error allowed in each price. The default is 1e-5 × spot.
         threads: How many cores to use. The default is all, and the results do not depend on it.
         dividends: One schedule for all the contracts, or a list with a schedule for each. A schedule is a
-            list of `Dividend`s, or of pairs of a time and an amount.
+            list in which each is a `Dividend`, or a pair of a time and an amount.
         dividend_model: "spot" or "escrowed".
         date: The valuation date, from which other dates are counted.
         day_count: As for `Market`.

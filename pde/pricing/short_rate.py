@@ -22,6 +22,8 @@ from pde.pricing.problem import GridProblem, Rows
 SPACE_STEPS, TIME_STEPS = 24, 6
 REACH, CORE = 6.0, 2.0
 """In deviations: how far the grid goes beyond any payment's shift, and the width of its dense region."""
+RAW_WEIGHT = 0.02
+"""In the error estimate. With no free boundary between dates, convergence is regular."""
 LARGEST_SHIFT, LARGEST_PULL = 6.0, 150.0
 
 
@@ -77,7 +79,8 @@ class ShortRateProblem(GridProblem):
             )
             raise InputError("market.short_rate.volatility", f"{problem}; for 100 basis points write 0.01")
         self.ends = -REACH - max(shifts.max(), 0.0), REACH - min(shifts.min(), 0.0)
-        lengths = model.lengths(self.dates)[::-1]
+        lengths, self._deviations = model.lengths(self.dates)[::-1], model.deviation(self.dates).tolist()
+        self._valuers = [[model.valuer(one.flows, one.time) for one in found] for found in self._by_date]
         # A kink needs nodes within the distance that it spreads before the next date.
         density = math.ceil(max(min(0.3 / math.sqrt(np.median(lengths)), 6.0), shift))
         steps = np.maximum(
@@ -86,6 +89,7 @@ class ShortRateProblem(GridProblem):
         convergence = cautious(
             SPACE_STEPS * density, int(steps.sum()), scale, smooth=True, truncation=1e-11 * scale
         )
+        convergence["raw"] = RAW_WEIGHT
         super().__init__(settings, convergence, steps, lengths, restarts=True)
 
     def like(self, model: HullWhiteModel) -> "ShortRateProblem":
@@ -112,9 +116,9 @@ class ShortRateProblem(GridProblem):
             z + 100, stages, lambda _: operators[span > 0], unchanging, straight, steady=stepping.steady
         )
         for index, span in enumerate(range(len(self.dates) - 1, -1, -1)):
-            held, y = values, z * model.deviation(self.dates[span])
-            for decision in reversed(self._by_date[span]):
-                offered, decided = model.worth(decision.flows, decision.time, y), np.empty(len(z))
+            held, y = values, z * self._deviations[span]
+            for decision, valuer in zip(self._by_date[span][::-1], self._valuers[span][::-1], strict=True):
+                offered, decided = valuer(y), np.empty(len(z))
                 side = -1.0 if decision.rule == "give" else 1.0
                 breaks.larger(side * values, side * offered + (decision.rule == "add") * values, 0.0, decided)
                 values = side * decided

@@ -86,8 +86,7 @@ class VanillaProblem(Sensitive):
         scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
         kernels.read(
             found, like, lanes, levels, self.book.contracts, self.borders, self.frames, self.starts,
-            self.layouts,
-            self.convergence, scheme, self._ends,
+            self.layouts, self.convergence, scheme, self._ends,
         )  # fmt: skip
 
     @functools.cached_property
