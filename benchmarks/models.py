@@ -113,6 +113,26 @@ def bates(random, harsh):
     return _under_heston(random, harsh, True)
 
 
+@family
+def heston_barrier(random, harsh):
+    """With no carry and no correlation, the stock is Black-Scholes on a random clock, so a barrier
+    is a mirror.
+    """
+    market, expiry = heston_market(random, harsh)
+    market = pde.Market(100, market.rate, dataclasses.replace(market.volatility, rho=0), market.rate)
+    deviation = min(market.volatility.typical(100, expiry) * expiry**0.5, 0.4)
+    level, strike = 100 * np.exp(deviation * random.uniform([0.2, -1.5], [1.5, 0.1]))
+    alive = pde.Call(strike) - pde.Call(level) - pde.CashOrNothing("call", level, level - strike)
+    mirror = strike / level * (pde.Put(level**2 / strike) - pde.Put(level)) - pde.CashOrNothing(
+        "put", level, level - strike
+    )
+    try:
+        truth = by_formula(pde.Option(alive - mirror, expiry), market)[2]
+    except NotApplicable:
+        return heston_barrier(random, harsh)
+    return pde.Option(pde.Call(strike), expiry, barrier=pde.Barrier("up-and-out", level)), market, truth, 1e-7
+
+
 def _american(row):
     return peer.priced(
         {name: np.array([value]) for name, value in row.items()}, peer.integral("highPrecision")

@@ -6,12 +6,14 @@ import numpy as np
 
 from pde.base.arrays import Array
 
-_COUNT, _STRIDE = 55, 34
-_HALF = (
-    np.array([np.arange(_COUNT), np.arange(_COUNT) * _STRIDE % _COUNT]) + [[0.25], [0.25]]
-) / _COUNT - 0.5
-POINTS = np.hstack((_HALF, -_HALF))
-"""A Fibonacci lattice in a cell, and its mirror image. No two of its points line up along either axis."""
+
+def lattice(count: int, stride: int) -> Array:
+    """Points in a cell, from two Fibonacci numbers, and their mirror images. No two line up along an axis."""
+    half = (np.array([np.arange(count), np.arange(count) * stride % count]) + 0.25) / count - 0.5
+    return np.hstack((half, -half))
+
+
+FOR_KINKS, FOR_JUMPS = lattice(55, 34), lattice(987, 610)
 KINKED = 0.08
 """A fourth difference above this share of the second differences near it shows a kink."""
 
@@ -21,7 +23,7 @@ def _bend(values: Array, axis: int) -> Array:
     return np.pad(np.diff(values, 2, axis=axis), widths, mode="edge")
 
 
-def smoothed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
+def smoothed(values: Array, at: Callable[[Array, Array], Array], points: Array) -> Array:
     """Each cell's mean, less the bias that a mean has. Where the function is smooth, that is its own value.
 
     `at` gives the function at fractional indexes of `values`, and is asked only near kinks.
@@ -31,9 +33,9 @@ def smoothed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
     kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * size
     kinked[[0, -1]] = kinked[:, [0, -1]] = False
     means, (rows, columns) = values + (bends[0] + bends[1]) / 24, np.nonzero(kinked)
-    for piece in np.array_split(np.arange(len(rows)), len(rows) // 4000 + 1):
+    for piece in np.array_split(np.arange(len(rows)), len(rows) * points.size // 1_000_000 + 1):
         means[rows[piece], columns[piece]] = at(
-            rows[piece, None] + POINTS[0], columns[piece, None] + POINTS[1]
+            rows[piece, None] + points[0], columns[piece, None] + points[1]
         ).mean(axis=1)
     return np.asarray(means - (_bend(means, 0) + _bend(means, 1)) / 24)
 

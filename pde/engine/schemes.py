@@ -89,8 +89,8 @@ class Explicit(_Weighted):
     """Each step uses only the values before it. First order, and stable only for short steps.
 
     Example:
-        >>> solution = pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2),
-        ...     scheme=pde.Explicit())
+        >>> pde.Explicit().order
+        1
     """
 
     name = "explicit"
@@ -102,8 +102,8 @@ class Implicit(_Weighted):
     """Each step solves for the new values. First order, and always stable.
 
     Example:
-        >>> solution = pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0.05, 0.2),
-        ...     scheme=pde.Implicit())
+        >>> pde.Implicit().order
+        1
     """
 
     name = "implicit"

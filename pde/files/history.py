@@ -224,7 +224,7 @@ def _closes(table: Sheet, rows: list[Row], periods: float | None, chosen_here: b
     title = table.header[close_at]
     if chosen_here and heading(title) in map(heading, _ADJUSTED):
         warn(f"{table.name}: using the adjusted close, {title!r}; --column chooses another")
-    elif chosen_here and (rivals := table.rivals("close")):
+    elif chosen_here and (rivals := [rival for rival in table.rivals("close") if rival != title]):
         warn(
             f"{table.name}: {title!r} is taken for the close, and not {rivals[0]!r}; --column chooses another"
         )

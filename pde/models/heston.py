@@ -33,7 +33,6 @@ READ_COLUMNS = 6
 
 class HestonModel(Leaping):
     density, dimensions, second_axis = 2, 2, "variance"
-    cost = plane.COST
 
     def __init__(self, dynamics: Dynamics, horizon: float, base: "HestonModel | None" = None) -> None:
         """With a `base`, its levels of variance are that model's."""
@@ -134,6 +133,14 @@ class HestonModel(Leaping):
             width = math.exp(brentq(off, math.log(width), math.log(width) + 2, xtol=1e-14))
             return width, math.asinh(top / width)
         return width, today * BASE_COLUMNS / below
+
+    def cost_of(self, plan: Plan) -> float:
+        """A contract that needs more nodes gets no more columns.
+
+        With jumps, each node looks at all the others.
+        """
+        denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
+        return plane.COST / (1.0 if self.dynamics.jumps else min(denser, 3.0))
 
     def columns(self, plan: Plan, resolution: Resolution) -> int:
         share = BASE_COLUMNS * resolution.space_steps / int(plan.convergence["space_steps"][0])

@@ -168,7 +168,10 @@ class Leaping(StockModel):
 
 
 class Merton(Leaping):
-    density, cost = 2, 30.0
+    density = 2
+
+    def cost_of(self, plan: Plan) -> float:
+        return 30.0
 
     @property
     def _added(self) -> float:

@@ -40,8 +40,6 @@ class StockModel(ABC):
     dimensions = 1
     second_axis = ""
     """With two dimensions, the name of the second in a stored grid."""
-    cost = 1.0
-    """How many times as long as for Black-Scholes one step takes at one node."""
 
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
         self.dynamics, self.horizon = dynamics, horizon
@@ -92,6 +90,10 @@ class StockModel(ABC):
     def framed(self, timeline: Timeline, frames: Array) -> Array:
         """The frames to solve in, given those that follow the median of the `sized` stock."""
         return frames
+
+    def cost_of(self, plan: Plan) -> float:
+        """How many times as long as for Black-Scholes one step takes at one node, on its finest grids."""
+        return 1.0
 
     def columns(self, plan: Plan, resolution: Resolution) -> int:
         """How many levels of a second factor its mesh has."""

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from payoffs.pairs import PairPayoff
+from payoffs.pairs import Basket, BestOf, PairPayoff, WorstOf
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.contracts.option import Exercise
 from pde.engine import plane
-from pde.engine.averaging import interpolated, smoothed
+from pde.engine.averaging import FOR_JUMPS, FOR_KINKS, interpolated, smoothed
 from pde.engine.kernels import reading
 from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION
 from pde.engine.ladder import cautious
@@ -61,6 +61,7 @@ class PairProblem(GridProblem, Sensitive):
             )
         assert dynamics.second
         self.payoff, self.exercise, self.dynamics = payoff, exercise, dynamics
+        self._is_hinge = type(payoff) in (Basket, BestOf, WorstOf)  # any other may jump, or be negative
         self.timeline = timeline = Timeline(dynamics, expiry, exercise.dates)
         self.model = Pair(timeline, dynamics.second, base, turned)
         self.second: dict[Resolution, Array] = {}
@@ -73,7 +74,8 @@ class PairProblem(GridProblem, Sensitive):
         convergence = cautious(
             space, int(steps.sum()), timeline.spot, not floored, 2e-8 * (timeline.spot + dynamics.second.spot)
         )
-        convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[floored]
+        if self._is_hinge:
+            convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[floored]
         super().__init__(settings, convergence, steps, lengths, POLICY_ITERATION if floored else NO_FLOOR)
 
     def _paid(self, time: float, x: Array, w: Array) -> Array:
@@ -97,7 +99,9 @@ class PairProblem(GridProblem, Sensitive):
             return paid if held is None else np.maximum(paid, interpolated(held, rows, columns))
 
         paid = self._paid(time, *self._places(steps, np.arange(steps + 1)[:, None], np.arange(steps + 1)))
-        return smoothed(paid if held is None else np.maximum(paid, held), at)
+        return smoothed(
+            paid if held is None else np.maximum(paid, held), at, FOR_KINKS if self._is_hinge else FOR_JUMPS
+        )
 
     def _march(self, resolution: Resolution, stepping: Stepping) -> Iterator[tuple[float, Array]]:
         """The time and the values after each stage. On a date, they are those before the holder chooses."""
@@ -160,10 +164,9 @@ class PairProblem(GridProblem, Sensitive):
         return read
 
     def bounds(self) -> tuple[float, float]:
-        allowed = self.exercise.is_allowed_today(self.timeline)
-        return float(self._paid(0.0, np.zeros(1), np.zeros(1))[0]) if allowed else 0.0 if hasattr(
-            self.payoff, "kind"
-        ) else -math.inf, math.inf
+        if self.exercise.is_allowed_today(self.timeline):
+            return float(self._paid(0.0, np.zeros(1), np.zeros(1))[0]), math.inf
+        return 0.0 if self._is_hinge else -math.inf, math.inf
 
     def rows(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rows:
         """The rows are along the first asset, with the second at its median. It must not be `turned`."""

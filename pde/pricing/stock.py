@@ -60,7 +60,7 @@ class StockProblem(GridProblem, Sensitive):
             plan.method,
             plan.stepping == layout.RESTARTING,
         )
-        self.most_work = int(self.most_work / model.cost)
+        self.most_work = int(self.most_work / model.cost_of(plan))
         self._crossings: dict[int, dict[int, Crossing]] = {}
         self._storing = False
 
@@ -130,9 +130,10 @@ class StockProblem(GridProblem, Sensitive):
     @property
     def time_stepping(self) -> tuple[Scheme, TimeGrid]:
         scheme, grid = super().time_stepping
-        return scheme, Graded() if self._storing and not (
-            self.settings.time_grid or scheme.explicitness
-        ) else grid
+        # A payoff that jumps at a wall would leave even steps in two dimensions at first order.
+        walled = self.dimensions == 2 and self.method == NO_FLOOR and self.plan.walls != (None, None)
+        graded = (self._storing or walled) and not (self.settings.time_grid or scheme.explicitness)
+        return scheme, Graded() if graded else grid
 
     def stepping(self, resolution: Resolution) -> Stepping:
         later = Even() if self.plan.stepping == layout.EVEN_LATER else None

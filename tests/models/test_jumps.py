@@ -13,7 +13,7 @@ JUMPING = dataclasses.replace(MARKET, jumps=JUMPS)
 
 
 def test_published_prices():
-    """BENCHOP's European call (von Sydow et al. 2015), and the American put of Toivanen 2008."""
+    """BENCHOP's European call (von Sydow et al. 2015), and the American put of d'Halluin and others 2004."""
     market = pde.Market(90, 0.03, 0.15, jumps=pde.Jumps(0.4, -0.5, 0.4))
     assert closed_form(CALL, market) == pytest.approx(7.542526013, abs=1e-8)
     holds(pde.solve(CALL, market), 7.542526013)

@@ -104,3 +104,9 @@ def test_the_stored_plane_holds_both_spots():
 def test_what_does_not_combine_is_refused(option, change, message):
     with refused(message):
         pde.solve(option, dataclasses.replace(PAIR, **change))
+
+
+@pytest.mark.parametrize("strike", [91.3, 100, 117.7])
+def test_a_function_that_jumps(strike):
+    digital = pde.Option(lambda first, second: 10.0 * (first > strike), 1)
+    holds(pde.solve(digital, PAIR), closed_form(pde.Option(pde.CashOrNothing("call", strike, 10), 1), MARKET))

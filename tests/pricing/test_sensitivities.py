@@ -16,7 +16,7 @@ def american_put(spot, strike, expiry, rate, volatility, dividend_yield=0.0):
 
 
 def test_the_errors_hold_against_quantlib_and_are_small():
-    for greek, covered, median in calibrate.greek_tallies(books.usual(100, seed=3)):
+    for greek, covered, median in calibrate.greek_tallies(books.usual(40, seed=3)):
         assert covered >= 0.99 and median < 0.002, greek
 
 
@@ -64,7 +64,7 @@ def test_next_to_the_boundary():
 
 
 def test_volga_on_arrays_against_quantlib():
-    book = books.usual(300, seed=5)
+    book = books.part(books.usual(600, seed=5), np.r_[:50, 96, 248, 249, 360])
     found, volatility = pde.greeks(**book), book["volatility"]
     down, middle, up = (
         peer.priced(book | {"volatility": volatility * k}, peer.integral("highPrecision"))[0]

@@ -160,7 +160,7 @@ def step(
     second, line = spare[: 3 * columns].reshape(3, columns), np.empty(nodes)
     if fresh:
         _factorise(op, implicit, pivots, second)
-    change[:] = 1e-120  # tails that fell to subnormal numbers would slow every operation on them
+    change[:] = 1e-200  # tails that fell to subnormal numbers would slow every operation on them
     if len(source):
         _grow(change, length, source)
     if len(floor):
