@@ -41,7 +41,7 @@ def test_tables_print_briefly_and_keep_text_as_text():
 
 
 def test_pandas_and_xarray_stay_optional():
-    code = "import sys, pde.cli; sys.exit('pandas' in sys.modules or 'xarray' in sys.modules)"
+    code = "import sys, pde.cli; sys.exit(any(map(sys.modules.get, ['pandas', 'xarray', 'scipy.special'])))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +16,7 @@ from pde.base.errors import InputError, warn
 CONNECT_SECONDS = 10.0
 NO_WORKERS_SECONDS = 30.0
 """How long a cluster may have no workers. One that adapts starts them only when it is given work."""
-POLL_SECONDS = 0.2
+POLL_SECONDS, STOP_SECONDS = 0.2, 1.0
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 
@@ -139,12 +140,14 @@ def workers(threads: object, scheduler: object = None, processes: bool = False) 
         finally:
             pool.shutdown(kill_workers=True)
     else:
-        with ThreadPoolExecutor(count) as executor:
-            local = _Threads(executor, count)
-            try:
-                yield local
-            finally:
-                local.stop.set()
+        local = _Threads(ThreadPoolExecutor(count), count)
+        try:
+            yield local
+        finally:
+            local.stop.set()
+            # A thread that is compiling cannot hear that for many seconds.
+            (closing := threading.Thread(target=local.executor.shutdown)).start()
+            closing.join(STOP_SECONDS if isinstance(sys.exception(), KeyboardInterrupt) else None)
 
 
 def _end_with(parent: int) -> None:

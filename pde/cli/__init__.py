@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import threading
 import warnings
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from pde.cli import books, positions, quick, runs, studies
 from pde.cli.console import say, showing_progress
 from pde.version import __version__
 
+INTERRUPTED = 130
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -86,6 +88,10 @@ def main(arguments: list[str] | None = None) -> None:
                 app(arguments, prog_name="pde")
             finally:
                 sys.stdout.flush()
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED and arguments is None and threading.active_count() > 1:
+            os._exit(INTERRUPTED)  # Python would wait for a thread that is compiling
+        raise
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
 
@@ -35,7 +35,11 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
     d = (np.log(y) - np.log(at)[:, None] - mean) / deviation
     whole = at * math.exp(mean + deviation**2 / 2)
     # Far in the upper tail the chances from above keep their digits, and those from below do not.
-    upper, chances, means = d[:, :-1] > 0, ndtr(-np.abs(d)), ndtr(-np.abs(d - deviation))
+    upper, chances, means = (
+        d[:, :-1] > 0,
+        scipy.special.ndtr(-np.abs(d)),
+        scipy.special.ndtr(-np.abs(d - deviation)),
+    )
     under, under_mean = np.where(d > 0, 1 - chances, chances), np.where(d > deviation, 1 - means, means)
     chance = np.where(upper, -np.diff(chances), np.diff(under))
     mass = whole[:, None] * np.where(d[:, :-1] > deviation, -np.diff(means), np.diff(under_mean))
@@ -45,7 +49,7 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
         chance - right,
         np.pad((chance - right)[:, 1:], ((0, 0), (0, 1))) + right,
     )
-    past = np.array([under[:, 0], ndtr(-d[:, -1])])
+    past = np.array([under[:, 0], scipy.special.ndtr(-d[:, -1])])
     return weights, np.array(
-        [past, whole * [under_mean[:, 0] / y[0], ndtr(deviation - d[:, -1]) / y[-1]] - past]
+        [past, whole * [under_mean[:, 0] / y[0], scipy.special.ndtr(deviation - d[:, -1]) / y[-1]] - past]
     )

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+import scipy  # which loads its slow parts only when they are used
 
 from pde.base import checks
 from pde.base.arrays import Array
@@ -88,7 +88,7 @@ class Heston(VolatilityModel):
 
     def mean_variance(self, time: Array | float) -> Array:
         """Expected, from today to each time."""
-        return np.asarray(self.theta + (self.v0 - self.theta) * exprel(-self.kappa * time))
+        return np.asarray(self.theta + (self.v0 - self.theta) * scipy.special.exprel(-self.kappa * time))
 
     def typical(self, spot: float, life: float) -> float:
         return math.sqrt(max(float(self.mean_variance(life)), 0.0))

@@ -5,7 +5,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
+import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
@@ -113,7 +113,9 @@ class HestonModel(Leaping):
         """The levels are width·sinh of even steps up to the second number. Today's is among the coarsest."""
         v0, kappa, theta, xi, rho = dataclasses.astuple(self.heston)
         mean, time = max(float(self.heston.mean_variance(self.horizon)), 1e-12), self.horizon
-        spread = xi * math.sqrt(time * exprel(min(-min(kappa, kappa - rho * xi) * time, 2.0))) / 2
+        spread = (
+            xi * math.sqrt(time * scipy.special.exprel(min(-min(kappa, kappa - rho * xi) * time, 2.0))) / 2
+        )
         highest = max(v0, theta + (v0 - theta) * math.exp(-kappa * time), mean)
         top = max((math.sqrt(highest) + VARIANCE_REACH * spread) ** 2, 2 * highest)
         width = mean * min(max(mean / (spread**2 + 1e-300), 0.1), 1.0) / 2
@@ -121,7 +123,6 @@ class HestonModel(Leaping):
         below = math.floor(BASE_COLUMNS * today / whole)
         if below < 2:
             return width, whole
-        from scipy.optimize import brentq
 
         def off(log_width: float) -> float:
             return (
@@ -130,7 +131,7 @@ class HestonModel(Leaping):
             )
 
         if off(math.log(width) + 2) < 0:
-            width = math.exp(brentq(off, math.log(width), math.log(width) + 2, xtol=1e-14))
+            width = math.exp(scipy.optimize.brentq(off, math.log(width), math.log(width) + 2, xtol=1e-14))
             return width, math.asinh(top / width)
         return width, today * BASE_COLUMNS / below
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
 from pde.engine.diffusion import central_bands
@@ -34,7 +34,9 @@ class HullWhiteModel:
 
     def _unit_clock(self, time: Array | float) -> Array:
         return np.asarray(
-            time * exprel(-2 * self.reversion * time) * np.exp(2 * self.reversion * (time - self.horizon))
+            time
+            * scipy.special.exprel(-2 * self.reversion * time)
+            * np.exp(2 * self.reversion * (time - self.horizon))
         )
 
     def deviation(self, time: Array | float) -> Array:
@@ -43,7 +45,9 @@ class HullWhiteModel:
 
     def _loading(self, maturity: Array | float) -> Array:
         """How far the logarithm of a bond, over the numeraire, falls as y rises."""
-        return np.asarray((maturity - self.horizon) * exprel(-self.reversion * (maturity - self.horizon)))
+        return np.asarray(
+            (maturity - self.horizon) * scipy.special.exprel(-self.reversion * (maturity - self.horizon))
+        )
 
     def shifts(self, time: float, flows: Flows) -> Array:
         """The deviations by which each payment's value leans to one side of the grid."""

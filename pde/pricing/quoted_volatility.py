@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # which loads its slow parts only when they are used
 
 from pde.contracts.rates import RateContract
 from pde.market.cash_flows import discount
@@ -37,21 +37,24 @@ class QuotedOptions:
         if convention == "normal":
             d = sign * (forwards - strike) / deviation
             return float(
-                self.annuities @ (deviation * (d * ndtr(d) + np.exp(-d * d / 2) / math.sqrt(2 * math.pi)))
+                self.annuities
+                @ (deviation * (d * scipy.special.ndtr(d) + np.exp(-d * d / 2) / math.sqrt(2 * math.pi)))
             )
         if min(forwards.min(), strike) <= 0:
             return math.nan
         d = np.log(forwards / strike) / deviation + deviation / 2
         return float(
-            sign * self.annuities @ (forwards * ndtr(sign * d) - strike * ndtr(sign * (d - deviation)))
+            sign
+            * self.annuities
+            @ (forwards * scipy.special.ndtr(sign * d) - strike * scipy.special.ndtr(sign * (d - deviation)))
         )
 
     def volatility(self, convention: str, price: float, error: float = 0.0) -> float:
         """NaN if none gives the price, or if its time value is lost in its `error`."""
-        from scipy.optimize import brentq
-
         if not self.price(convention, 0.0) + error < price < self.price(convention, _HIGHEST[convention]):
             return math.nan
         return float(
-            brentq(lambda trial: self.price(convention, trial) - price, 0.0, _HIGHEST[convention], xtol=1e-14)
+            scipy.optimize.brentq(
+                lambda trial: self.price(convention, trial) - price, 0.0, _HIGHEST[convention], xtol=1e-14
+            )
         )

@@ -14,7 +14,7 @@ import pytest
 import pde
 from pde.base import progress
 from pde.base.workers import workers
-from tests.common import MARKET, written
+from tests.common import MARKET, RUNS, written
 
 OWN_PAYOFF = """\
 import dataclasses, sys
@@ -93,6 +93,22 @@ def test_a_killed_sweep_leaves_no_workers():
     finally:
         if family():
             os.killpg(sweep.pid, signal.SIGKILL)
+
+
+def test_ctrl_c_is_answered_while_a_thread_compiles(tmp_path):
+    arguments = [sys.executable, "-m", "pde", "book", RUNS / "book.csv", "-o", "out.csv"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    with subprocess.Popen(
+        arguments,
+        env=environment,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as book:
+        assert any("compiling" in line for line in book.stderr)
+        book.send_signal(signal.SIGINT)
+        assert book.wait(timeout=60) == 130
+    assert not list(Path().glob("*.csv")) and not list(Path().glob("empty/**/*vanilla_kernels.read*"))
 
 
 def test_a_sweep_silences_no_other_thread():
