@@ -21,9 +21,12 @@ def _expiry(text: str) -> str:
 
 def in_symbol(cell: Cell) -> dict[str, Cell]:
     """The underlying, kind, expiry and strike; or nothing, if it is not an option's symbol."""
-    for pattern in SYMBOLS if isinstance(cell, str) else ():
+    for pattern in SYMBOLS if isinstance(cell, str) and len(cell) < LONGEST_CAPTION else ():
         if found := pattern.fullmatch(str(cell)):
             parts = found.groupdict()
+            if "month" in parts:  # A to L are the calls' months, and M to X the puts'
+                put, month = divmod(ord(parts["month"].upper()) - ord("A"), 12)
+                parts |= {"kind": "cp"[put], "expiry": f"{parts['year']}{month + 1:02}{parts['day']}"}
             strike = (
                 int(parts["thousandths"]) / 1000
                 if "thousandths" in parts

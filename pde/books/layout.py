@@ -11,7 +11,16 @@ from pde.base.errors import inside, warn
 from pde.books.listing import Listing
 from pde.books.rows import Layout, reader
 from pde.books.sides import marked
-from pde.books.vocabulary import DEFAULTS, EXOTIC, IN_THOUSANDTHS, NUMBERS, POSITION, QUOTES, TITLES
+from pde.books.vocabulary import (
+    DEFAULTS,
+    EXOTIC,
+    IN_THOUSANDTHS,
+    NUMBERS,
+    POSITION,
+    QUOTE_DATES,
+    QUOTES,
+    TITLES,
+)
 from pde.files import frames
 from pde.files.cells import Cell
 from pde.files.columns import settle
@@ -42,6 +51,7 @@ def open_book(
         for name, known in TITLES.items()
         if name not in unread and (name in position or name not in POSITION)
     }
+    titles["date"] += QUOTE_DATES if implied else ()
     given = parts.keyed(given, titles)
     with inside("column"):
         named = parts.keyed(named, titles)
@@ -156,7 +166,11 @@ def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Ke
 def _warn_of_doubts(listing: Listing) -> None:
     source, header = listing.sheet.name, listing.header
     for name, at in listing.columns.items():
-        if name not in ("last", "underlying") and (rivals := listing.rivals(name)):
+        if (
+            name not in ("last", "underlying")
+            and heading(header[at]) not in map(heading, QUOTE_DATES)
+            and (rivals := listing.rivals(name))
+        ):
             warn(
                 f"{source}: {header[at]!r} is taken for the {name}, and not {rivals[0]!r}; --column "
                 "chooses another"

@@ -1,7 +1,8 @@
 """A table as a vendor lays it out, seen as one row for each option with a column for each field."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from pde.base import checks
 from pde.books import captions
@@ -46,14 +47,18 @@ class Listing:
     def _matched(self) -> dict[str, int]:
         headings = [heading(title) for title in self.header]
         columns: dict[str, int] = {}
-        readable = {"spot": cells.numbers_in, "kind": lambda cell: checks.plain(cell) in checks.KINDS}
+        readable: dict[str, Callable[[Cell], object]] = {
+            "spot": cells.numbers_in,
+            "kind": lambda cell: checks.plain(cell) in checks.KINDS,
+            "expiry": lambda cell: not re.fullmatch(r"[^\W\d]{3,} \d\d?", str(cell)),  # a day with no year
+        }
         for name, known in self._headings.items():
             places = [headings.index(title) for title in known if title in headings]
             if name in readable:  # `type` and `underlying` may hold something else
                 fitting = [at for at in places if any(readable[name](row[at]) for row in self.sample)]
-                places = fitting or [at for at in places if headings[at] == heading(name)]
+                places = fitting or [at for at in places if headings[at] == heading(name) or not self.sample]
             places = [at for at in places if at not in columns.values()]
-            if places and headings.count(headings[places[0]]) > 1 and name not in (*QUOTES[1:], "underlying"):
+            if places and headings.count(headings[places[0]]) > 1 and name not in ("last", "underlying"):
                 raise self.sheet.refusal(
                     f"two columns are headed {self.header[places[0]]!r}; rename one", self.sheet.start
                 )
@@ -70,7 +75,7 @@ class Listing:
         ]
         if symbols:
             self._symbol, self._derived = symbols[0], missing
-        elif missing and not self.sides:
+        elif missing:
             said = self.titled.keys() | {name for _, row in self.sheet.rows() for name in self._caption(row)}
             self._captioned = [name for name in missing if name in said]
         for name in (*self._derived, *self._captioned):
@@ -81,6 +86,8 @@ class Listing:
 
     def rivals(self, name: str) -> list[str]:
         """The headings of the unused columns that could also have been this one."""
+        if self.columns[name] >= self._width:  # its own column could not be read
+            return []
         unused = (title for at, title in enumerate(self.header) if at not in self.columns.values())
         return [title for title in unused if heading(title) in self._headings[name]]
 

@@ -60,10 +60,10 @@ def _sides(header: list[str], names: dict[str, str], calls: dict[str, int], puts
 
 def _marked_sides(sheet: Sheet, quotes: Collection[str]) -> Sides | None:
     places: dict[str, dict[str, int]] = {"call": {}, "put": {}}
-    names = {}
+    names, bare = {}, not any(heading(marked(title)[0]) in quotes for title in sheet.header)
     for at, title in enumerate(sheet.header):
         rest, kind = marked(title)
-        if kind is None and heading(title) in ("call", "put", "calls", "puts") and len(sheet.header) < 8:
+        if kind is None and heading(title) in ("call", "put", "calls", "puts") and bare:
             rest, kind = "price", kind_in(title)
         if kind:
             places[kind][heading(rest)], names[heading(rest)] = at, rest

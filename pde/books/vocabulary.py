@@ -26,6 +26,7 @@ TITLES: dict[str, tuple[str, ...]] = {
         "expiry", "expiry date", "expiration", "expiration date", "maturity", "time to expiry", "years",
         "vencimiento", "fecha de vencimiento", "plazo", "t", *DAYS, "exdate", "exp date", "expire date",
         "expir date", "expiry dt", "xpry dt", "maturity date", "exp", "expires", "time to maturity", "ttm",
+        "last trade date or contract month",
     ),
     "rate": ("rate", "interest rate", "risk free rate", "tasa", "tasa de interes", "r"),
     "volatility": (
@@ -35,10 +36,7 @@ TITLES: dict[str, tuple[str, ...]] = {
     "dividend_yield": ("dividend yield", "div yield", "yield", "rendimiento", "tasa de dividendos", "q"),
     "exercise": ("exercise", "exercise style", "style", "estilo", "ejercicio"),
     "tolerance": ("tolerance",),
-    "date": (
-        "date", "valuation date", "quote date", "as of", "fecha", "quote datetime", "quote time", "data date",
-        "as of date", "effective date", "pricing date", "snapshot date",
-    ),
+    "date": ("date", "valuation date", "quote date", "as of", "fecha"),
     "day_count": ("day count",),
     "dividends": ("dividends", "dividendos"),
     "dividend_model": ("dividend model",),
@@ -57,6 +55,11 @@ TITLES: dict[str, tuple[str, ...]] = {
     "underlying": ("underlying", "underlying symbol", "ticker", "root", "symbol", "subyacente", "secid"),
 }  # fmt: skip
 """The headings that each field may have, the best first."""
+QUOTE_DATES = (
+    "quote datetime", "quote time", "data date", "as of date", "effective date", "pricing date",
+    "snapshot date", "trade date", "trad dt", "timestamp",
+)  # fmt: skip
+"""These date a quote. In a book of positions they may date the trade, and so are not read."""
 QUOTES = ("price", "bid", "ask", "last")
 POSITION = ("quantity", "multiplier", "underlying")
 DEFAULTS: dict[str, float | str] = {
@@ -93,6 +96,7 @@ SYMBOLS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?:O:|[.-])?{_ROOT}\s*(?P<expiry>\d{{6}})(?P<kind>[CP])(?P<thousandths>\d{{8}})",  # OCC
+        rf".*\({_ROOT}(?P<year>\d\d)(?P<day>\d\d)(?P<month>[A-X]){_STRIKE}(?:-\w+)?\)",  # Cboe's older form
         rf"[.-]?{_ROOT}(?P<expiry>\d{{6}})(?P<kind>[CP]){_STRIKE}",  # its short form
         rf"{_ROOT}(?:-[A-Z]+)?-(?P<expiry>\d{{1,2}}[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<kind>[CP])(?:-[A-Z]+)?",
     )

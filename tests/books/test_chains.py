@@ -57,6 +57,10 @@ LAYOUTS = {
     "prefixes": "[EXPIRE_DATE],[C_BID],[C_ASK],[STRIKE],[P_BID],[P_ASK]\n"
     + wide("2026-04-17,{},{},{}".format),
     "camelCase": "Expiry: 17-Apr-2026\nCallBid,CallAsk,Strike,PutBid,PutAsk\n" + wide("{},{},{}".format),
+    "captions with the year": 'Exp. Date,Bid,Ask,Strike,Bid,Ask\n"April 17, 2026"\n'
+    + wide("Apr 17,{},{},{}".format),
+    "older symbols": "Calls,Bid,Ask,Puts,Bid,Ask\n"
+    + wide("26 Apr {1} (XYZ2617D{1}),{0},26 Apr {1} (XYZ2617P{1}-E),{2}".format),
     "sections": sections(lambda kind: f'"{kind.title()}s for April 17, 2026"'),
 }
 
