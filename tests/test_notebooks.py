@@ -35,6 +35,13 @@ def test_a_sweep_takes_an_option_and_a_market():
     assert pde.sweep(PUT, PUT_MARKET, output="swept.h5", over=over).path.exists()
 
 
+def test_other_results_as_dataframes():
+    tree = pde.reference.lattice(pde.Put(100), 100, 1.1, 0.9, 0.05, 2)
+    assert tree.to_pandas()["value"][0] == tree.price
+    found = pde.implied_volatility([10, 200], "call", 100, 100, 1, 0.05, details=True)
+    assert found.to_pandas()["status"].tolist() == ["ok", "too high"]
+
+
 def test_tables_print_briefly_and_keep_text_as_text():
     table = Table([{"name": "<script>", "value": float(row)} for row in range(1000)])
     assert len(repr(table).splitlines()) == 12 and "<script>" not in table._repr_html_()

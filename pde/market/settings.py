@@ -9,7 +9,6 @@ from pde.base import checks, parts
 from pde.base.errors import InputError, inside
 from pde.engine.kernels import march
 from pde.engine.kernels.estimate import MOST_SPACE_STEPS, MOST_TIME_STEPS
-from pde.engine.plane import ALTERNATING
 from pde.engine.schemes import Automatic, Scheme
 from pde.market.boundaries import Asymptotic, Boundary
 
@@ -17,7 +16,6 @@ RELATIVE_TOLERANCE = 1e-5
 FINEST_TOLERANCE = 1e-10
 MOST_WORK = 2_000_000_000
 """Space steps times time steps."""
-SCHEMES_FOR_TWO_FACTORS = tuple(kind.name for kind in ALTERNATING)
 TRANSFORMS = ("auto", "moving", "fixed", "classic")
 _METHODS = {
     "projection": march.PROJECTION,

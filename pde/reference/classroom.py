@@ -14,6 +14,7 @@ from pde.files import disk
 from pde.market.option import Barrier
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 MOST_PERIODS = 200
@@ -47,6 +48,12 @@ class Lattice:
     @property
     def delta(self) -> float:
         return self.nodes[0].shares
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each node. It needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self.nodes)
 
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         """Draw it to a file; with no path, for `matplotlib.pyplot.show`."""
