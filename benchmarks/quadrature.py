@@ -106,6 +106,9 @@ def at_any_time(payoff, paid, expiry, market, count=48, jumps=(0.0, 0.0, 0.0)):
         prices.append(rolled_back(payoff, expiry, market, dates, 2**13, jumps))
         if more == 1:
             in_space = (rolled_back(payoff, expiry, market, dates, 2**15, jumps) - prices[0]) * 16 / 15
+    at_once = np.allclose(prices, paid(np.array([market.spot]), 0.0), rtol=0, atol=1e-9)
+    if at_once and count < 500:  # which may be best only for want of later dates
+        return at_any_time(payoff, paid, expiry, market, 12 * count, jumps)
     once = 2 * np.array(prices[1:]) - prices[:-1]
     twice = once[1:] + np.diff(once) / (2**1.5 - 1)
     return twice[1] + in_space, 2 * abs(twice[1] - twice[0]) + abs(once[2] - once[1]) + abs(

@@ -18,7 +18,7 @@ PIECE = 10_000
 
 
 def write_book(path, rows):
-    with table_file(path, "book") as append:
+    with table_file(path, "book", overwrite=True) as append:
         for seed in range(rows // PIECE):
             own = {"dividend_yield": np.zeros(PIECE), "dividends": books.schedules(PIECE, PIECE // 4, seed)}
             append(books.usual(PIECE, seed) | own)

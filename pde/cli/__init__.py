@@ -1,7 +1,5 @@
 """The `pde` command."""
 
-import atexit
-import gc
 import io
 import os
 import signal
@@ -64,9 +62,7 @@ for _command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # sweeping Numba's many lasting objects would take a fifth of a short run
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are cleared
         if sys.stdout and isinstance(sys.stdout.buffer, io.RawIOBase):  # which drops what a full disk refuses
             sys.stdout = io.TextIOWrapper(io.BufferedWriter(sys.stdout.buffer), line_buffering=True)
