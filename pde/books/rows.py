@@ -21,7 +21,14 @@ from pde.files.tables import Row
 from pde.market.book import BOUNDS, CONTRACT, Book, packed
 from pde.market.calendar import checked_day_count, years_until
 from pde.market.columns import read_sign, read_style
-from pde.market.dividends import DIVIDEND_MODELS, CashDividend, Dividend, checked_dividends, payouts_of
+from pde.market.dividends import (
+    DIVIDEND_MODELS,
+    CashDividend,
+    Dividend,
+    checked_dividends,
+    keys_in_pair,
+    payouts_of,
+)
 from pde.market.dynamics import Payout
 from pde.market.settings import RELATIVE_TOLERANCE
 
@@ -82,16 +89,15 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
 
 
 def _dividends(cell: str) -> tuple[Dividend | CashDividend, ...]:
-    """Pairs such as `0.25:0.75 2027-03-01:2%`, where a per cent sign marks a fraction of the spot."""
+    """Pairs such as `0.25:0.75 2027-03-01:2%`."""
     if _PLAIN_PAIRS.fullmatch(cell):
         numbers = map(float, cell.replace(":", " ").split())
         return tuple(map(CashDividend, numbers, numbers))
-    pairs = [pair.rpartition(":") for pair in re.split(r"[\s;]+", cell) if pair not in ("", "0")]
-    if not all(when for when, _, _ in pairs):
+    entries = [keys_in_pair(pair) for pair in re.split(r"[\s;]+", cell) if pair not in ("", "0")]
+    if not all(entry["time"] for entry in entries):
         raise InputError(
             "dividends", f"got {checks.shown(cell)}; give time:amount pairs, such as 0.25:0.75 0.5:0.75"
         )
-    entries = [{"time": when, "fraction" if "%" in size else "amount": size} for when, _, size in pairs]
     return checked_dividends("dividends", entries)
 
 

@@ -9,6 +9,7 @@ import pde
 from pde.base import checks
 from pde.cli import console
 from pde.cli.options import Json, Picture
+from pde.market.dividends import keys_in_pair
 from pde.pricing.runs import read_run
 
 Kind = Annotated[str, Option(help="call or put.", show_default=False)]
@@ -23,8 +24,7 @@ Today = Annotated[str | None, Option(help="The date that other dates are counted
 
 
 def _dividends(given: list[str] | None) -> list[dict[str, str]]:
-    pairs = [item.rpartition(":") for item in given or ()]
-    return [{"time": when, "fraction" if "%" in size else "amount": size} for when, _, size in pairs]
+    return [keys_in_pair(pair) for pair in given or ()]
 
 
 def _today(date: str | None, expiry: str, dividends: list[str] | None) -> str | None:

@@ -63,6 +63,12 @@ def central_bands(
     return bands
 
 
+def lagrange_weights(nodes: Array, at: float) -> Array:
+    """On the values at a few nodes, for the polynomial through them at one point."""
+    others = ~np.eye(len(nodes), dtype=bool)
+    return np.asarray(np.where(others, (at - nodes) / (nodes[:, None] - nodes + ~others), 1.0).prod(axis=1))
+
+
 def bias_of(method: int) -> float:
     return 0.0 if method == NO_FLOOR else breaks.MONOTONE
 

@@ -55,6 +55,12 @@ class CashDividend(NamedTuple):
     date: None = None
 
 
+def keys_in_pair(pair: str) -> dict[str, str]:
+    """Of text such as `0.25:0.75` or `2027-03-01:2%`, where a per cent sign marks a fraction of the spot."""
+    when, _, size = pair.rpartition(":")
+    return {"time": when, "fraction" if "%" in size else "amount": size}
+
+
 def checked_dividends(field: str, given: object) -> tuple[Dividend, ...]:
     return checks.each(field, () if given is None else given, _dividend, at_least=0)
 

@@ -6,7 +6,6 @@ The dates, with today and the expiry, are the *borders*. *Span* j runs from bord
 import bisect
 import math
 from collections.abc import Iterable
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from pde.compiled.cache import kernel
 from pde.market.calendar import SAME_TIME
 from pde.market.dynamics import Dynamics
 
-Spots = TypeVar("Spots", float, Array)
 BORDER = np.dtype(
     [(name, "f8") for name in ("time", "rate", "dividend_yield", "variance", "kept", "cash", "released")]
     + [(name, "f8") for name in ("length", "log_discount", "total_variance", "escrow")]

@@ -10,7 +10,7 @@ import scipy  # which loads its slow parts only when they are used
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine import integral, plane
-from pde.engine.diffusion import central_bands
+from pde.engine.diffusion import central_bands, lagrange_weights
 from pde.engine.kernels import march
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import mend_tails
@@ -106,7 +106,7 @@ class HestonModel(Leaping):
         plan.convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[
             method != march.NO_FLOOR
         ]
-        return dataclasses.replace(plan, stepping=layout.GRADED)
+        return plan
 
     @cached_property
     def _scale(self) -> tuple[float, float]:
@@ -193,9 +193,7 @@ class HestonMesh(Jumping):
         first = int(np.clip(np.searchsorted(v, heston.v0) - READ_COLUMNS // 2, 0, len(v) - READ_COLUMNS))
         self._read = slice(first, first + READ_COLUMNS)
         self._per_variance, self._per_growth = self.stencil(0.5, 0.0), self.stencil(0.0, 1.0)
-        own = v[self._read]
-        gaps, others = own[:, None] - own, ~np.eye(READ_COLUMNS, dtype=bool)
-        self._at_today = np.where(others, (heston.v0 - own) / (gaps + ~others), 1.0).prod(axis=1)
+        self._at_today = lagrange_weights(v[self._read], heston.v0)
 
     def operator(self, stages: Array) -> Array:
         return (
@@ -236,7 +234,7 @@ class HestonMesh(Jumping):
             tails[:, ::2] += rise
             tails[:, 1::2] += rise
             ends = tails[:, ::2].T.copy()
-            for side in (0, 1) if stretch.end_values is not None else ():
+            for side in (0, 1):
                 if stretch.ends[side].given and stretch.end_values is not None:
                     ends[side] = stretch.end_values[side, stage - stretch.start]
             if stretch.method != march.NO_FLOOR:

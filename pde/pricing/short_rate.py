@@ -99,7 +99,7 @@ class ShortRateProblem(GridProblem):
         return other
 
     def _nodes(self, resolution: Resolution) -> Array:
-        return self.nodes(Extent(*np.array([[self.ends[0]], [self.ends[1]], [CORE], [1.0]])[:4]), resolution)
+        return self.nodes(Extent(*np.array([[self.ends[0]], [self.ends[1]], [CORE], [1.0]])), resolution)
 
     def _march(self, z: Array, stepping: Stepping, kept: Array = NONE_KEPT) -> Iterator[tuple[Array, Array]]:
         """For each span from the last: the values held at its date before deciding, and the rows kept in it.

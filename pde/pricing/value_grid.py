@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pde.base.arrays import Array
 from pde.base.checks import shown
 from pde.base.errors import InputError
+from pde.engine.diffusion import lagrange_weights
 from pde.engine.kernels.interpolation import derivative, interpolate
 from pde.files.stored import SECOND_AXES
 
@@ -209,9 +210,7 @@ class ValueGrid:
             elif last < len(times) - 2:  # the last steps before expiry are too sharp for a cubic
                 first = max(min(earlier - 1, stop - 3), start)
                 last = min(first + 3, stop)
-        near = times[first : last + 1]
-        others = ~np.eye(len(near), dtype=bool)
-        weights = np.where(others, (time - near) / (near[:, None] - near + ~others), 1.0).prod(axis=1)
+        weights = lagrange_weights(times[first : last + 1], time)
         return weights @ self.spot[first : last + 1], weights @ self.value[first : last + 1]
 
 
