@@ -11,6 +11,10 @@ from typing import Any
 
 from numba import njit
 from numba.core import caching, event
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from pde.compiled.pipeline import ForKernels, ForPython
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"(?m)^from ((?:pde|grids|payoffs)[\w.]*) import (\([^)]*\)|.*)")
@@ -53,8 +57,10 @@ class _Cache(caching.FunctionCache):
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own would first import its whole compiler, and SciPy: a third of a short run.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling fails in many ways
             with contextlib.suppress(OSError):
                 self.flush()
@@ -65,25 +71,35 @@ class _Cache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
+class _Kernel(CPUDispatcher):
+    """Python calls a compiled function that is kept on disk. Another kernel takes in a copy of its code."""
+
+    def __init__(self, function: Callable[..., Any], counted: bool) -> None:
+        options = _OPTIONS | {"nopython": True, "_nrt": counted}
+        super().__init__(function, {}, options, ForPython)
+        self._taken_in = _inner(_nrt=counted)(function)
+        with contextlib.suppress(RuntimeError):  # raised when no folder can be written to
+            self._cache = _Cache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._taken_in._numba_type_
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that Python may call. It allocates nothing, and so need count no references."""
-    return _kept(njit(**_OPTIONS, _nrt=False)(function), function)
+    return _Kernel(function, counted=False)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A `kernel` that makes arrays of its own."""
-    return _kept(njit(**_OPTIONS, _nrt=True)(function), function)
+    return _Kernel(function, counted=True)
 
 
-def _kept(dispatcher: Any, function: Callable[..., Any]) -> Any:
-    with contextlib.suppress(RuntimeError):  # raised when no folder can be written to
-        dispatcher._cache = _Cache(function)
-    return dispatcher
-
-
-helper: Any = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)
+_inner: Any = functools.partial(njit, **_OPTIONS, no_cpython_wrapper=True, pipeline_class=ForKernels)
+helper: Any = _inner(_nrt=False)
 """A `kernel` that only other kernels call."""
-inlined: Any = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+inlined: Any = _inner(_nrt=False, forceinline=True)
 
 
 class _Notice(event.Listener):

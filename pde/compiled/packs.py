@@ -11,12 +11,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
-from numba.extending import lower_builtin, models, overload, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 intrinsic: Any = _intrinsic
@@ -40,7 +39,7 @@ class _VectorModel(models.PrimitiveModel):
         )
 
 
-def _width(array: Any) -> int:
+def width_of(array: Any) -> int:
     if array.layout != "C" or array.dtype != types.float64 or array.ndim > 2:
         raise TypeError("packs are kept in C-contiguous float64 arrays of one or two dimensions")
     return 1 if array.ndim == 1 else WIDTH
@@ -105,9 +104,9 @@ def splat(_: Any, array: Any, value: Any) -> Any:
     """A number in every lane of a pack as wide as the array's."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _as_vector(context, builder, values[1], value, _width(array))
+        return _as_vector(context, builder, values[1], value, width_of(array))
 
-    return _Vector(_width(array))(array, value), generate
+    return _Vector(width_of(array))(array, value), generate
 
 
 @intrinsic
@@ -179,9 +178,9 @@ def expm1(_: Any, value: Any) -> Any:
 def _address(context: Any, builder: Any, array: Any, held: Any, row: Any, lane: Any = None) -> Any:
     """Of a row's pack, or of one lane in it. Nothing is checked."""
     data = context.make_array(array)(context, builder, held).data
-    start = builder.gep(data, [builder.mul(row, _LONG(_width(array)))])
+    start = builder.gep(data, [builder.mul(row, _LONG(width_of(array)))])
     if lane is None:
-        return builder.bitcast(start, ir.VectorType(_DOUBLE, _width(array)).as_pointer())
+        return builder.bitcast(start, ir.VectorType(_DOUBLE, width_of(array)).as_pointer())
     return builder.gep(start, [lane])
 
 
@@ -190,13 +189,13 @@ def load(_: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=8)
 
-    return _Vector(_width(array))(array, types.int64), generate
+    return _Vector(width_of(array))(array, types.int64), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _as_vector(context, builder, values[2], pack, _width(array))
+        vector = _as_vector(context, builder, values[2], pack, width_of(array))
         builder.store(vector, _address(context, builder, array, *values[:2]), align=8)
 
     return types.void(array, types.int64, pack), generate
@@ -220,19 +219,4 @@ def put(_: Any, array: Any, row: Any, lane: Any, number: Any) -> Any:
 
 @intrinsic
 def lanes_of(_: Any, array: Any) -> Any:
-    return types.int64(array), lambda *_: _LONG(_width(array))
-
-
-def rows_like(array: Any, count: int) -> Any:
-    """In a kernel: room for so many packs as wide as the array's."""
-    raise NotImplementedError
-
-
-@overload(rows_like, strict=False)
-def _rows_like(array: Any, count: Any) -> Any:
-    def aligned(array: Any, count: Any) -> Any:
-        memory = np.empty(count * WIDTH + 8)
-        start = -(memory.ctypes.data // 8) % 8  # on a cache line
-        return memory[start : start + count * WIDTH].reshape((count, WIDTH))
-
-    return aligned if _width(array) == WIDTH else lambda array, count: np.empty(count)
+    return types.int64(array), lambda *_: _LONG(width_of(array))

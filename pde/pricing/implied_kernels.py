@@ -11,6 +11,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, kernel
+from pde.compiled.memory import empty
 from pde.market.black import implied_deviation
 from pde.market.calendar import SAME_TIME
 from pde.market.settings import FINEST_TOLERANCE
@@ -93,7 +94,7 @@ def begin(contracts: Array, payouts: Array, quotes: Array) -> tuple[Array, Array
 
     Those contracts get a first volatility and tolerance.
     """
-    searches, rows, count = np.empty(len(quotes), SEARCH), np.empty(len(quotes), np.int64), 0
+    searches, rows, count = empty(len(quotes), SEARCH), empty(len(quotes), np.int64), 0
     for row in range(len(quotes)):
         contract, search, quote = contracts[row], searches[row], quotes[row]
         search.lowest, search.highest, stock, drops_cash = _attainable(contract, payouts)
@@ -152,7 +153,7 @@ def _learn_slope(search: Any, trial: float, price: float, noise: float) -> float
 @allocating
 def improve(searches: Array, contracts: Array, rows: Array, prices: Array, errors: Array) -> Array:
     """Take in each row's price, and choose its next volatility and tolerance. Returns the rows that go on."""
-    going, count = np.empty_like(rows), 0
+    going, count = empty(len(rows), np.int64), 0
     for index in range(len(rows)):
         search, contract, noise = searches[rows[index]], contracts[rows[index]], errors[index]
         trial, target, miss = contract.volatility, search.target, prices[index] - search.quote

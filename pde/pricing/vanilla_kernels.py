@@ -11,7 +11,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper
-from pde.compiled.packs import exp, get, lanes_of, load, put, rows_like, store
+from pde.compiled.memory import empty, rows_like
+from pde.compiled.packs import exp, get, lanes_of, load, put, store
 from pde.compiled.stretching import sinh_nodes
 from pde.engine.kernels import reading
 from pde.engine.kernels import stages as table
@@ -30,10 +31,10 @@ from pde.models.layout import AUTO, EVEN_LATER, LAYOUT, RESTARTING, Demands, is_
 @allocating
 def cut(contracts: Array, payouts: Array) -> tuple[Array, Array]:
     """Each contract's borders, end to end, and where each one's start; then where the last one's end."""
-    starts, most = np.empty(len(contracts) + 1, np.int64), 0
+    starts, most = empty(len(contracts) + 1, np.int64), 0
     for contract in contracts:
         most += 2 + contract.last - contract.first
-    borders, at = np.empty(most, BORDER), 0
+    borders, at = empty(most, BORDER), 0
     for index in range(len(contracts)):
         contract, starts[index] = contracts[index], at
         borders[at].time, borders[at].kept, borders[at].cash, borders[at].released = 0.0, 1.0, 0.0, 0.0
@@ -78,8 +79,8 @@ def plan(
     contracts: Array, borders: Array, starts: Array, least_reach: float
 ) -> tuple[Array, Array, Array, Array]:
     """The frames, and each contract's layout, convergence and bounds."""
-    frames, layouts = np.empty(len(borders), FRAME), np.empty(len(contracts), LAYOUT)
-    models, bounds = np.empty(len(contracts), CONVERGENCE), np.empty((len(contracts), 2))
+    frames, layouts = empty(len(borders), FRAME), empty(len(contracts), LAYOUT)
+    models, bounds = empty(len(contracts), CONVERGENCE), empty((len(contracts), 2), np.float64)
     for index in range(len(contracts)):
         contract, own = contracts[index], slice(starts[index], starts[index + 1])
         for frame in frames[own]:  # a put is never exercised just before a dividend
@@ -264,12 +265,12 @@ def read(
     problems, width, done = Problems(contracts, borders, frames, starts, layouts, models), lanes_of(like), 0
     nothing, numbers = rows_like(like, 0), rows_like(like, 6)
     span_starts, lengths, zero = (
-        np.empty(width + 1, np.int64),
-        np.empty(width, np.int64),
-        np.empty(1, np.int64),
+        empty(width + 1, np.int64),
+        empty(width, np.int64),
+        empty(1, np.int64),
     )
     span_starts[0] = zero[0] = 0
-    none_kept = np.empty(0, np.bool_)
+    none_kept = empty(0, np.bool_)
     while done < len(lanes):
         head, level, count = lanes[done], levels[done], 0
         for place in range(width):
@@ -280,7 +281,7 @@ def read(
                 span_starts[place] + joins * (starts[lane + 1] - starts[lane] - 1),
                 count + joins,
             )
-        spans = np.empty(span_starts[width], SPAN)
+        spans = empty(span_starts[width], SPAN)
         longest = np.int64(0)
         for place in range(width):  # idle lanes repeat the last contract's grid
             lane = lanes[done + min(place, count - 1)]
@@ -303,7 +304,7 @@ def read(
         fitted_stencil(bands, x, y, numbers[4:])
         stages, state = rows_like(like, int(longest) * table.FIELDS), rows_like(like, 2 * nodes + TAIL_ROWS)
         fill_stages(stages, spans, span_starts, scheme, steady)
-        spare = np.empty((3, nodes))
+        spare = empty((3, nodes), np.float64)
         for row in range(len(state) if count < width else 0):
             store(state, row, 0.0)
         for place in range(count):
@@ -316,7 +317,7 @@ def read(
                 state, y, stages, lengths[:count], bands, zero, y, options, zero[:0], none_kept, nothing, None
             )
         else:
-            conditions, listed = np.empty(2 * len(spans), CONDITION), np.int64(0)
+            conditions, listed = empty(2 * len(spans), CONDITION), np.int64(0)
             for place in range(count):
                 listed = _add_conditions(
                     problems, lanes[done + place], place, spans[span_starts[place] :], conditions, listed

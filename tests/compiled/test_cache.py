@@ -35,9 +35,9 @@ def package():
     written("pde/inner.py", INNER.format(1))
 
 
-def run(**environment):
+def run(then="", **environment):
     done = subprocess.run(
-        [sys.executable, "-B", "-c", "from pde.outer import outer; print(outer())"],
+        [sys.executable, "-B", "-c", f"from pde.outer import outer; print(outer()); {then}"],
         env=os.environ | {"NUMBA_CACHE_DIR": ""} | environment,
         capture_output=True,
         text=True,
@@ -53,6 +53,12 @@ def test_a_change_in_a_called_file_compiles_again():
     for entry in Path("pde/__pycache__").iterdir():
         entry.write_bytes(b"damaged")
     assert run() == ("2", True)
+
+
+def test_a_kept_kernel_loads_without_the_rest_of_the_compiler():
+    loaded = "import sys; print('scipy.linalg' in sys.modules)"
+    run()
+    assert run(loaded) == ("1\nFalse", False)
 
 
 def test_with_no_folder_for_a_cache_it_still_runs():

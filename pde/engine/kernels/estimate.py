@@ -6,6 +6,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, kernel
+from pde.compiled.memory import empty
 from pde.engine.kernels.reading import ABOVE, BELOW, ROWS, VALUE
 
 MOST_SPACE_STEPS = 100_000
@@ -76,7 +77,7 @@ def _estimate(grids: Array, model: Any, level: int) -> float:
 @allocating
 def first_grids(models: Array, tolerance: Array, at_least: int) -> tuple[Array, Array]:
     """Each lane three times, and the levels that it starts on: the first whose irregular error could do."""
-    lanes, levels = np.empty(3 * len(models), np.int64), np.empty(3 * len(models), dtype=np.int64)
+    lanes, levels = empty(3 * len(models), np.int64), empty(3 * len(models), np.int64)
     for lane in range(len(models)):
         finest = max(min(at_least + 2, models[lane].last_level), 2)
         while finest < models[lane].last_level and _unseen(models[lane], finest) > tolerance[lane]:
@@ -92,7 +93,7 @@ def settle(grids: Array, lanes: Array, levels: Array, models: Array, tolerance: 
 
     Those that must go on are returned, with room made for their next grid.
     """
-    going, count = np.empty_like(lanes), 0
+    going, count = empty(len(lanes), np.int64), 0
     for lane in lanes:
         error[lane] = _estimate(grids[lane], models[lane], levels[lane])
         if not error[lane] <= tolerance[lane] and levels[lane] < models[lane].last_level:

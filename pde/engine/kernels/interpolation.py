@@ -4,6 +4,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, inlined
+from pde.compiled.memory import empty
 from pde.compiled.packs import get
 
 
@@ -55,7 +56,7 @@ def cubic_in(nodes: Array, values: Array, cell: int, x: float) -> float:
 @allocating
 def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     """Cubic inside the nodes and straight beyond them."""
-    result = np.empty(len(targets))
+    result = empty(len(targets), np.float64)
     for index in range(len(targets)):
         x = targets[index]
         cell = cell_of(nodes, x)
@@ -88,7 +89,7 @@ def derivative(nodes: Array, values: Array, targets: Array, order: int) -> Array
 
     They lie to one side of the target if those around it are much rougher, as across a free boundary.
     """
-    result, table, roughness = np.empty(len(targets)), np.empty(5), np.zeros(len(nodes) - 4)
+    result, table, roughness = empty(len(targets), np.float64), empty(5, np.float64), np.zeros(len(nodes) - 4)
     for first in range(len(roughness)):
         table[:] = values[first : first + 5]
         polynomial(nodes, first, table, np.int64(5), nodes[first])

@@ -7,13 +7,13 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper
+from pde.compiled.memory import empty, rows_like
 from pde.compiled.packs import (
     any_lane,
     at_least,
     get,
     load,
     put,
-    rows_like,
     size,
     splat,
     store,
@@ -122,7 +122,7 @@ def march(
     nodes, method = len(y), options.method
     last = (nodes - 1) * FIELDS
     work, tails = rows_like(y, nodes * FIELDS), rows_like(y, dated.TAIL_ROWS + 2)
-    spare, fronts = np.empty((5, nodes)), np.empty(len(lengths), np.int64)
+    spare, fronts = empty((5, nodes), np.float64), empty(len(lengths), np.int64)
     for lane in range(len(lengths)):
         fronts[lane] = 0
     current, previous, single, zero = np.int64(VALUES_A), np.int64(VALUES_B), np.int64(1), np.int64(0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, inlined, kernel
+from pde.compiled.memory import empty
 from pde.engine.kernels.interpolation import cell_of, polynomial
 
 ROWS = 18
@@ -115,7 +116,7 @@ def extrapolate(coarse: Array, fine: Array) -> Array:
     With `coarse` the same as `fine`, they are that grid's own. Either way, a point that turns out to be on
     the floor gets the floor's slopes.
     """
-    best = np.empty_like(fine)
+    best = empty(fine.shape, np.float64)
     for lane in range(len(fine)):
         rough, read, result = coarse[lane], fine[lane], best[lane]
         for row in range(len(read)):

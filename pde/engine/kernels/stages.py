@@ -8,7 +8,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating
-from pde.compiled.packs import exp, expm1, lanes_of, load, put, rows_like, size, splat, store, where
+from pde.compiled.memory import empty, rows_like
+from pde.compiled.packs import exp, expm1, lanes_of, load, put, size, splat, store, where
 
 FIELDS = 11
 NOW, BEFORE, IMPLICIT, EXPLICIT, RISE, LOWER, UPPER, LEVEL, SLOPE, LOSS_LEVEL, LOSS_SLOPE = range(FIELDS)
@@ -38,7 +39,7 @@ def fill_stages(stages: Array, spans: Array, starts: Array, scheme: Array, stead
     stages which share one can share its factorisation.
     """
     lanes = lanes_of(stages)
-    own, place = rows_like(stages, _ROWS), np.empty((3, lanes), np.int64)
+    own, place = rows_like(stages, _ROWS), empty((3, lanes), np.int64)
     following, row, left = place[0], place[1], place[2]
     for lane in range(lanes):
         following[lane], row[lane], left[lane] = starts[lane], 0, 0

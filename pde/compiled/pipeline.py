@@ -1,0 +1,71 @@
+"""A shorter way through Numba's compiler, since a first run waits for it.
+
+Numba optimises every function, turns it into machine code, and then does both again inside each caller. Here
+a function that only kernels call is left as it was written until a kernel takes it in.
+"""
+
+from typing import Any
+
+from numba.core import codegen, compiler, compiler_machinery, typed_passes, untyped_passes
+
+_NOT_NEEDED = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.LiteralUnroll,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+)
+"""The passes for what no kernel has: `with`, closures, comprehensions and arithmetic on whole arrays."""
+
+
+class _OptimisedOnce(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _OnlyLinked(_OptimisedOnce):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _OfferToCallers(compiler_machinery.LoweringPass):
+    _name = "offer_to_callers"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        key = bytearray().copy  # Numba knows a compiled function by a built-in that is its own
+        state.targetctx.insert_user_function(key, state.cr.fndesc, [state.library])
+        state.cr = state.cr._replace(entry_point=key)
+        return True
+
+
+class ForPython(compiler.CompilerBase):
+    library: Any = _OptimisedOnce
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
+        manager.passes[:] = [entry for entry in manager.passes if entry[0] not in _NOT_NEEDED]
+        manager.finalize()
+        return [manager]
+
+
+class ForKernels(ForPython):
+    library = _OnlyLinked
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.flags.no_compile = True
+        (manager,) = super().define_pipelines()
+        manager.add_pass(_OfferToCallers, "offer to callers")
+        manager.finalize()
+        return [manager]
