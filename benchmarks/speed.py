@@ -4,6 +4,7 @@ import argparse
 import functools
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -120,10 +121,23 @@ def barriers(seed):
 
 def threads(seed):
     print("Two threads against one, at the default tolerance")
+    slow = functools.partial(ours, books.usual(500, seed), tolerance=1e-4)
+
+    def unrelated(count):
+        """Two calls that share nothing and are nearly all kernel, which shows what the cores can give."""
+        with ThreadPoolExecutor(count) as pool:
+            return timed(lambda: list(pool.map(lambda _: slow(), range(2))))
+
     for size in (2000, 20_000):
         book = books.usual(size, seed)
-        one, two = in_turns(*(functools.partial(ours, book, threads=count) for count in (1, 2)))
-        print(f"  {size:>7,} contracts: {one[1] / two[1]:.2f}×; identical: {np.array_equal(one[0], two[0])}")
+        works = [
+            functools.partial(work, n) for work in (functools.partial(ours, book), unrelated) for n in (1, 2)
+        ]
+        one, two, in_turn, together = in_turns(*works, rounds=41)
+        print(
+            f"  {size:>7,} contracts: {one[1] / two[1]:.2f}×; identical: {np.array_equal(one[0], two[0])}; "
+            f"two unrelated calls: {in_turn[1] / together[1]:.2f}×"
+        )
 
 
 def extras(seed):

@@ -5,9 +5,10 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import TypeVar
 
 from pde.base import checks, progress
@@ -19,6 +20,7 @@ NO_WORKERS_SECONDS = 30.0
 POLL_SECONDS, STOP_SECONDS = 0.2, 1.0
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
+_helpers: ContextVar["Workers | None"] = ContextVar("helpers", default=None)
 
 
 def checked_threads(threads: object) -> int:
@@ -145,9 +147,49 @@ def workers(threads: object, scheduler: object = None, processes: bool = False) 
             yield local
         finally:
             local.stop.set()
-            # A thread that is compiling cannot hear that for many seconds.
-            (closing := threading.Thread(target=local.executor.shutdown)).start()
-            closing.join(STOP_SECONDS if isinstance(sys.exception(), KeyboardInterrupt) else None)
+            if isinstance(sys.exception(), KeyboardInterrupt):
+                # A thread that is compiling cannot hear that for many seconds.
+                (closing := threading.Thread(target=local.executor.shutdown)).start()
+                closing.join(STOP_SECONDS)
+            else:
+                local.executor.shutdown(wait=sys.exception() is not None)  # otherwise they are idle
+
+
+@contextmanager
+def helped_by(count: int) -> Iterator[None]:
+    """Lets `share_out` call on so many more threads. They start only if it does."""
+    with workers(count) if count else nullcontext() as pool:
+        token = _helpers.set(pool)
+        try:
+            yield
+        finally:
+            _helpers.reset(token)
+
+
+def hands() -> int:
+    """How many threads `share_out` has, counting this one."""
+    return 1 + (pool.size if (pool := _helpers.get()) else 0)
+
+
+def share_out(work: Callable[[Chunk], object], chunks: Sequence[Chunk], task: str) -> None:
+    """This thread and its helpers each take the next chunk when free, so a slow core holds nobody up."""
+    waiting, pool = iter(list(enumerate(chunks, 1))), _helpers.get()
+
+    def take_turns() -> None:
+        try:
+            for done, chunk in waiting:
+                work(chunk)
+                progress.report(task, done / len(chunks))
+        finally:
+            collections.deque(waiting, 0)  # after a failure, that leaves nothing for the others
+
+    helping = (
+        [pool.executor.submit(take_turns) for _ in range(min(pool.size, len(chunks) - 1))] if pool else []
+    )
+    take_turns()
+    for helper in helping:
+        if not helper.cancel():
+            helper.result()
 
 
 def _end_with(parent: int) -> None:

@@ -92,11 +92,11 @@ class Book:
         """Field, row and problem of everything that cannot be priced."""
         with np.errstate(all="ignore"):
             for field, bounds in BOUNDS.items():
-                column = self[field]
-                fine = (column > bounds.get("above", -math.inf)) & (
-                    column >= bounds.get("at_least", -_LARGEST)
-                )
-                for row in np.flatnonzero(~(fine & (column <= bounds.get("at_most", _LARGEST)))):
+                above, least = bounds.get("above", -math.inf), bounds.get("at_least", -_LARGEST)
+                column, most = self[field], bounds.get("at_most", _LARGEST)
+                if not len(column) or (above < column.min() >= least and column.max() <= most):
+                    continue
+                for row in np.flatnonzero(~((column > above) & (column >= least) & (column <= most))):
                     try:
                         checks.number(
                             field, column[row], **{"at_least": -_LARGEST, "at_most": _LARGEST} | bounds

@@ -6,7 +6,7 @@ import numpy as np
 
 from pde.base import progress
 from pde.base.arrays import Array
-from pde.base.workers import checked_threads, workers
+from pde.base.workers import checked_threads, helped_by, workers
 from pde.contracts.option import Contract, Exercise
 from pde.contracts.path import CERTAIN_BELOW
 from pde.contracts.shape import Shape
@@ -22,7 +22,7 @@ from pde.pricing.vanilla import VanillaProblem
 
 PRICES = ("price", "error")
 GREEK_ERRORS = tuple(f"{name}_error" for name in WITH_ERRORS)
-LARGEST_SHARE, SMALLEST_SHARE = 10_000, 128
+LARGEST_SHARE = 10_000
 MOST_DIVIDENDS_IN_A_SHARE = 200_000
 REACH = 4.0
 # Freeing one large block, never touched, makes glibc keep freed memory for reuse. Otherwise every
@@ -33,17 +33,22 @@ Columns = dict[str, Array]
 
 
 def in_shares(work: Callable[[Array], Columns], size: int, threads: object) -> Columns:
-    """`work` on shares of the rows, on threads. No row's result depends on how they are shared out."""
-    count = (
-        1
-        if size < SMALLEST_SHARE and threads is None
-        else max(min(checked_threads(threads), size // SMALLEST_SHARE), 1)
-    )
-    if count == 1 and size <= LARGEST_SHARE:
-        return work(np.arange(size))
-    shares = np.array_split(np.arange(size), count * -(-size // (count * LARGEST_SHARE)))
-    with workers(count) as pool:
-        done = list(pool.in_order(work, shares, "Pricing", len(shares)))
+    """`work` on shares of the rows. No row's result depends on how they are shared out.
+
+    Many shares take a thread each. With few, the spare threads help with the marches of each.
+    """
+    count, needed = checked_threads(threads), -(-size // LARGEST_SHARE)
+    at_once = next(part for part in range(min(count, max(needed, 1)), 0, -1) if count % part == 0)
+
+    def helped(rows: Array) -> Columns:
+        with helped_by(count // at_once - 1):
+            return work(rows)
+
+    if needed <= 1:
+        return helped(np.arange(size))
+    shares = np.array_split(np.arange(size), at_once * -(-needed // at_once))
+    with workers(at_once) as pool:
+        done = list(pool.in_order(helped, shares, "Pricing", len(shares)))
     return {name: np.concatenate([columns[name] for columns in done]) for name in done[0]}
 
 

@@ -2,11 +2,12 @@
 
 import copy
 import functools
+import itertools
 
 import numpy as np
 
-from pde.base import progress
 from pde.base.arrays import Array
+from pde.base.workers import hands, share_out
 from pde.compiled.packs import WIDTH
 from pde.engine.kernels.march import POLICY_ITERATION
 from pde.engine.kernels.reading import ROWS
@@ -18,8 +19,11 @@ from pde.pricing.problem import Scales, Sensitive
 
 FEW = 4
 """Up to this many contracts are marched one at a time, and more than that in packs."""
-PIECE_WORK = 30_000_000
-"""Nodes times steps, over all lanes, between two reports of progress."""
+LEAST_WORK, MOST_WORK = 8_000, 2_000_000
+"""Nodes times steps in one call of the kernel: enough to be worth a thread, and little enough to report."""
+SET_UP = 20
+"""Making a grid and reading it take about as long as so many steps."""
+_NODE_BITS, _KIND_BITS, _LEVEL_BITS = 24, 44, 50
 _ONE_LANE, _PACK, _NO_ENDS = np.empty(0), np.empty((0, WIDTH)), np.zeros((2, 3))
 
 
@@ -29,6 +33,19 @@ def _scheme(steps: int) -> Array:
     times = np.arange(steps + 1.0)
     sections = (BDF2().stages(times**2, True), BDF2().stages(times, True), TRBDF2().stages(times, False))
     return np.vstack([np.column_stack(stages) for stages in sections])
+
+
+def _cuts(done: Array, threads: int) -> list[int]:
+    """Where to cut a run of packs, from the work `done` after each.
+
+    For threads, the pieces keep shrinking.
+    """
+    cuts = [0]
+    while cuts[-1] < len(done):
+        reached = done.item(cuts[-1])
+        share = max((done.item(-1) - reached) // (2 * threads), LEAST_WORK) if threads > 1 else MOST_WORK
+        cuts.append(int(done.searchsorted(reached + min(share, MOST_WORK), "right")))
+    return cuts
 
 
 class VanillaProblem(Sensitive):
@@ -53,33 +70,23 @@ class VanillaProblem(Sensitive):
 
     def read(self, lanes: Array, levels: Array) -> Array:
         found = np.empty((len(lanes), ROWS))
-        if len(self.book) <= FEW:
-            finest = max(levels.tolist())
-            if self._most_steps << 2 * finest < 20_000:
-                self._read(found, _ONE_LANE, lanes, levels, finest)
-                return found
-            like: Array = _ONE_LANE
-            order, pack = np.arange(len(lanes)), 1
-        else:
-            order, like, pack, finest = (
-                np.argsort(self._rank[lanes] + (levels << 32)),
-                _PACK,
-                WIDTH,
-                int(levels.max()),
-            )
-        lanes, levels, sorted_rows = lanes[order], levels[order], np.empty_like(found)
-        work = np.cumsum((self.convergence["space_steps"] * self._steps)[lanes] << 2 * levels)[
-            pack - 1 :: pack
-        ]
-        cuts = [
-            0,
-            *(pack * (1 + np.flatnonzero(np.diff(work // (PIECE_WORK // (WIDTH // pack)), prepend=0)))),
-            len(lanes),
-        ]
-        for start, stop in zip(cuts, cuts[1:], strict=False):
-            self._read(sorted_rows[start:stop], like, lanes[start:stop], levels[start:stop], finest)
-            progress.report("Marching", stop / len(lanes))
-        found[order] = sorted_rows
+        few = len(self.book) <= FEW
+        finest = max(levels.tolist()) if few else int(levels.max())
+        if few and self._most_steps << 2 * finest < 20_000:
+            self._read(found, _ONE_LANE, lanes, levels, finest)
+            return found
+        # The largest grids go first, which leaves small ones to even out the threads at the end.
+        order = np.argsort(self._keys[lanes] + (levels << _LEVEL_BITS))[::-1]
+        like, width = (_ONE_LANE, 1) if few else (_PACK, WIDTH)
+
+        def march(rows: Array) -> None:
+            self._read(own := np.empty((len(rows), ROWS)), like, lanes[rows], levels[rows], finest)
+            found[rows] = own
+
+        heads, level = lanes[order[::width]], levels[order[::width]]
+        work = (self.convergence["space_steps"][heads] << level) * ((self._steps[heads] << level) + SET_UP)
+        cuts = itertools.pairwise(_cuts(np.cumsum(work), hands()))
+        share_out(march, [order[width * start : width * stop] for start, stop in cuts], "Marching")
         return found
 
     def _read(self, found: Array, like: Array, lanes: Array, levels: Array, finest: int) -> None:
@@ -90,16 +97,14 @@ class VanillaProblem(Sensitive):
         )  # fmt: skip
 
     @functools.cached_property
-    def _rank(self) -> Array:
-        """Contracts that can share a pack are neighbours, and so are those with about as many stages."""
-        method = self.layouts["method"]
-        keys = (
-            self._steps,
-            self.convergence["space_steps"],
-            self.layouts["stepping"] == RESTARTING,
-            method,
+    def _keys(self) -> Array:
+        """To sort by: contracts that can share a pack are neighbours, and so are those with
+        as many stages.
+        """
+        kind = 2 * self.layouts["method"] + (self.layouts["stepping"] == RESTARTING)
+        return np.asarray(
+            (kind << _KIND_BITS) + (self.convergence["space_steps"] << _NODE_BITS) + self._steps
         )
-        return np.argsort(np.lexsort(keys))
 
     def changed(self, **columns: Array) -> "VanillaProblem":
         """Other terms or markets, on the same nodes."""

@@ -13,7 +13,7 @@ import pytest
 
 import pde
 from pde.base import progress
-from pde.base.workers import workers
+from pde.base.workers import hands, helped_by, share_out, workers
 from tests.common import MARKET, RUNS, written
 
 OWN_PAYOFF = """\
@@ -53,6 +53,37 @@ def test_an_interruption_stops_the_threads_at_their_next_report():
     with pytest.raises(KeyboardInterrupt), progress.listening(interrupt), workers(1) as pool:
         list(pool.in_order(endless, [1], "Book", 2))
     assert ended.is_set()
+
+
+def test_helpers_work_at_the_same_time_and_each_chunk_is_done_once():
+    together, done = threading.Barrier(3, timeout=30), []
+
+    def work(chunk):
+        if chunk < 3:
+            together.wait()
+        done.append(chunk)
+
+    with helped_by(2):
+        assert hands() == 3
+        share_out(work, range(50), "Marching")
+    assert (sorted(done), hands()) == (list(range(50)), 1)
+
+
+@pytest.mark.parametrize("failing", ["caller", "helper"])
+def test_a_failure_on_either_thread_is_raised_and_ends_the_work(failing):
+    together, caller, done = threading.Barrier(2, timeout=30), threading.current_thread(), []
+
+    def work(chunk):
+        if chunk < 2:
+            together.wait()
+            if (threading.current_thread() is caller) == (failing == "caller"):
+                raise MemoryError
+        time.sleep(0.01)
+        done.append(chunk)
+
+    with pytest.raises(MemoryError), helped_by(1):
+        share_out(work, range(1000), "Marching")
+    assert len(done) < 500
 
 
 def test_a_users_named_payoff_reaches_the_worker_processes():

@@ -49,11 +49,14 @@ def test_the_error_estimate_holds_on_harsh_europeans(tolerance):
     assert np.mean(np.abs(prices - truth) <= errors) >= 0.98
 
 
-def test_a_price_depends_on_neither_the_threads_nor_the_other_contracts():
+def test_a_price_depends_on_neither_the_threads_nor_the_other_contracts(monkeypatch):
     book = books.harsh(700, seed=9)
     prices = pde.price(**book, threads=1)
     assert np.array_equal(prices, pde.price(**book, threads=3))
     assert np.array_equal(prices[::-37], pde.price(**books.part(book, slice(None, None, -37))))
+    monkeypatch.setattr("pde.pricing.batch.LARGEST_SHARE", 300)
+    for threads in (1, 2, 4):  # in turn; a thread for each share; and with a helper for each
+        assert np.array_equal(prices, pde.price(**book, threads=threads))
 
 
 @pytest.mark.parametrize("model", ["spot", "escrowed"])
