@@ -5,7 +5,7 @@ market shifted, so that the grid's error cancels in the difference.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,17 +15,21 @@ from pde.engine.kernels.reading import (
     FLOOR,
     FLOOR_SLOPE,
     NEAR,
+    ON_FLOOR,
     ROOT,
     SLOPE,
     TIME_SLOPE,
     VALUE,
-    extrapolate,
 )
 from pde.engine.ladder import MOST_WORK, Outcome, Problem, deepen
 from pde.pricing.problem import Sensitive
+from pde.pricing.shifts import Shifts
 
-SMALL = 1e-5
-"""A relative shift this small differentiates the grid's own price, which is smooth in the market."""
+SMALL, JUMP = 1e-5, 0.01
+"""The relative shift that differentiates a grid's own price; and the share of a Greek by which two
+levels must differ to suggest that the shift met one of that price's rare jumps."""
+QUICK_SMALL, QUICK_JUMP = 1e-6, 0.02
+"""The same for books, whose direct solves leave less rounding. A smaller shift meets fewer jumps."""
 WIDE = 0.06
 """A second derivative needs a relative shift that spans the grid's ripples."""
 REFIT = 0.02
@@ -39,8 +43,9 @@ _ROWS = {"delta": SLOPE, "gamma": CURVATURE, "theta": TIME_SLOPE}
 LEAST_NODES = 128
 """Greeks are read off at least this many space steps, and next to the exercise boundary off `NEAR_NODES`."""
 NEAR_NODES, THOROUGH_NEAR_NODES = 100, 1024
-ROUGH_NODES = 80
-"""From this many space steps on, one level less will do for dual delta."""
+ROUGH_VOLGA = 0.013
+"""One level less will do for volga where the price's error, over the shift squared, is below this share of
+vega / volatility."""
 QUICK_WORK = 1_500_000
 
 
@@ -64,21 +69,20 @@ class Sensitivities:
         self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Problem]
     ) -> None:
         """`struck` gives the problem with its strikes raised by some amounts."""
-        self.problem, self.scales, self.thorough, self._struck = problem, problem.scales, thorough, struck
+        self.problem, self.scales, self.thorough = problem, problem.scales, thorough
         self.price_error, self.outcome = outcome.error, outcome
         for extra in range(4):
             if (finer := deepen(problem, self.outcome, self._unsettled(extra))) is self.outcome:
                 break
             self.outcome = finer
         self.best = self.outcome.best()
-        self._moved: dict[str, Problem] = {}
-        self._read: dict[tuple[str, bytes], Array] = {}
-        spot, deviation, expiry, *_ = self.scales
+        self._shifts, self._unchecked = Shifts(problem, self.outcome, struck), {"vega", "rho", "dual_delta"}
+        (spot, deviation, expiry, *_), small = self.scales, SMALL if thorough else QUICK_SMALL
         # Rounding must stay well below what a shift does.
-        self._shifts = {
-            "vega": np.clip(1e-9 / deviation, SMALL, 1e-2) * deviation / np.sqrt(expiry),
-            "rho": SMALL * np.clip(deviation, 1e-3, 0.2) / expiry,
-            "dual_delta": SMALL * np.clip(deviation, 1e-3, 0.2) * spot,
+        self._shifts.amounts |= {
+            "vega": np.clip(1e-9 / deviation, small, 1e-2) * deviation / np.sqrt(expiry),
+            "rho": small * np.clip(deviation, 1e-3, 0.2) / expiry,
+            "dual_delta": small * np.clip(deviation, 1e-3, 0.2) * spot,
         }
 
     def _unsettled(self, extra: int) -> Array:
@@ -98,40 +102,51 @@ class Sensitivities:
             )
         return np.asarray(wanted & quick)
 
-    def _readings(self, shift: str, back: Array) -> Array:
-        """Of the problem under a named shift, or none, on the level so many below each lane's finest."""
-        lanes = np.arange(len(back))
-        if not shift:
-            return np.asarray(self.outcome.grids[lanes, 2 - back])
-        if shift not in self._moved:
-            amount = self._shifts[shift]
-            moves = (0 * amount, amount) if shift == "rho" else (amount, 0 * amount)
-            self._moved[shift] = (
-                self._struck(amount) if shift == "dual_delta" else self.problem.shifted(*moves)
-            )
-        if (key := (shift, back.tobytes())) not in self._read:
-            self._read[key] = self._moved[shift].read(lanes, self.outcome.levels - back)
-        return self._read[key]
+    def _levels_for(self, name: str) -> tuple[Array, Array]:
+        """The two to extrapolate from, counted back from the finest.
+
+        Away from the exercise boundary, cheaper ones do about as well.
+        """
+        fine, (grids, levels, _) = np.zeros(len(self.best), dtype=np.int64), self.outcome
+        if self.thorough or name in _ROWS:
+            return fine + 1, fine
+        if name == "dual_delta":
+            fine += self.best[:, NEAR] == 0
+            return fine + 1, fine
+        clear = grids[:, :, NEAR].sum(axis=1) + grids[:, :, ON_FLOOR].sum(axis=1) == 0
+        return fine + 1 + (clear & (self.problem.convergence["space_steps"] << levels >= LEAST_NODES)), fine
+
+    def _step_over_jumps(self, name: str) -> None:
+        shift = "vega" if name == "vanna" else name
+        if shift not in self._unchecked:
+            return
+        self._unchecked.remove(shift)
+        coarse, fine = levels = self._levels_for(shift)
+        allowed = (JUMP if self.thorough else QUICK_JUMP) * np.abs(self._estimate(shift, coarse, fine))
+        allowed += 10 * self.price_error / self._unit(shift)
+
+        def doubt() -> Array:
+            change = self._estimate(shift, fine, fine) - self._estimate(shift, coarse, coarse)
+            return np.asarray(np.abs(change) / np.maximum(allowed, 1e-300))
+
+        self._shifts.step_over_jumps(shift, levels, doubt)
 
     @cached_property
     def _is_refitted(self) -> bool:
         """Whether a move of the spot, with the quotes held still, changes the model itself."""
-        self._shifts["up"] = move = REFIT * self.scales.spot * np.minimum(self.scales.deviation, 0.5)
+        self._shifts.amounts["up"] = move = REFIT * self.scales.spot * np.minimum(self.scales.deviation, 0.5)
         for name, side in (("up", 1), ("down", -1)):
             if (moved := self.problem.refitted(side * move)) is None:
                 return False
-            self._moved[name] = moved
+            self._shifts.moved[name] = moved
         return True
 
     def _estimate(self, name: str, coarse: Array, fine: Array) -> Array:
         """A Greek extrapolated from two levels; from the same one twice, that level's own."""
-
-        def readings(shift: str = "") -> Array:
-            return np.asarray(extrapolate(self._readings(shift, coarse), self._readings(shift, fine)))
-
+        readings = partial(self._shifts.readings, coarse, fine)
         base = readings()
         if name in ("delta", "gamma") and self._is_refitted:
-            move, up, down = self._shifts["up"], readings("up"), readings("down")
+            move, up, down = self._shifts.amounts["up"], readings("up"), readings("down")
             if name == "delta":
                 return np.asarray(base[:, SLOPE] + (up[:, VALUE] - down[:, VALUE]) / (2 * move))
             bend = up[:, VALUE] - 2 * base[:, VALUE] + down[:, VALUE]
@@ -139,19 +154,17 @@ class Sensitivities:
         if name in _ROWS:
             return base[:, _ROWS[name]]
         if name == "vanna":
-            return np.asarray((readings("vega")[:, SLOPE] - base[:, SLOPE]) / self._shifts["vega"])
+            return np.asarray((readings("vega")[:, SLOPE] - base[:, SLOPE]) / self._shifts.amounts["vega"])
         if name == "volga":
             return self._volga(base, readings)
-        return np.asarray(_change(base, readings(name)) / self._shifts[name] + 0.0)
+        return np.asarray(_change(base, readings(name)) / self._shifts.amounts[name] + 0.0)
 
     def figure(self, name: str) -> Array:
         """Any Greek but elasticity, held to what is sure of it."""
-        back, scales = np.zeros(len(self.best), dtype=np.int64), self.scales
-        if name == "dual_delta" and not self.thorough:  # which saves most of its cost
-            back += (self.problem.convergence["space_steps"] << self.outcome.levels >= ROUGH_NODES) & (
-                self.best[:, NEAR] == 0
-            )
-        found = self._estimate(name, back + 1, back)
+        if name == "volga" and not self.thorough:
+            return self._quick_volga()
+        self._step_over_jumps(name)
+        found, scales = self._estimate(name, *self._levels_for(name)), self.scales
         if name == "delta":
             return np.clip(found, scales.least_delta, scales.most_delta)
         if name == "gamma":
@@ -159,6 +172,14 @@ class Sensitivities:
                 np.isfinite(scales.most_delta - scales.least_delta), np.maximum(found, 0.0), found
             )
         return np.where(scales.decays, np.minimum(found, 0.0), found) if name == "theta" else found
+
+    def _quick_volga(self) -> Array:
+        """From one level. Its error is mostly ripple, which extrapolation would only magnify."""
+        close, (_, deviation, expiry, *_) = self._close_to_exercise, self.scales
+        typical = np.abs(self.figure("vega")) * np.sqrt(expiry) / deviation
+        rough = ~close & (self.price_error < ROUGH_VOLGA * typical * self._shifts.amounts["second"] ** 2)
+        back = rough.astype(np.int64)
+        return self._estimate("volga", back, back)
 
     @cached_property
     def _close_to_exercise(self) -> Array:
@@ -178,14 +199,18 @@ class Sensitivities:
             )
             close = (best[:, FLOOR] > -np.inf) & ~(room > 4 * share)
         shift = share * deviation / np.sqrt(expiry)
-        self._shifts["first"] = np.where(close, shift / 2, np.where(may_fall, -shift, shift / 8))
-        self._shifts["second"] = np.where(close | may_fall, shift, shift / 4)
+        self._shifts.amounts["first"] = np.where(close, shift / 2, np.where(may_fall, -shift, shift / 8))
+        self._shifts.amounts["second"] = np.where(close | may_fall, shift, shift / 4)
         if self.problem.is_explicit:  # a higher volatility could pass the stability limit
-            self._shifts["first"], self._shifts["second"] = -shift / 8, -shift / 4
+            self._shifts.amounts["first"], self._shifts.amounts["second"] = -shift / 8, -shift / 4
         return np.asarray(close)
 
     def _volga(self, base: Array, readings: Callable[[str], Array]) -> Array:
-        close, first, second = self._close_to_exercise, self._shifts["first"], self._shifts["second"]
+        close, first, second = (
+            self._close_to_exercise,
+            self._shifts.amounts["first"],
+            self._shifts.amounts["second"],
+        )
         moved = readings("first"), readings("second")
 
         def derivatives(row: int) -> tuple[Array, Array]:
@@ -201,25 +226,30 @@ class Sensitivities:
         free = np.where(close & np.isfinite(by_root), by_root, derivatives(VALUE)[1])
         return np.where(_is_stopped(self.best), on_floor, free)
 
+    def _unit(self, name: str) -> Array:
+        """An error in the price, over this, is about what it does to a Greek."""
+        spot, deviation, expiry, *_ = self.scales
+        move, volatility = spot * deviation, deviation / np.sqrt(expiry)
+        return {
+            "delta": move, "gamma": move**2 / 2, "theta": expiry, "vega": volatility / 3,
+            "rho": deviation / expiry / 3,
+            "vanna": move * volatility / 6, "volga": volatility**2 / 20, "dual_delta": move / 3,
+        }[name]  # fmt: skip
+
     def error(self, name: str) -> Array:
         """As for the price: from the changes over three levels, and a share of the price's own
         irregular error.
         """
-        (spot, deviation, expiry, *_), best = self.scales, self.best
+        spot, best, unit = self.scales.spot, self.best, self._unit(name)
         fine, middle, coarse = np.arange(3).repeat(len(best)).reshape(3, -1)
+        self._step_over_jumps(name)
         found, near = self._estimate(name, middle, fine), best[:, NEAR] > 0
         raw = self._estimate(name, fine, fine) - self._estimate(name, middle, middle)
         change = 1.5 * np.abs(found - self._estimate(name, coarse, middle)) + np.where(
             near, 1.5, 0.3
         ) * np.abs(raw)
-        move, volatility = spot * deviation, deviation / np.sqrt(expiry)
-        unit = {
-            "delta": move, "gamma": move**2 / 2, "theta": expiry, "vega": volatility / 3,
-            "rho": deviation / expiry / 3,
-            "vanna": move * volatility / 6, "volga": volatility**2 / 20, "dual_delta": move / 3,
-        }[name]  # fmt: skip
         size = np.abs(best[:, VALUE]) + spot * (np.abs(best[:, SLOPE]) + 1e-3)
-        rounding = 1e-13 * size / self._shifts.get(name, unit / 10)
+        rounding = 1e-13 * size / self._shifts.amounts.get(name, unit / 10)
         truncation = (0.01 if name == "volga" else 1e-5 * (name not in _ROWS)) * np.abs(found)
         truncation += REFIT_ERROR * self._is_refitted * np.abs(found)
         return np.asarray(

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pde
-from benchmarks import books, calibrate, peer
+from benchmarks import books, calibrate, peer, quadrature
+from pde.pricing import sensitivities
 from pde.pricing.sensitivities import GREEKS
 from tests.common import CALL, MARKET, PUT, PUT_MARKET
 
@@ -76,6 +77,41 @@ def test_volga_on_arrays_against_quantlib():
     ].all()
     assert pde.greeks("put", 100, 102, 0.25, 0.05, 0.25, exercise="american")["volga"] == pytest.approx(
         2.096, abs=0.2
+    )
+
+
+def test_no_greek_is_thrown_by_a_jump_in_a_grids_price(monkeypatch):
+    """A wider shift meets more jumps. Left alone, some of these Greeks would be tens of per cent off."""
+    book = books.usual(3000, seed=5) | {"dividend_yield": np.zeros(3000)}
+    paid = [
+        [tuple(map(float, item.split(":"))) for item in row.split()] for row in books.schedules(3000, 250, 5)
+    ]
+    usual = pde.greeks(**book, dividends=paid)
+    monkeypatch.setattr(sensitivities, "QUICK_SMALL", sensitivities.SMALL)
+    monkeypatch.setattr(sensitivities, "QUICK_JUMP", sensitivities.JUMP)
+    wider, clear = pde.greeks(**book, dividends=paid), usual["vega"] > 2
+    for name in ("vega", "rho", "dual_delta"):
+        assert wider[name][clear] == pytest.approx(usual[name][clear], rel=0.03), name
+
+
+@pytest.mark.parametrize("kind, strike", [("put", 77.2), ("put", 108), ("call", 95)])
+def test_greeks_with_dividends_against_quadrature(kind, strike):
+    paid, sign = [(0.02 + quarter / 4, 1.09) for quarter in range(4)], 1 if kind == "call" else -1
+
+    def price(volatility=0.24, rate=0.06, strike=strike):
+        def payoff(spots, _=None):
+            return np.maximum(sign * (spots - strike), 0)
+
+        market = pde.Market(100, rate, volatility, dividends=paid)
+        return quadrature.at_any_time(payoff, payoff, 0.9, market, count=24)[0]
+
+    found = pde.greeks(kind, 100, [strike] * 5, 0.9, 0.06, 0.24, exercise="american", dividends=paid)
+    down, middle, up = (price(volatility=0.24 + k * 0.008) for k in (-1, 0, 1))
+    assert found["vega"] == pytest.approx((up - down) / 0.016, rel=2e-3)
+    assert found["volga"] == pytest.approx((up - 2 * middle + down) / 0.008**2, rel=0.03, abs=0.4)
+    assert found["rho"] == pytest.approx((price(rate=0.061) - price(rate=0.059)) / 0.002, rel=2e-3)
+    assert found["dual_delta"] == pytest.approx(
+        price(strike=strike + 0.5) - price(strike=strike - 0.5), rel=2e-3
     )
 
 
