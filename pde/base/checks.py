@@ -21,6 +21,7 @@ Moment = float | dt.date | dt.timedelta
 """A time: years from today, a date, or a length of time from today."""
 
 MOST_ITEMS = 10_000
+PLAIN_NUMBERS = (float, int, np.float64, np.int64)
 KINDS = {"call": "call", "c": "call", "calls": "call", "compra": "call", "ce": "call"} | {
     "put": "put", "p": "put", "puts": "put", "venta": "put", "pe": "put",
 }  # fmt: skip

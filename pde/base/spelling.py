@@ -1,6 +1,7 @@
 """Numbers and dates as people type them."""
 
 import datetime as dt
+import functools
 import re
 import unicodedata
 
@@ -134,6 +135,7 @@ def date_readings(text: str) -> dict[str, dt.date]:
     return readings
 
 
+@functools.lru_cache(maxsize=4096)
 def read_date(text: str) -> dt.date:
     zones.split_zone(text)
     dates = sorted(set(date_readings(text).values()))

@@ -24,7 +24,7 @@ from pde.market.columns import read_sign, read_style
 from pde.market.dividends import (
     DIVIDEND_MODELS,
     CashDividend,
-    Dividend,
+    Schedule,
     checked_dividends,
     keys_in_pair,
     payouts_of,
@@ -88,7 +88,7 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
     return cast(Callable[[object], object], readers.get(name, number))
 
 
-def _dividends(cell: str) -> tuple[Dividend | CashDividend, ...]:
+def _dividends(cell: str) -> Schedule:
     """Pairs such as `0.25:0.75 2027-03-01:2%`."""
     if _PLAIN_PAIRS.fullmatch(cell):
         numbers = map(float, cell.replace(":", " ").split())

@@ -12,19 +12,17 @@ import numpy as np
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.market import trade
-from pde.market.book import BOUNDS, CONTRACT, NO_PAYOUTS, Book, packed
+from pde.market.book import BOUNDS, CONTRACT, Book, packed
 from pde.market.calendar import checked_day_count, years_until
-from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
-from pde.market.settings import FINEST_TOLERANCE, RELATIVE_TOLERANCE
-from pde.market.volatility import SUSPECT_ABOVE
+from pde.market.dividends import DIVIDEND_MODELS, Dividend, Schedule, checked_schedule, payouts_of
+from pde.market.lone import lone_contract
+from pde.market.settings import RELATIVE_TOLERANCE
 
 MOST_CONTRACTS = 50_000_000
 _STYLES = dict.fromkeys(("a", "am", "american", "americana", "americano"), 1.0) | dict.fromkeys(
     ("e", "eu", "european", "europea", "europeo"), 0.0
 )
 _SIGNS = {"call": 1.0, "put": -1.0}
-_PLAIN_NUMBERS = (float, int, np.float64, np.int64)
 
 
 class Gathered(NamedTuple):
@@ -140,14 +138,14 @@ def _is_one_schedule(dividends: object) -> bool:
     )
 
 
-def _schedules(dividends: object) -> tuple[list[tuple[Dividend, ...]], Array]:
+def _schedules(dividends: object) -> tuple[list[Schedule], Array]:
     """The distinct schedules, and which one each contract has."""
     if isinstance(dividends, Iterable) and not hasattr(dividends, "__len__"):
         dividends = list(dividends)
     if _is_one_schedule(dividends):
-        return [checked_dividends("dividends", dividends)], np.array(0)
+        return [checked_schedule("dividends", dividends)], np.array(0)
     assert isinstance(dividends, Iterable)
-    schedules: list[tuple[Dividend, ...]] = []
+    schedules: list[Schedule] = []
     by_identity: dict[int, int] = {}
     by_text: dict[str, int] = {}
     listed = list(dividends)
@@ -157,34 +155,8 @@ def _schedules(dividends: object) -> tuple[list[tuple[Dividend, ...]], Array]:
             by_identity[id(given)] = by_text.setdefault(text, len(schedules))
             if len(by_text) > len(schedules):
                 absent = not isinstance(given, Iterable) and is_missing(given)
-                schedules.append(() if absent else checked_dividends(f"dividends[{row}]", given))
+                schedules.append(() if absent else checked_schedule(f"dividends[{row}]", given))
     return schedules, np.array([by_identity[id(given)] for given in listed], dtype=int)
-
-
-def _lone_contract(given: Mapping[str, object]) -> Book | None:
-    """The book of one usual contract in plain numbers, made without NumPy's overheads. None for any other."""
-    kind, exercise, tolerance = given["kind"], given["exercise"], given["tolerance"]
-    numbers = [given[name] for name in BOUNDS]
-    if tolerance is None:
-        numbers[-1] = 1.0
-    if type(kind) is not str or type(exercise) is not str or kind not in _SIGNS or exercise not in _STYLES:
-        return None
-    plain = [float(x) for x in numbers if type(x) in _PLAIN_NUMBERS]  # type: ignore[arg-type]
-    if len(plain) < len(numbers):
-        return None
-    spot, strike, expiry, rate, volatility, dividend_yield, allowed = plain
-    allowed = RELATIVE_TOLERANCE * spot if tolerance is None else allowed
-    usual = (
-        0 < spot < 1e100
-        and 0 < strike < 1e100
-        and 0 <= expiry <= trade.LARGEST_GROWTH
-        and abs(rate) + abs(dividend_yield) <= SUSPECT_ABOVE["rate"]
-        and 0 <= volatility <= SUSPECT_ABOVE["volatility"]
-        and volatility * volatility * expiry <= trade.LARGEST_DEVIATION**2
-        and FINEST_TOLERANCE * spot <= allowed < 1e100
-    )
-    row = (_SIGNS[kind], *plain[:-1], allowed, 0, 0, _STYLES[exercise] > 0, False, False)
-    return Book(np.array([row], CONTRACT), NO_PAYOUTS) if usual else None
 
 
 def gather(
@@ -199,11 +171,10 @@ def gather(
 
     With `gaps`, rows with a NaN are left out.
     """
-    simple = dividends is None and date is None and dividend_model == "spot" and day_count == "act/365"
-    if simple and (lone := _lone_contract(given)):
+    if lone := lone_contract(given, dividends, dividend_model, date, day_count):
         if "price" not in given:
             return Gathered(lone, ())
-        if type(given["price"]) in _PLAIN_NUMBERS:
+        if type(given["price"]) in checks.PLAIN_NUMBERS:
             return Gathered(lone, (), np.array([given["price"]], dtype=float))
     _check_indexes(given | {"dividends": dividends, "date": date})
     day_count = checked_day_count("day_count", day_count)

@@ -47,12 +47,15 @@ class Dividend:
 
 
 class CashDividend(NamedTuple):
-    """A `Dividend` from two plain numbers that are known to be sound, at a twentieth of the cost."""
+    """A `Dividend` from a plain time and amount that are known to be sound, at a twentieth of the cost."""
 
-    time: float
+    time: float | dt.date
     amount: float
     fraction: None = None
     date: None = None
+
+
+Schedule = tuple[Dividend | CashDividend, ...]
 
 
 def keys_in_pair(pair: str) -> dict[str, str]:
@@ -63,6 +66,22 @@ def keys_in_pair(pair: str) -> dict[str, str]:
 
 def checked_dividends(field: str, given: object) -> tuple[Dividend, ...]:
     return checks.each(field, () if given is None else given, _dividend, at_least=0)
+
+
+def checked_schedule(field: str, given: object) -> Schedule:
+    """As `checked_dividends`, for schedules that are only priced."""
+    return checks.each(field, () if given is None else given, _cash_dividend, at_least=0)
+
+
+def _cash_dividend(field: str, given: object) -> Dividend | CashDividend:
+    if isinstance(given, tuple | list) and len(given) == 2:
+        time, amount = given
+        if type(amount) in checks.PLAIN_NUMBERS and 0 <= amount < 1e100:
+            if type(time) is dt.date:
+                return CashDividend(time, float(amount))
+            if type(time) in checks.PLAIN_NUMBERS and abs(time) < 1e100:
+                return CashDividend(float(time), float(amount))
+    return _dividend(field, given)
 
 
 def _dividend(field: str, given: object) -> Dividend:

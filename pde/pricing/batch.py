@@ -106,7 +106,7 @@ def _marched(book: Book, greeks: bool, errors: bool) -> Columns:
     columns |= {name: slopes.figure(name) for name in GREEKS[:-2]}
     # With no cash dividend, the price scales with the spot and the strike together.
     columns["dual_delta"] = (price - book["spot"] * columns["delta"]) / book["strike"]
-    if (paying := book.cash_dividends > 0).any():
+    if (paying := problem.pays_cash).any():
         np.copyto(columns["dual_delta"], slopes.figure("dual_delta"), where=paying)
     return columns | {f"{name}_error": slopes.error(name) for name in (WITH_ERRORS if errors else ())}
 

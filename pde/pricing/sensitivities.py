@@ -77,6 +77,7 @@ class Sensitivities:
             self.outcome = finer
         self.best = self.outcome.best()
         self._shifts, self._unchecked = Shifts(problem, self.outcome, struck), {"vega", "rho", "dual_delta"}
+        self._figures: dict[str, Array] = {}
         (spot, deviation, expiry, *_), small = self.scales, SMALL if thorough else QUICK_SMALL
         # Rounding must stay well below what a shift does.
         self._shifts.amounts |= {
@@ -107,29 +108,26 @@ class Sensitivities:
 
         Away from the exercise boundary, cheaper ones do about as well.
         """
-        fine, (grids, levels, _) = np.zeros(len(self.best), dtype=np.int64), self.outcome
+        finest = np.zeros(len(self.best), dtype=np.int64)
         if self.thorough or name in _ROWS:
-            return fine + 1, fine
+            return finest + 1, finest
         if name == "dual_delta":
-            fine += self.best[:, NEAR] == 0
-            return fine + 1, fine
-        clear = grids[:, :, NEAR].sum(axis=1) + grids[:, :, ON_FLOOR].sum(axis=1) == 0
-        return fine + 1 + (clear & (self.problem.convergence["space_steps"] << levels >= LEAST_NODES)), fine
+            return (fine := finest + (self.best[:, NEAR] == 0)) + 1, fine
+        return 1 + self._skips_a_level, finest
+
+    @cached_property
+    def _skips_a_level(self) -> Array:
+        grids, levels, _ = self.outcome
+        clear = (grids[:, :, NEAR] + grids[:, :, ON_FLOOR]).sum(axis=1) == 0
+        return np.asarray(clear & (self.problem.convergence["space_steps"] << levels >= LEAST_NODES))
 
     def _step_over_jumps(self, name: str) -> None:
         shift = "vega" if name == "vanna" else name
         if shift not in self._unchecked:
             return
         self._unchecked.remove(shift)
-        coarse, fine = levels = self._levels_for(shift)
-        allowed = (JUMP if self.thorough else QUICK_JUMP) * np.abs(self._estimate(shift, coarse, fine))
-        allowed += 10 * self.price_error / self._unit(shift)
-
-        def doubt() -> Array:
-            change = self._estimate(shift, fine, fine) - self._estimate(shift, coarse, coarse)
-            return np.asarray(np.abs(change) / np.maximum(allowed, 1e-300))
-
-        self._shifts.step_over_jumps(shift, levels, doubt)
+        share, least = JUMP if self.thorough else QUICK_JUMP, 10 * self.price_error / self._units[shift]
+        self._shifts.step_over_jumps(shift, self._levels_for(shift), share, least)
 
     @cached_property
     def _is_refitted(self) -> bool:
@@ -161,6 +159,11 @@ class Sensitivities:
 
     def figure(self, name: str) -> Array:
         """Any Greek but elasticity, held to what is sure of it."""
+        if name not in self._figures:
+            self._figures[name] = self._figure(name)
+        return self._figures[name]
+
+    def _figure(self, name: str) -> Array:
         if name == "volga" and not self.thorough:
             return self._quick_volga()
         self._step_over_jumps(name)
@@ -226,21 +229,22 @@ class Sensitivities:
         free = np.where(close & np.isfinite(by_root), by_root, derivatives(VALUE)[1])
         return np.where(_is_stopped(self.best), on_floor, free)
 
-    def _unit(self, name: str) -> Array:
-        """An error in the price, over this, is about what it does to a Greek."""
+    @cached_property
+    def _units(self) -> dict[str, Array]:
+        """An error in the price, over these, is about what it does to each Greek."""
         spot, deviation, expiry, *_ = self.scales
         move, volatility = spot * deviation, deviation / np.sqrt(expiry)
         return {
             "delta": move, "gamma": move**2 / 2, "theta": expiry, "vega": volatility / 3,
             "rho": deviation / expiry / 3,
             "vanna": move * volatility / 6, "volga": volatility**2 / 20, "dual_delta": move / 3,
-        }[name]  # fmt: skip
+        }  # fmt: skip
 
     def error(self, name: str) -> Array:
         """As for the price: from the changes over three levels, and a share of the price's own
         irregular error.
         """
-        spot, best, unit = self.scales.spot, self.best, self._unit(name)
+        spot, best, unit = self.scales.spot, self.best, self._units[name]
         fine, middle, coarse = np.arange(3).repeat(len(best)).reshape(3, -1)
         self._step_over_jumps(name)
         found, near = self._estimate(name, middle, fine), best[:, NEAR] > 0

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.engine.kernels.reading import extrapolate
+from pde.engine.kernels.reading import VALUE, extrapolate
 from pde.engine.ladder import Outcome, Problem
 from pde.pricing.problem import Sensitive
 
@@ -34,9 +34,9 @@ class Shifts:
         return self._problem.shifted(*((0 * amount, amount) if name == "rho" else (amount, 0 * amount)))
 
     def _on_level(self, name: str, back: Array) -> Array:
-        lanes = np.arange(len(back))
         if (key := (name, back.tobytes())) in self._read:
             return self._read[key]
+        lanes = np.arange(len(back))
         if name and name not in self.moved:
             self.moved[name] = self._shifted(name, self.amounts[name])
         self._read[key] = (
@@ -49,19 +49,28 @@ class Shifts:
     def readings(self, coarse: Array, fine: Array, name: str = "") -> Array:
         """Under a shift, or none, extrapolated from two levels; from the same one twice, that level's own."""
         rough, read = self._on_level(name, coarse), self._on_level(name, fine)
-        if len(skipping := np.flatnonzero(coarse - fine == 2)):
+        if len(skipping := (coarse - fine == 2).nonzero()[0]):
             # The level between them would differ from the fine one by a fifth as much.
             rough = rough.copy()
             rough[skipping] = (rough[skipping] + 4 * read[skipping]) / 5
         return np.asarray(extrapolate(rough, read))
 
-    def step_over_jumps(self, name: str, levels: tuple[Array, Array], doubt: Callable[[], Array]) -> None:
+    def step_over_jumps(self, name: str, levels: tuple[Array, Array], share: float, least: Array) -> None:
         """A grid's price jumps a little where a kink or the exercise boundary passes a node.
 
-        Divided by a small shift, that is large. So in the lanes whose `doubt` exceeds 1, the change from one
-        shift to two stands in for the change from none to one, if that halves the doubt.
+        Divided by a small shift, that is large. So where two levels' slopes differ by more than a `share` of
+        themselves and by more than the `least`, the change from one shift to two stands in for the
+        change from none to one, if that halves the difference.
         """
-        if not len(lanes := np.flatnonzero((before := doubt()) > 1)):
+
+        def changes() -> list[Array]:
+            return [
+                self._on_level(name, back)[:, VALUE] - self._on_level("", back)[:, VALUE] for back in levels
+            ]
+
+        coarse, fine = changes()
+        before = np.abs(fine - coarse)
+        if not len(lanes := (before > share * np.abs(fine) + least * self.amounts[name]).nonzero()[0]):
             return
         further, kept = self._shifted(name, 2 * self.amounts[name]), []
         for back in levels:
@@ -71,6 +80,6 @@ class Shifts:
                 step = further.read(lanes, (self._outcome.levels - back)[lanes]) - once
                 stepped = self._on_level("", back)[lanes] + step
             moved[lanes] = np.where(np.isfinite(stepped), stepped, once)
-        no_better = ~(doubt() < before / 2)[lanes]
+        no_better = ~(np.abs(np.subtract(*changes())) < before / 2)[lanes]
         for moved, once in kept:
             moved[lanes[no_better]] = once[no_better]

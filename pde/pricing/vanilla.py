@@ -123,14 +123,20 @@ class VanillaProblem(Sensitive):
             volatility=book["volatility"] + volatility, rate=book["rate"] + rate, dividend_yield=earned
         )
 
+    def _total(self, field: str) -> Array:
+        """Over each contract's borders."""
+        return np.add.reduceat(self.borders[field][: self.starts[-1]], self.starts[:-1])
+
+    @property
+    def pays_cash(self) -> Array:
+        return np.asarray(self._total("cash") + self._total("released") > 0)
+
     @functools.cached_property
     def scales(self) -> Scales:
         book, ends = self.book, self.borders[self.starts[1:] - 1]
         undated = (np.diff(self.starts) == 2) & (ends["kept"] == 1) & (ends["cash"] + ends["released"] == 0)
         # Near zero, a cash dividend can make a put concave.
-        convex = (book["sign"] > 0) | (
-            np.add.reduceat(self.borders["cash"][: self.starts[-1]], self.starts[:-1]) == 0
-        )
+        convex = (book["sign"] > 0) | (self._total("cash") == 0)
         most = np.exp(np.maximum(-book["dividend_yield"] * book["expiry"], 0.0))
         return Scales(
             book["spot"],

@@ -1,0 +1,98 @@
+"""The book of one usual contract, made without NumPy's overheads, for those who price in a loop.
+
+Whatever is unusual or wrong is left to `columns.gather`, which also words the errors.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from pde.base import checks
+from pde.base.errors import InputError
+from pde.market import trade
+from pde.market.book import BOUNDS, CONTRACT, NO_PAYOUTS, PAYOUT, Book
+from pde.market.calendar import DAY_COUNTS, years_until
+from pde.market.dividends import DIVIDEND_MODELS, checked_schedule, payouts_of
+from pde.market.dynamics import Payout
+from pde.market.settings import FINEST_TOLERANCE, RELATIVE_TOLERANCE
+from pde.market.volatility import SUSPECT_ABOVE
+
+_SIGNS, _IS_AMERICAN = {"call": 1.0, "put": -1.0}, {"american": True, "european": False}
+
+_TIMES = (*checks.PLAIN_NUMBERS, str, dt.date)
+_NONE: tuple[Payout, ...] = ()
+
+
+def _timed(
+    expiry: object, dividends: object, date: object, day_count: str
+) -> tuple[object, tuple[Payout, ...]]:
+    """The expiry in years, and the dividends."""
+    today = None if date is None else checks.date("date", date)
+
+    def years(field: str, time: dt.date | dt.timedelta) -> float:
+        return years_until(field, time, today, day_count)
+
+    if isinstance(expiry, str | dt.date | dt.timedelta):
+        moment = checks.any_moment("expiry", expiry)
+        expiry = moment if isinstance(moment, float) else years("expiry", moment)
+    return expiry, payouts_of(checked_schedule("dividends", dividends), years)
+
+
+def _is_plain_schedule(dividends: object) -> bool:
+    """A list for each contract would have lists where this has times."""
+    return isinstance(dividends, list | tuple) and not any(
+        isinstance(item, list | tuple | np.ndarray) and (not len(item) or type(item[0]) not in _TIMES)
+        for item in dividends
+    )
+
+
+def lone_contract(
+    given: Mapping[str, object], dividends: object, dividend_model: str, date: object, day_count: str
+) -> Book | None:
+    """The arguments are `gather`'s. None unless they are one usual contract."""
+    kind, exercise, tolerance = given["kind"], given["exercise"], given["tolerance"]
+    if (
+        type(kind) is not str
+        or type(exercise) is not str
+        or kind not in _SIGNS
+        or exercise not in _IS_AMERICAN
+    ):
+        return None
+    if dividend_model not in DIVIDEND_MODELS or day_count not in DAY_COUNTS:
+        return None
+    numbers, payouts = [given[name] for name in BOUNDS], _NONE
+    if tolerance is None:
+        numbers[-1] = 1.0
+    if dividends is not None or date is not None or type(numbers[2]) not in checks.PLAIN_NUMBERS:
+        if not (dividends is None or _is_plain_schedule(dividends)):
+            return None
+        try:
+            numbers[2], payouts = _timed(numbers[2], dividends, date, day_count)
+        except InputError:
+            return None
+    plain = [float(x) for x in numbers if type(x) in checks.PLAIN_NUMBERS]  # type: ignore[arg-type]
+    if len(plain) < len(numbers):
+        return None
+    spot, strike, expiry, rate, volatility, dividend_yield, allowed = plain
+    allowed, escrowed = (
+        RELATIVE_TOLERANCE * spot if tolerance is None else allowed,
+        dividend_model == "escrowed",
+    )
+    usual = (
+        0 < spot < 1e100
+        and 0 < strike < 1e100
+        and 0 <= expiry <= trade.LARGEST_GROWTH
+        and abs(rate) + abs(dividend_yield) <= SUSPECT_ABOVE["rate"]
+        and 0 <= volatility <= SUSPECT_ABOVE["volatility"]
+        and volatility * volatility * expiry <= trade.LARGEST_DEVIATION**2
+        and FINEST_TOLERANCE * spot <= allowed < 1e100
+        and not (
+            escrowed and sum(payout.cash for payout in payouts) * math.exp(abs(rate) * expiry) >= spot / 2
+        )
+    )
+    if not usual:
+        return None
+    row = (_SIGNS[kind], *plain[:-1], allowed, 0, len(payouts), _IS_AMERICAN[exercise], escrowed, False)
+    return Book(np.array([row], CONTRACT), np.array(list(payouts), PAYOUT) if payouts else NO_PAYOUTS)
