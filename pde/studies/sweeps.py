@@ -129,14 +129,16 @@ def _axis(key: str, given: object) -> list[object]:
     return [float(f"{value:.14g}") for value in values]  # so that 0.3 is found as 0.3
 
 
-def _axes(run: Run, over: object) -> dict[str, list[object]]:
+def _axes(run: Run, over: object) -> tuple[dict[str, list[object]], dict[str, object]]:
+    """Each key's values; and the same with each range left a range, which is far quicker to write out."""
     given = over or run.sections.get("sweep")
     with run.located(), inside("sweep"):
         if not isinstance(given, Mapping) or not given:
             raise InputError(
                 "", "give keys with their values, such as `market.spot: [34, 36, 38]`", run.source
             )
-        axes = {str(key): _axis(str(key), values) for key, values in _flattened(given)}
+        flat = dict(_flattened(given))
+        axes = {key: _axis(key, values) for key, values in flat.items()}
         for key in axes:
             checks.choice(key, key.partition(".")[0], ("market", *SUBJECTS, "solver"))
         if (points := math.prod(map(len, axes.values()))) > MOST_POINTS or len(axes) > MOST_AXES:
@@ -156,7 +158,7 @@ def _axes(run: Run, over: object) -> dict[str, list[object]]:
                 error.problem.startswith(("missing", "unknown", "no such")) and not swept
             ):
                 raise
-    return axes
+    return axes, {key: values if isinstance(values, Mapping) else axes[key] for key, values in flat.items()}
 
 
 def _flattened(given: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
@@ -258,7 +260,7 @@ def sweep(
         array([4.49, 3.26])
     """
     run = as_run(source, market, {})
-    axes = _axes(run, over)
+    axes, as_given = _axes(run, over)
     run = run if any("volatility" in key or "quotes" in key for key in axes) else run.with_files_read()
     output = output or (Path(run.source).with_suffix(".sweep.h5") if run.source else None)
     if target := disk.writable(output) if output else None:
@@ -266,7 +268,7 @@ def sweep(
     names, shape = kind_of_solution(run.subject_name).swept, tuple(map(len, axes.values()))
     names += GREEKS[5:] if all_greeks and "delta" in names else ()
     sections = {name: part for name, part in run.sections.items() if name in ("market", *SUBJECTS, "solver")}
-    described = documents.dump(parts.describe(sections | {"sweep": axes}))
+    described = documents.dump(parts.describe(sections | {"sweep": as_given}))
     # What a Python object computes cannot be fingerprinted, so such a sweep never trusts an old journal.
     unknowable = str(time.time_ns()) if parts.PYTHON_OBJECT in described else ""
     journal = _Journal(target, f"{__version__}{names}{described}{unknowable}") if target else None

@@ -1,5 +1,6 @@
 import os
 
+import h5py
 import numpy as np
 import pytest
 import xarray
@@ -34,6 +35,14 @@ def test_xarray_opens_a_sweep_with_labelled_axes():
         assert dict(data.price.sizes) == {"spot": 9, "volatility": 3, "scheme": 2}
         point = data.sel(spot=38, volatility=0.3, scheme="crank-nicolson")
         assert (point.price, point.vega, point.status) == (solution.price, solution.vega, "ok")
+
+
+def test_the_stored_run_keeps_a_range_as_a_range_and_can_be_swept_again(put):
+    first = pde.sweep(put, "out.h5", over={"market.spot": {"from": 30, "to": np.float64(40), "count": 3}})
+    with h5py.File("out.h5") as stored:
+        text = stored.attrs["run"]
+    assert "count: 3" in text and "35" not in text
+    assert np.array_equal(pde.sweep(written("again.yaml", text)).values["price"], first.values["price"])
 
 
 def test_a_failed_point_is_recorded_and_the_rest_go_on(put):
