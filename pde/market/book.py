@@ -10,7 +10,7 @@ from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.market import trade
-from pde.market.calendar import SAME_TIME
+from pde.market.calendar import LONGEST_EXPIRY, SAME_TIME
 from pde.market.dynamics import Dynamics, Payout, TermStructure
 from pde.market.settings import FINEST_TOLERANCE, tolerance_problem
 from pde.market.volatility import warn_if_per_cent
@@ -18,7 +18,7 @@ from pde.market.volatility import warn_if_per_cent
 BOUNDS: dict[str, dict[str, float]] = {
     "spot": {"above": 0},
     "strike": {"above": 0},
-    "expiry": {"at_least": 0, "at_most": trade.LONGEST_EXPIRY},
+    "expiry": {"at_least": 0, "at_most": LONGEST_EXPIRY},
     "rate": {},
     "volatility": {"at_least": 0},
     "dividend_yield": {},

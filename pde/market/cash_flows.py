@@ -11,11 +11,10 @@ from dateutil.relativedelta import relativedelta
 from pde.base.arrays import Array
 from pde.base.checks import MOST_ITEMS, Moment
 from pde.base.errors import InputError
-from pde.market.calendar import SAME_TIME, year_fraction, years_until
+from pde.market.calendar import LONGEST_EXPIRY, SAME_TIME, year_fraction, years_until
 from pde.market.dynamics import TermStructure
 from pde.market.instruments import Bond, OverPeriods
 
-LONGEST = 200.0
 STUB = 1e-4
 """Years, about an hour. Less than this left of a period is the rounding of a typed time, and no period."""
 
@@ -86,8 +85,10 @@ def edges_back_from(
 ) -> list[Moment]:
     """The periods' ends in rising order, from the last one that is not after `earliest`."""
     last = calendar.years(field, end)
-    if not SAME_TIME < last <= LONGEST:
-        raise InputError(field, f"it is {last:g} years from today; give more than 0 and up to {LONGEST:g}")
+    if not SAME_TIME < last <= LONGEST_EXPIRY:
+        raise InputError(
+            field, f"it is {last:g} years from today; give more than 0 and up to {LONGEST_EXPIRY:g}"
+        )
     if (last - earliest) * frequency > MOST_ITEMS:
         raise InputError("frequency", f"it gives over {MOST_ITEMS:,} periods, the limit; lower it")
     if isinstance(end, dt.date) and 12 % frequency:

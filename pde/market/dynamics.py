@@ -1,12 +1,14 @@
 """A market for one contract, with its dates as years and its rates continuously compounded."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.market.calendar import SAME_TIME
 from pde.market.factors import Heston, Jumps, SecondAsset
 from pde.market.volatility import VolatilityModel
 
@@ -91,6 +93,19 @@ class Dynamics:
         """Where a coefficient changes or the stock drops."""
         terms = (self.rate, self.dividend_yield, self.volatility)
         return [time for term in terms for time in term.times[:-1]] + [paid.time for paid in self.payouts]
+
+    def escrow(self, time: float, horizon: float) -> float:
+        """The worth at a time of the escrowed dividends after it, up to the horizon.
+
+        Today, all are to come.
+        """
+        coming = (
+            paid for paid in self.payouts if time + SAME_TIME * (time > 0) < paid.time <= horizon + SAME_TIME
+        )
+        grown = self.rate.integral(time)
+        return sum(
+            paid.cash * math.exp(grown - self.rate.integral(paid.time)) for paid in coming if self.escrowed
+        )
 
     def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "Dynamics":
         """After the changes that vega and rho are for."""

@@ -11,13 +11,12 @@ from payoffs.pairs import PairPayoff
 from pde.base import checks, parts
 from pde.base.checks import years
 from pde.base.errors import InputError, inside, unsupported, warn
-from pde.market.calendar import SAME_TIME
+from pde.market.calendar import LONGEST_EXPIRY, SAME_TIME
 from pde.market.dynamics import Dynamics, Payout
 from pde.market.factors import Heston
 from pde.market.market import Market
 from pde.market.option import Compound, Option
 
-LONGEST_EXPIRY = 200.0
 LARGEST_DEVIATION = 15.0
 LARGEST_GROWTH = 50.0
 
@@ -186,10 +185,8 @@ def _check_market(trade: Trade) -> None:
     for field in ("rate", "dividend_yield"):
         if abs(growth := getattr(dynamics, field).integral(horizon)) > LARGEST_GROWTH:
             raise InputError(field, growth_problem(growth))
-    if dynamics.escrowed:
-        escrow = sum(paid.cash * math.exp(-dynamics.rate.integral(paid.time)) for paid in trade.payouts)
-        if escrow >= trade.spot:
-            raise InputError("dividends", escrow_problem(escrow, trade.spot))
+    if dynamics.escrowed and (escrow := dynamics.escrow(0.0, horizon)) >= trade.spot:
+        raise InputError("dividends", escrow_problem(escrow, trade.spot))
 
 
 def deviation_problem(deviation: float) -> str:

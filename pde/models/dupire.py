@@ -29,9 +29,8 @@ class Forwards:
     """
 
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
-        self.dynamics = dynamics
+        self.dynamics, self._horizon = dynamics, horizon
         held = [paid for paid in dynamics.payouts if dynamics.escrowed and paid.time <= horizon + SAME_TIME]
-        self._held = [(paid.time, paid.cash * math.exp(-dynamics.rate.integral(paid.time))) for paid in held]
         self.payouts = [Payout(paid.time, paid.kept, 0.0) for paid in held] + list(
             dynamics.payouts[len(held) :]
         )
@@ -44,9 +43,7 @@ class Forwards:
         return np.exp(self.dynamics.rate.integral(time) - self.dynamics.dividend_yield.integral(time))
 
     def escrow(self, time: float) -> float:
-        return sum(value for paid, value in self._held if paid > time + SAME_TIME) * math.exp(
-            self.dynamics.rate.integral(time)
-        )
+        return self.dynamics.escrow(time, self._horizon)
 
     def risky(self, time: Array) -> Array:
         """Just after any dividend at that time."""

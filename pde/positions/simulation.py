@@ -76,20 +76,10 @@ class World:
             model.function if isinstance(model, LocalModel) and volatility is None else None
         )
 
-    def _escrow(self, time: float) -> float:
-        dynamics = self.followed.trade.dynamics
-        coming = (
-            drop for drop in self.followed.trade.payouts if dynamics.escrowed and drop.time > time + SAME_TIME
-        )
-        return sum(
-            drop.cash * math.exp(dynamics.rate.integral(time) - dynamics.rate.integral(drop.time))
-            for drop in coming
-        )
-
     def moved(self, start: float, end: float, spots: Array) -> tuple[Array, Array]:
         """The spots at the end, and which paths touched a continuous barrier on the way."""
         trade, barrier, length = self.followed.trade, self.followed.barrier, end - start
-        dynamics, risky = trade.dynamics, spots - self._escrow(start)
+        dynamics, risky = trade.dynamics, spots - trade.dynamics.escrow(start, trade.horizon)
         growth, paid_out, variance = (
             np.diff(term.integral(np.array([start, end])))
             for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
@@ -115,7 +105,7 @@ class World:
         for drop in trade.payouts:
             if abs(drop.time - end) <= SAME_TIME:
                 later = np.maximum(drop.kept * later - (0.0 if dynamics.escrowed else drop.cash), 1e-200)
-        return later + self._escrow(end), crossed
+        return later + dynamics.escrow(end, trade.horizon), crossed
 
 
 def _times(world: World, rebalances: int) -> tuple[Array, Array]:

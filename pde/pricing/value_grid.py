@@ -50,6 +50,12 @@ class Plane(NamedTuple):
         return found if self.exercised is None else found | {"exercised": self.exercised}
 
 
+def _resampled(nodes: Array, values: Array, wanted: Array) -> Array:
+    """NaN off the grid."""
+    inside = (wanted >= nodes[0] - 1e-12 * abs(nodes[0])) & (wanted <= nodes[-1] + 1e-12 * abs(nodes[-1]))
+    return np.where(inside, interpolate(nodes.copy(), values.astype(float), wanted.copy()), np.nan)
+
+
 def plane_of(
     name: str, time: Array, spots: Array, seconds: Array, values: Array, exercised: Array | None
 ) -> Plane:
@@ -57,11 +63,10 @@ def plane_of(
 
     def moved(nodes: Array, table: Array, wanted: Array) -> Array:
         """Along the last axis."""
-        if np.array_equal(nodes, wanted):
-            return table
-        inside = (wanted >= nodes[0] * (1 - 1e-12)) & (wanted <= nodes[-1] * (1 + 1e-12))
-        return np.where(
-            inside, [interpolate(nodes.copy(), row.astype(float), wanted.copy()) for row in table], np.nan
+        return (
+            table
+            if np.array_equal(nodes, wanted)
+            else np.array([_resampled(nodes, row, wanted) for row in table])
         )
 
     rows = np.unique(np.abs(time[:, None] - np.linspace(0, time[-1], MOST_SLICES)).argmin(axis=0))
@@ -167,10 +172,7 @@ class ValueGrid:
             )
         else:
             wanted = np.atleast_1d(_numbers("spots", spots))
-            inside = (wanted >= nodes[:, :1]) & (wanted <= nodes[:, -1:])
-            read = np.where(
-                inside, [interpolate(*row, wanted.copy()) for row in zip(nodes, values, strict=True)], np.nan
-            )
+            read = np.array([_resampled(*row, wanted) for row in zip(nodes, values, strict=True)])
             data = xarray.Dataset({"value": (("time", axis), read)}, {"time": time, axis: wanted})
         if (boundary := self.exercise_boundary) is not None and times is None:
             data["exercise_boundary"] = (("time", "boundary")[: boundary.ndim], boundary)
