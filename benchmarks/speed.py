@@ -84,16 +84,23 @@ def single(seed):
         prices, seconds = timed(lambda: np.array([work(item) for item in items]))
         return prices, seconds / len(items)
 
-    price, solve, implied, theirs = in_turns(
+    paying = [row | {"dividend_yield": 0.0, "dividends": QUARTERLY} for row in rows[:100]]
+    price, solve, implied, with_dividends, greeks, theirs = in_turns(
         lambda: each(lambda row: pde.price(**row), rows),
         lambda: each(lambda trade: pde.solve(*trade).price, trades),
         lambda: each(lambda quote: pde.implied_volatility(**quote), quotes),
+        lambda: each(lambda row: pde.price(**row), paying),
+        lambda: each(lambda row: pde.greeks(**row)["price"], paying),
         lambda: peer.priced(book, peer.integral("accurate")),
     )
     for name, mine in (("pde.price", price), ("pde.solve", solve)):
         report(name, mine, truth)
         report("QdFpAmericanEngine, accurate", theirs, truth, mine[1])
     print(f"  pde.implied_volatility: {implied[1] / price[1]:.2f} prices")
+    print(
+        f"  100 with dividends: pde.price {with_dividends[1] * 1e6:.0f} µs, pde.greeks "
+        f"{greeks[1] * 1e6:.0f} µs"
+    )
 
 
 def barriers(seed):

@@ -266,7 +266,7 @@ class Rollback:
         if isinstance(step, Coded):
             if step.kind == dated.RAISE:
                 self._note_choice(border, before)
-            spare = np.empty((2, len(y)))
+            spare = np.empty((dated.SPARE_ROWS, len(y)))
             for column, tails in zip(values, self._tails, strict=True):
                 dated.mend_tails(y, column, tails)
                 dated.apply(*step, self.bias, y, column, tails, spare)

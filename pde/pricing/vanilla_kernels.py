@@ -17,7 +17,7 @@ from pde.compiled.stretching import sinh_nodes
 from pde.engine.kernels import reading
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.breaks import MONOTONE, correct_kink
-from pde.engine.kernels.conditions import CONDITION, RAISE, SHIFT, TAIL_ROWS, mend_tails
+from pde.engine.kernels.conditions import CONDITION, RAISE, SHIFT, TAIL_ROWS, by_stage, mend_tails
 from pde.engine.kernels.estimate import CONVERGENCE
 from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION, SMOOTH_PASTING, Extras, Options, march
 from pde.engine.kernels.stages import SPAN, fill_stages
@@ -117,7 +117,7 @@ def _terminal(contract: Any, borders: Array, frames: Array, y: Array, values: Ar
 
 @helper
 def _add_conditions(problems: Any, lane: int, place: int, spans: Array, conditions: Array, count: int) -> int:
-    """Those of one contract's dividends, each put in its place by stage. Returns the new count."""
+    """Those of one contract's dividends. Returns the new count."""
     contract, own, stage = (
         problems.contracts[lane],
         slice(problems.starts[lane], problems.starts[lane + 1]),
@@ -135,17 +135,9 @@ def _add_conditions(problems: Any, lane: int, place: int, spans: Array, conditio
                 a, b = discount * (held - contract.strike), discount * movement
             else:
                 continue
-            at = count
-            while at and conditions[at - 1].stage > stage:
-                conditions[at], at = conditions[at - 1], at - 1
-            condition, count = conditions[at], count + 1
-            condition.stage, condition.lane, condition.kind, condition.a, condition.b = (
-                stage,
-                place,
-                kind,
-                a,
-                b,
-            )
+            condition, count = conditions[count], count + 1
+            condition.stage, condition.lane, condition.kind = stage, place, kind
+            condition.a, condition.b = a, b
     return count
 
 
@@ -322,7 +314,7 @@ def read(
                 listed = _add_conditions(
                     problems, lanes[done + place], place, spans[span_starts[place] :], conditions, listed
                 )
-            extras = Extras(nothing, ends, conditions[:listed])
+            extras = Extras(nothing, ends, by_stage(conditions[:listed], longest))
             march(
                 state,
                 y,

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from pde.engine.kernels.conditions import CONDITION, by_stage
 from pde.engine.kernels.interpolation import derivative, interpolate
 from tests.common import ROOT
 
@@ -24,3 +25,11 @@ def test_the_engine_knows_no_finance():
     words = re.compile(r"\b(spot|strike|dividend|stock|payoff|volatilit|exercis|expir|price|market)", re.I)
     for path in (ROOT / "pde/engine").rglob("*.py"):
         assert not words.findall(path.read_text("utf-8")), path
+
+
+def test_conditions_are_sorted_by_stage_and_otherwise_keep_their_order():
+    conditions = np.zeros(200, CONDITION)
+    conditions["stage"], conditions["a"] = np.random.default_rng(1).integers(0, 21, 200), np.arange(200)
+    assert (
+        by_stage(conditions, 20).tolist() == conditions[conditions["stage"].argsort(kind="stable")].tolist()
+    )

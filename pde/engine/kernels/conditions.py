@@ -8,10 +8,11 @@ its own errors. A tail is two numbers: the end node's value, and the part of tha
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import helper, kernel
-from pde.compiled.packs import get
+from pde.compiled.cache import allocating, helper, kernel
+from pde.compiled.memory import empty
+from pde.compiled.packs import get, put
 from pde.engine.kernels import breaks
-from pde.engine.kernels.interpolation import cubic_in
+from pde.engine.kernels.interpolation import cubic_in, divide
 
 CONDITION = np.dtype([("stage", "i8"), ("lane", "i8"), ("kind", "i8"), ("a", "f8"), ("b", "f8")])
 """Applied to one lane just before one stage."""
@@ -19,6 +20,23 @@ SHIFT, RAISE, CUT_BELOW, CUT_ABOVE = range(4)
 """u(y) becomes: u(max(a + b·y, 0)); max(u, a + b·y); b where y < a; b where y >= a."""
 TAIL_ROWS = 4
 """The lower end's value and growing part, then the upper end's."""
+SPARE_ROWS = 4
+
+
+@allocating
+def by_stage(conditions: Array, stages: int) -> Array:
+    """Sorted by counting. Those of one stage keep their order."""
+    places, ordered = empty(stages + 2, np.int64), empty(len(conditions), CONDITION)
+    for stage in range(len(places)):
+        places[stage] = 0
+    for condition in conditions:
+        places[condition.stage + 1] += 1
+    for stage in range(stages):
+        places[stage + 1] += places[stage]
+    for condition in conditions:
+        ordered[places[condition.stage]] = condition
+        places[condition.stage] += 1
+    return ordered
 
 
 @kernel
@@ -34,19 +52,22 @@ def mend_tails(y: Array, values: Array, tails: Array) -> None:
 
 
 @helper
-def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: float, into: Array) -> None:
-    last, cell = len(y) - 1, 0
+def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: float, spare: Array) -> None:
+    """Into the first row of `spare`."""
+    last, cell, into, differences = len(y) - 1, 0, spare[0], spare[1:]
+    lowest, highest = y[0], y[last]
+    divide(y, values, differences)
     for i in range(len(y)):
-        target = max(a + b * y[i], 0.0)
-        if target <= y[0]:
-            into[i] = tails[0] + tails[1] * (target / y[0] - 1)
-        elif target >= y[last]:
-            into[i] = tails[2] + tails[3] * (target / y[last] - 1)
+        target = max(a + b * get(y, i, 0), 0.0)
+        if target <= lowest:
+            into[i] = tails[0] + tails[1] * (target / lowest - 1)
+        elif target >= highest:
+            into[i] = tails[2] + tails[3] * (target / highest - 1)
         else:
             cell += get(y, cell + 1, 0) < target  # the usual move, with no branch to mispredict
             while get(y, cell + 1, 0) < target:
                 cell += 1
-            into[i] = cubic_in(y, values, cell, target)
+            put(into, i, 0, cubic_in(y, values, differences, cell, target))
     # The slope at zero is taken over a stretch as wide as the shift, since no smaller detail is resolved.
     cell = 1
     while cell < last and y[cell] < -a / 8:
@@ -60,7 +81,7 @@ def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: floa
             cell = 0
             while cell < last - 1 and y[cell + 1] < target:
                 cell += 1
-            slope = (values[cell + 1] - values[cell]) / (y[cell + 1] - y[cell]) if target > 0 else 0.0
+            slope = differences[0, cell] if target > 0 else 0.0
         else:
             slope = tails[2 * side + 1] / y[end]
         tails[2 * side], tails[2 * side + 1] = into[end], slope * b * y[end]
@@ -70,10 +91,10 @@ def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: floa
 def apply(
     kind: int, a: float, b: float, bias: float, y: Array, values: Array, tails: Array, spare: Array
 ) -> None:
-    """In place. `spare` has two rows as long as `y`."""
-    other, result = spare[0], spare[1]
+    """In place. `spare` has `SPARE_ROWS` rows as long as `y`."""
+    result, other = spare[0], spare[1]
     if kind == SHIFT:
-        _shift(y, values, tails, a, b, bias, result)
+        _shift(y, values, tails, a, b, bias, spare)
     elif kind == RAISE:
         for i in range(len(y)):
             other[i] = a + b * y[i]

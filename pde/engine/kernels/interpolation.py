@@ -5,7 +5,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, inlined
 from pde.compiled.memory import empty
-from pde.compiled.packs import get
+from pde.compiled.packs import get, put
 
 
 @helper
@@ -21,50 +21,50 @@ def cell_of(nodes: Array, target: float) -> int:
     return low
 
 
+@helper
+def divide(nodes: Array, values: Array, differences: Array) -> None:
+    """Fill three rows with Newton's divided differences of the first, second and third order."""
+    lower = values
+    for order in range(1, 4):
+        row = differences[order - 1]
+        for i in range(len(nodes) - order):
+            put(
+                row,
+                i,
+                0,
+                (get(lower, i + 1, 0) - get(lower, i, 0)) / (get(nodes, i + order, 0) - get(nodes, i, 0)),
+            )
+        lower = row
+
+
 @inlined
-def cubic_in(nodes: Array, values: Array, cell: int, x: float) -> float:
+def cubic_in(nodes: Array, values: Array, differences: Array, cell: int, x: float) -> float:
     """A cubic through the four nodes around a cell. Where they rise or fall, it does not overshoot."""
-    x1, x2, y1, y2 = (
-        get(nodes, cell, 0),
-        get(nodes, cell + 1, 0),
-        get(values, cell, 0),
-        get(values, cell + 1, 0),
-    )
+    first, y1, y2 = differences[0], get(values, cell, 0), get(values, cell + 1, 0)
     i = min(max(cell - 1, 0), len(nodes) - 4)
     a, b, c, d = get(nodes, i, 0), get(nodes, i + 1, 0), get(nodes, i + 2, 0), get(nodes, i + 3, 0)
     if d - c > 6 * (b - a):  # where cells grow this fast a cubic magnifies errors
-        return float(y1 + (y2 - y1) * (x - x1) / (x2 - x1))
-    at_a, at_b, at_c, at_d = (
-        get(values, i, 0),
-        get(values, i + 1, 0),
-        get(values, i + 2, 0),
-        get(values, i + 3, 0),
-    )
-    left, middle, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b), (at_d - at_c) / (d - c)
-    second = (middle - left) / (c - a)
-    third = ((right - middle) / (d - b) - second) / (d - a)
-    value = at_a + (x - a) * (left + (x - b) * (second + (x - c) * third))
-    return float(
-        value
-        if left * right < 0 or (value - y1) * (y2 - value) >= 0
-        else y1
-        if abs(value - y1) < abs(value - y2)
-        else y2
-    )
+        return float(y1 + get(first, cell, 0) * (x - get(nodes, cell, 0)))
+    left, right = get(first, i, 0), get(first, i + 2, 0)
+    bend = get(differences[1], i, 0) + (x - c) * get(differences[2], i, 0)
+    value = get(values, i, 0) + (x - a) * (left + (x - b) * bend)
+    if left * right < 0 or (value - y1) * (y2 - value) >= 0:
+        return float(value)
+    return float(y1 if abs(value - y1) < abs(value - y2) else y2)
 
 
 @allocating
 def interpolate(nodes: Array, values: Array, targets: Array) -> Array:
     """Cubic inside the nodes and straight beyond them."""
-    result = empty(len(targets), np.float64)
+    result, differences = empty(len(targets), np.float64), empty((3, len(nodes)), np.float64)
+    divide(nodes, values, differences)
     for index in range(len(targets)):
         x = targets[index]
         cell = cell_of(nodes, x)
         if nodes[0] <= x <= nodes[-1]:
-            result[index] = cubic_in(nodes, values, cell, x)
+            result[index] = cubic_in(nodes, values, differences, cell, x)
         else:
-            slope = (values[cell + 1] - values[cell]) / (nodes[cell + 1] - nodes[cell])
-            result[index] = values[cell] + slope * (x - nodes[cell])
+            result[index] = values[cell] + differences[0, cell] * (x - nodes[cell])
     return result
 
 

@@ -76,7 +76,7 @@ def _apply(
 ) -> None:
     """On a copy of one lane, with y rising."""
     lane, nodes = condition.lane, len(y)
-    own_y, values, own_tails, falling = spare[2], spare[3], spare[4], get(y, 0, lane) > get(y, 1, lane)
+    own_y, values, own_tails, falling = spare[0], spare[1], spare[2], get(y, 0, lane) > get(y, 1, lane)
     first, way = (nodes - 1, -1) if falling else (0, 1)
     for i in range(nodes):
         own_y[i], values[i] = (
@@ -85,7 +85,7 @@ def _apply(
         )
     for row in range(dated.TAIL_ROWS):
         own_tails[row] = get(tails, row ^ 2 * falling, lane)
-    dated.apply(condition.kind, condition.a, condition.b, options.bias, own_y, values, own_tails, spare)
+    dated.apply(condition.kind, condition.a, condition.b, options.bias, own_y, values, own_tails, spare[3:])
     for i in range(nodes):
         put(work, (first + way * i) * FIELDS + field, lane, values[i])
     for row in range(dated.TAIL_ROWS):
@@ -122,7 +122,7 @@ def march(
     nodes, method = len(y), options.method
     last = (nodes - 1) * FIELDS
     work, tails = rows_like(y, nodes * FIELDS), rows_like(y, dated.TAIL_ROWS + 2)
-    spare, fronts = empty((5, nodes), np.float64), empty(len(lengths), np.int64)
+    spare, fronts = empty((3 + dated.SPARE_ROWS, nodes), np.float64), empty(len(lengths), np.int64)
     for lane in range(len(lengths)):
         fronts[lane] = 0
     current, previous, single, zero = np.int64(VALUES_A), np.int64(VALUES_B), np.int64(1), np.int64(0)
