@@ -1,8 +1,9 @@
 """A table's cells as numbers and times, by what the whole table and each column's heading say of them."""
 
+import functools
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from pde.base import checks, spelling
@@ -13,6 +14,7 @@ from pde.files.tables import Dialect, Row, Sheet, heading
 
 DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
 MOST_SMALL_ROWS = 100_000
+_NUMBERED_DATE = re.compile(r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?")
 
 
 @dataclass(frozen=True)
@@ -28,33 +30,39 @@ class Conventions:
 
     def moment(self, field: str, cell: Cell, title: str = "") -> checks.Moment:
         """A date, or years; or days or months, if the title or the cell says so."""
-        dated = not cells.numbers_in(cell) or re.fullmatch(
-            r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?", str(cell)
-        )
+        dated = not cells.numbers_in(cell) or _NUMBERED_DATE.fullmatch(str(cell))
         if dated and cells.dates_in(cell):
             return cells.date(field, cell, self.date_order)
         if isinstance(cell, str) and (length := spelling.read_length_of_time(cell)) is not None:
             return length
         if isinstance(cell, str) and spelling.looks_like_date(cell):
             return cells.date(field, cell, self.date_order)
-        words = spelling.unaccented(title).lower()
-        days = heading(title) in map(heading, DAYS) or re.search(r"\b(days?|dias?)\b", words)
-        return self.number(field, cell) / (
-            365.0 if days else 12.0 if re.search(r"\b(months?|mes(es)?)\b", words) else 1.0
-        )
+        return self.number(field, cell) / _units_in_a_year(title)
+
+
+@functools.lru_cache(maxsize=64)
+def _units_in_a_year(title: str) -> float:
+    words = spelling.unaccented(title).lower()
+    if heading(title) in map(heading, DAYS) or re.search(r"\b(days?|dias?)\b", words):
+        return 365.0
+    return 12.0 if re.search(r"\b(months?|mes(es)?)\b", words) else 1.0
+
+
+def _after_the_first(chunks: Callable[[], Iterable[list[Row]]]) -> Iterator[list[Row]]:
+    yield from itertools.islice(chunks(), 1, None)
 
 
 def settle(
     sheet: Sheet, chunks: Callable[[], Iterable[list[Row]]], numbers: Sequence[int], dates: Sequence[int]
 ) -> Conventions:
     """The decimal mark and the date order of these columns, read off as many chunks of rows as it takes."""
-    settled = []
+    settled, first = [], next(iter(chunks()), [])  # which nearly always tells
     for given, places, readings, read in (
         (sheet.dialect.decimal, numbers, cells.numbers_in, cells.number),
         (sheet.dialect.date_order, dates, cells.dates_in, cells.date),
     ):
         shown, unclear = {given} if given else set(), None
-        for rows in () if given else chunks():
+        for rows in () if given else itertools.chain([first], _after_the_first(chunks)):
             found = {row[at] for at in places for _, row in rows}
             shown = cells.conventions_shown(found, readings)
             unclear = unclear or min(

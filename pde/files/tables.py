@@ -20,6 +20,7 @@ MOST_COLUMNS = 500
 LONGEST_HEADING = 100
 MOST_LINE = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|")
+_PADDING = " \t\r\n\u00a0\u200b\ufeff\x1a"
 
 Row = tuple[int, list[Cell]]
 """A line number and that line's cells."""
@@ -72,10 +73,6 @@ def heading(cell: object) -> str:
 def _heading(cell: str) -> str:
     text = spelling.unaccented(re.sub(r"(?<=.)[(\[].*?[)\]]", "", cell.strip())).casefold()
     return re.sub(r"[\W_]+", "", text)
-
-
-def _tidy(cell: Cell) -> Cell:
-    return cell.strip(" \t\r\n\u00a0\u200b\ufeff\x1a") if isinstance(cell, str) else cell
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
@@ -212,7 +209,7 @@ class Sheet:
             enumerate(workbooks.rows(self.path, layout), 1) if self._is_workbook else self._text_rows(layout)
         )
         for line, row in rows:
-            cells = [_tidy(cell) for cell in row]
+            cells = [cell.strip(_PADDING) if isinstance(cell, str) else cell for cell in row]
             while cells and cells[-1] == "":
                 cells.pop()
             if len(cells) > MOST_COLUMNS:
