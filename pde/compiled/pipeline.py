@@ -4,7 +4,7 @@ Numba optimises every function, turns it into machine code, and then does both a
 a function that only kernels call is left as it was written until a kernel takes it in.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numba.core import codegen, compiler, compiler_machinery, typed_passes, untyped_passes
 
@@ -14,10 +14,32 @@ _NOT_NEEDED = (
     untyped_passes.MakeFunctionToJitFunction,
     untyped_passes.InlineInlinables,
     untyped_passes.LiteralUnroll,
+    untyped_passes.RewriteSemanticConstants,
     typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
 )
 """The passes for what no kernel has: `with`, closures, comprehensions and arithmetic on whole arrays."""
+
+
+class _Remembering:
+    """A typing context that works out an operator's type once for each kind of operands, and not
+    at every use.
+    """
+
+    _known: ClassVar[dict[tuple[Any, ...], Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or getattr(getattr(function, "typing_key", None), "__module__", None) != "_operator":
+            return self._context.resolve_function_type(function, arguments, keywords)
+        if self._known.get(key := (function, *arguments)) is None:
+            self._known[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._known[key]
 
 
 class _OptimisedOnce(codegen.JITCodeLibrary):
@@ -52,6 +74,7 @@ class ForPython(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[Any]:
         state = self.state
+        state.typingctx = _Remembering(state.typingctx)
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
