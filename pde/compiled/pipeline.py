@@ -2,29 +2,29 @@
 
 Numba optimises every function, turns it into machine code, and then does both again inside each caller. Here
 a function that only kernels call is left as it was written until a kernel takes it in.
+
+The private methods here only skip work, so a Numba that renames them compiles more slowly, and still rightly.
 """
 
 from typing import Any, ClassVar
 
-from numba.core import codegen, compiler, compiler_machinery, typed_passes, untyped_passes
+from numba.core import codegen, compiler, compiler_machinery
 
 _NOT_NEEDED = (
-    untyped_passes.WithLifting,
-    untyped_passes.InlineClosureLikes,
-    untyped_passes.MakeFunctionToJitFunction,
-    untyped_passes.InlineInlinables,
-    untyped_passes.LiteralUnroll,
-    untyped_passes.RewriteSemanticConstants,
-    typed_passes.InlineOverloads,
-    typed_passes.NopythonRewrites,
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "inline_inlinables",
+    "literal_unroll",
+    "rewrite_semantic_constants",
+    "inline_overloads",
+    "nopython_rewrites",
 )
 """The passes for what no kernel has: `with`, closures, comprehensions and arithmetic on whole arrays."""
 
 
 class _Remembering:
-    """A typing context that works out an operator's type once for each kind of operands, and not
-    at every use.
-    """
+    """A typing context that works out an operator's type once for each kind of operands."""
 
     _known: ClassVar[dict[tuple[Any, ...], Any]] = {}
 
@@ -70,6 +70,8 @@ class _OfferToCallers(compiler_machinery.LoweringPass):
 
 
 class ForPython(compiler.CompilerBase):
+    """Gives machine code that Python can call."""
+
     library: Any = _OptimisedOnce
 
     def define_pipelines(self) -> list[Any]:
@@ -78,12 +80,14 @@ class ForPython(compiler.CompilerBase):
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        manager.passes[:] = [entry for entry in manager.passes if entry[0] not in _NOT_NEEDED]
+        manager.passes[:] = [entry for entry in manager.passes if entry[0].name() not in _NOT_NEEDED]
         manager.finalize()
         return [manager]
 
 
 class ForKernels(ForPython):
+    """Gives only LLVM's text, for other kernels to take in."""
+
     library = _OnlyLinked
 
     def define_pipelines(self) -> list[Any]:
