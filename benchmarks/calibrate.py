@@ -104,6 +104,17 @@ def american_tallies(book):
         yield tolerance, Tally(np.abs(prices - truth) - doubt, errors, tolerance)
 
 
+def surely_exercised(book):
+    """Past the boundary of the option that never expires, which Merton's formula gives.
+
+    Rates are positive.
+    """
+    variance, put = book["volatility"] ** 2, book["kind"] == "put"
+    drift = book["rate"] - book["dividend_yield"] - variance / 2
+    power = (np.where(put, -1, 1) * np.sqrt(drift**2 + 2 * book["rate"] * variance) - drift) / variance
+    return book["spot"] * (power - 1) > book["strike"] * power
+
+
 def quantlib_greeks(book):
     """Differences of its high-precision engine, and how much they change when the steps are doubled."""
     deviation = book["volatility"] * np.sqrt(book["expiry"])
@@ -141,8 +152,13 @@ def quantlib_greeks(book):
         "vega": steps["volatility"],
         "rho": steps["rate"],
     }
+    # Where exercise is certain the Greeks are known, and its noise can be a thousand times that.
+    certain, exact = surely_exercised(book), {"delta": np.where(book["kind"] == "put", -1.0, 1.0)}
     return {
-        name: (column, 2 * np.abs(found[1][name] - column) + 2e-8 / noise[name])
+        name: (
+            np.where(certain, exact.get(name, 0.0), column),
+            np.where(certain, 0.0, 2 * np.abs(found[1][name] - column) + 2e-8 / noise[name]),
+        )
         for name, column in found[0].items()
     }
 

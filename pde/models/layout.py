@@ -29,6 +29,8 @@ MOST_EFFORT = 32
 TIGHT, WITH_DIVIDENDS, SMOOTH = (0.3, 0.02), (0.6, 0.04), 0.6
 """Weights on the extrapolated and the raw change for a call or a put, without dividends and with them; and
 the first weight where there are many dates."""
+DRIFTING = 12.0
+"""The first weight for a payoff other than a call or a put that a strong drift carries past still nodes."""
 WHOLE_ERROR = (2.0, 3.3)
 """A call's or a put's whole estimate is typically this many times its irregular part: without
 dividends, and with them."""
@@ -212,6 +214,9 @@ def lay_out(layouts: Array, models: Array, index: int, borders: Array, frames: A
     even = layout.stepping == RESTARTING and shortest > 0.2 * deviation**2 / spans
     model.extrapolated_if_regular = min(SMOOTH, model.extrapolated) if even else model.extrapolated
     model.smooth, model.scale = not floored, asked.spot
+    if carried > STRONG_DRIFT and not asked.sign and not floored:
+        # Its errors have both signs, so coarse grids can seem to converge.
+        model.extrapolated = model.extrapolated_if_regular = DRIFTING
     model.order_2 = model.order_2_5 = model.order_3 = 0.0
     for sign in (-1.0, 1.0):  # any other payoff is as rough as a call or a put at the money, in proportion
         if sign == asked.sign or (floored and not asked.sign):

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import pde
 from benchmarks import books, peer
+from benchmarks.families import by_formula
 from pde.reference import closed_form, monte_carlo
 from tests.common import CALL, MARKET, holds, random_market
 
@@ -125,3 +126,13 @@ def test_an_american_knock_out_against_quantlibs_tree():
 def test_with_no_volatility_the_rebate_is_paid_when_the_drift_reaches_the_barrier():
     option = barred("up-and-out", level=102, rebate=5)
     assert pde.solve(option, pde.Market(100, 0.05, 0)).price == pytest.approx(5 / 1.02)
+
+
+def test_a_narrow_payoff_that_a_strong_drift_carries_to_a_barrier():
+    """Three coarse grids in a row agree on a price that is 0.0014 off."""
+    butterfly = 2 * pde.Call(49.58311) - pde.Call(49.08456) - pde.Call(50.08166)
+    option = pde.Option(
+        butterfly, 2115 / 365, barrier=pde.Barrier("double-in", lower=49.87891, upper=102.05747)
+    )
+    solution = pde.solve(option, market := pde.Market(100, -0.004157, 0.019085, 0.111561))
+    assert abs(solution.price - by_formula(option, market)[2]) <= solution.error <= 1e-3
