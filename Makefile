@@ -8,7 +8,7 @@ demo: .venv/core
 	$(BIN)/pde run runs/american_put.yaml
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
