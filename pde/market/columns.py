@@ -22,7 +22,6 @@ MOST_CONTRACTS = 50_000_000
 _STYLES = dict.fromkeys(("a", "am", "american", "americana", "americano"), 1.0) | dict.fromkeys(
     ("e", "eu", "european", "europea", "europeo"), 0.0
 )
-_SIGNS = {"call": 1.0, "put": -1.0}
 
 
 class Gathered(NamedTuple):
@@ -43,7 +42,7 @@ class Gathered(NamedTuple):
 
 
 def read_sign(field: str, value: object) -> float:
-    return _SIGNS[checks.kind(field, value)]
+    return checks.sign_of(checks.kind(field, value))
 
 
 def read_style(field: str, value: object) -> float:

@@ -99,13 +99,13 @@ class Dynamics:
 
         Today, all are to come.
         """
+        if not self.escrowed:
+            return 0.0
         coming = (
             paid for paid in self.payouts if time + SAME_TIME * (time > 0) < paid.time <= horizon + SAME_TIME
         )
         grown = self.rate.integral(time)
-        return sum(
-            paid.cash * math.exp(grown - self.rate.integral(paid.time)) for paid in coming if self.escrowed
-        )
+        return sum(paid.cash * math.exp(grown - self.rate.integral(paid.time)) for paid in coming)
 
     def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "Dynamics":
         """After the changes that vega and rho are for."""

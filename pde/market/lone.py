@@ -19,9 +19,7 @@ from pde.market.dynamics import Payout
 from pde.market.settings import FINEST_TOLERANCE, RELATIVE_TOLERANCE
 from pde.market.volatility import SUSPECT_ABOVE
 
-_SIGNS, _IS_AMERICAN = {"call": 1.0, "put": -1.0}, {"american": True, "european": False}
-
-_TIMES = (*checks.PLAIN_NUMBERS, str, dt.date)
+_KINDS, _STYLES = ("call", "put"), ("american", "european")
 _NONE: tuple[Payout, ...] = ()
 
 
@@ -40,25 +38,12 @@ def _timed(
     return expiry, payouts_of(checked_schedule("dividends", dividends), years)
 
 
-def _is_plain_schedule(dividends: object) -> bool:
-    """A list for each contract would have lists where this has times."""
-    return isinstance(dividends, list | tuple) and not any(
-        isinstance(item, list | tuple | np.ndarray) and (not len(item) or type(item[0]) not in _TIMES)
-        for item in dividends
-    )
-
-
 def lone_contract(
     given: Mapping[str, object], dividends: object, dividend_model: str, date: object, day_count: str
 ) -> Book | None:
     """The arguments are `gather`'s. None unless they are one usual contract."""
     kind, exercise, tolerance = given["kind"], given["exercise"], given["tolerance"]
-    if (
-        type(kind) is not str
-        or type(exercise) is not str
-        or kind not in _SIGNS
-        or exercise not in _IS_AMERICAN
-    ):
+    if type(kind) is not str or type(exercise) is not str or kind not in _KINDS or exercise not in _STYLES:
         return None
     if dividend_model not in DIVIDEND_MODELS or day_count not in DAY_COUNTS:
         return None
@@ -66,11 +51,11 @@ def lone_contract(
     if tolerance is None:
         numbers[-1] = 1.0
     if dividends is not None or date is not None or type(numbers[2]) not in checks.PLAIN_NUMBERS:
-        if not (dividends is None or _is_plain_schedule(dividends)):
+        if not isinstance(dividends, list | tuple | None):
             return None
         try:
             numbers[2], payouts = _timed(numbers[2], dividends, date, day_count)
-        except InputError:
+        except InputError:  # which a schedule for each contract raises too
             return None
     plain = [float(x) for x in numbers if type(x) in checks.PLAIN_NUMBERS]  # type: ignore[arg-type]
     if len(plain) < len(numbers):
@@ -94,5 +79,14 @@ def lone_contract(
     )
     if not usual:
         return None
-    row = (_SIGNS[kind], *plain[:-1], allowed, 0, len(payouts), _IS_AMERICAN[exercise], escrowed, False)
+    row = (
+        checks.sign_of(kind),
+        *plain[:-1],
+        allowed,
+        0,
+        len(payouts),
+        exercise == "american",
+        escrowed,
+        False,
+    )
     return Book(np.array([row], CONTRACT), np.array(list(payouts), PAYOUT) if payouts else NO_PAYOUTS)

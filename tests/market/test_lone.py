@@ -59,4 +59,6 @@ def test_a_list_of_schedules_or_of_dates_is_still_an_array():
     assert pde.price(**TERMS, dividends=[[(0.25, 1), (0.5, 1)], [(0.25, 2), (0.5, 2)]]).shape == (2,)
     assert pde.price(**TERMS, dividends=[None, []]).shape == (2,)
     assert pde.price(**TERMS, dividends=[[{"time": 0.5, "amount": 1}]]).shape == (1,)
+    assert pde.price(**TERMS, dividends=[[pde.Dividend(0.25, 1), pde.Dividend(0.5, 1)]]).shape == (1,)
+    assert pde.price(**TERMS, dividends=[np.array([(0.25, 1), (0.5, 1)])]).shape == (1,)
     assert pde.price(**TERMS, date=[TODAY]).shape == (1,)
