@@ -1,18 +1,22 @@
-"""A program written against release 0.1.0 keeps working: its names, arguments, flags and run-file keys.
+"""A program written against a release keeps working: its names, arguments, flags, run-file keys and output.
 
-tests/data/interface_0_1.json is what `interface()` gave for that release. It is never regenerated.
+Each file in tests/data/interfaces is what `interface()` gave at a released commit. None is regenerated.
 """
 
 import dataclasses
+import functools
 import importlib
 import inspect
 import json
 
+import h5py
+import numpy as np
 import pytest
 import typer.main
 
 import pde
 from pde.cli import app
+from pde.files.results import Table
 from tests.common import CALL, MARKET, PUT, PUT_MARKET, PUT_RUN, ROOT, RUNS, written
 
 MODULES = ("pde", "pde.reference", "payoffs", "grids")
@@ -39,10 +43,11 @@ def members(thing):
     names = (
         {*dir(thing), *(field.name for field in dataclasses.fields(thing))} if is_data(thing) else dir(thing)
     )
+    kind = thing if inspect.isclass(thing) else type(thing)  # so that no property is worked out
     inherited = {*dir(tuple), *dir(Exception)}
     return {
         f".{name}": parameters(member)
-        if inspect.isfunction(member := getattr(thing, name, None)) or inspect.ismethod(member)
+        if inspect.isfunction(member := getattr(kind, name, None)) or inspect.ismethod(member)
         else []
         for name in sorted(names)
         if not name.startswith("_") and name not in inherited
@@ -53,8 +58,25 @@ def is_data(thing):
     return dataclasses.is_dataclass(thing)
 
 
+def solutions():
+    rod = pde.Equation(diffusion=1, initial=1, interval=(0, 1), duration=0.1)
+    found = {"solve(equation)": pde.solve(rod)}
+    for name in ("heston", "best_of", "surface", "bond", "callable_bond", "swap", "cap", "swaption"):
+        found[f"run({name})"] = pde.run(RUNS / f"{name}.yaml")
+    return found
+
+
 def results():
-    return {
+    margined, closes = RUNS / "margin.yaml", RUNS / "closes.csv"
+    smile = pde.Surface([80, 90, 100, 110, 120], [1], [[0.25, 0.22, 0.2, 0.19, 0.185]])
+    return solutions() | {
+        "hedge()": pde.hedge(RUNS / "hedge.yaml"),
+        "hedge(along)": pde.hedge(margined, along=closes),
+        "hedge(paths)": pde.hedge(margined, paths=10, rebalances=2),
+        "margin()": pde.margin(margined, along=closes),
+        "risk()": pde.risk(RUNS / "positions.csv"),
+        "curve()": pde.curve(RUNS / "swaption.yaml"),
+        "calibrate()": pde.calibrate(smile, "merton", spot=100, rate=0.03),
         "refine()": pde.refine(CALL, MARKET, levels=3),
         "compare()": pde.compare(CALL, MARKET, steps=10, paths=100),
         "price_book()": pde.price_book(RUNS / "book.csv"),
@@ -65,6 +87,18 @@ def results():
     }
 
 
+def output_names(result):
+    """The figures, tables and columns that a result gives."""
+    if isinstance(result, Table):
+        return result.columns
+    tables = getattr(result, "tables", None)
+    if not isinstance(tables, dict):
+        return []
+    columns = [f"{name}.{column}" for name, table in tables.items() for column in output_names(table)]
+    return [*result.to_dict(), *columns]
+
+
+@functools.cache
 def interface():
     found = {}
     for module in map(importlib.import_module, MODULES):
@@ -77,6 +111,7 @@ def interface():
                     found[f"{key} as {name}"] = []
     for key, result in results().items():
         found |= {key + member: listed for member, listed in members(result).items()}
+        found |= {f"{key}[{name}]": [] for name in output_names(result)}
     found |= {f"greeks()[{name}]": [] for name in pde.greeks("put", 100, 100, 1, 0.05, 0.2)}
     found |= {f"solve().to_dict()[{name}]": [] for name in pde.solve(CALL, MARKET).to_dict()}
     for name, command in typer.main.get_command(app).commands.items():
@@ -85,11 +120,16 @@ def interface():
 
 
 @pytest.mark.filterwarnings("ignore::pde.InputWarning")
-def test_every_released_name_argument_and_flag_is_still_there():
-    released, now = json.loads((ROOT / "tests/data/interface_0_1.json").read_text("utf-8")), interface()
+@pytest.mark.parametrize("commit", ["5de2a73", "06c71ad"])
+def test_every_released_name_argument_and_flag_is_still_there(commit):
+    released, now = (
+        json.loads((ROOT / f"tests/data/interfaces/{commit}.json").read_text("utf-8")),
+        interface(),
+    )
     assert not released.keys() - now.keys()
-    del released["pde.Solution"]  # only `solve` and `load` ever had the parts to build one
     for key, before in released.items():
+        if key in ("pde.Solution", "pde.RateSolution"):  # only `solve` and `load` have the parts to build one
+            continue
         after = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now[key])}
         for place, (name, kind, default) in enumerate(before):
             if kind.startswith("VAR"):
@@ -126,3 +166,27 @@ def test_every_released_key_of_a_run_file_is_still_read():
     assert pde.run(run).price == pytest.approx(4.4867, abs=0.01)
     assert pde.sweep(run, "swept.h5").values["price"][1] == pde.load("put.h5").price
     assert len(pde.refine(run)) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "figure", "expected", "tables"),
+    [
+        ("heston", "price", 0.52, []),
+        ("best_of", "second_delta", 0.34, []),
+        ("swaption", "par_rate", 0.04, ["cash_flows", "exercise"]),
+        ("equation", "middle", 0.61, []),
+    ],
+)
+def test_files_that_a_release_stored_open_whole(name, figure, expected, tables):
+    stored = pde.load(ROOT / f"tests/data/stored/{name}.h5")
+    with h5py.File(ROOT / f"tests/data/stored/{name}.h5") as file:
+        figures = stored.to_dict()
+        assert figures == pytest.approx({key: file.attrs[key] for key in figures}, rel=0, nan_ok=True)
+        assert figures[figure] == pytest.approx(expected, abs=0.03)
+        assert np.array_equal(stored.grid.value, file["value"])
+        assert list(stored.tables) == tables
+        if file.attrs["format_version"] == 2:
+            assert np.array_equal(stored.grid.plane.value, file["full_value"], equal_nan=True)
+    stored.save("again.h5")
+    assert pde.load("again.h5").to_dict() == pytest.approx(figures, rel=0, nan_ok=True)
+    stored.plot("again.png")
