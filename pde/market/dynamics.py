@@ -58,7 +58,7 @@ class Payout(NamedTuple):
 class Dynamics:
     """Attributes:
     volatility: Under a `model`, only a typical level.
-    future: Whether the yield is the rate itself, and so moves with it.
+    future: Whether the yield of each asset is the rate itself, and so moves with it.
     """
 
     spot: float
@@ -75,6 +75,11 @@ class Dynamics:
     @property
     def variance(self) -> TermStructure:
         return TermStructure(self.volatility.times, tuple(level**2 for level in self.volatility.averages))
+
+    @property
+    def second_yield(self) -> TermStructure:
+        assert self.second
+        return self.rate if self.future else TermStructure.flat(self.second.dividend_yield)
 
     @property
     def is_lognormal(self) -> bool:

@@ -100,7 +100,7 @@ class Market:
         date: Today. With it, any time here or in the contract may be a date.
         day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".
         foreign_rate: For a currency, in place of `dividend_yield`.
-        underlying: "stock", "currency" or "future".
+        underlying: "stock", "currency" or "future". With "future", a `second` asset is one too.
         short_rate: How rates move, for caps, swaptions and callable bonds: a `HullWhite`.
         jumps: The stock's `Jumps`.
         second: A `SecondAsset`, for options on two.
@@ -149,6 +149,11 @@ class Market:
             raise InputError("foreign_rate", "missing; a currency needs the rate that it earns")
         if self.underlying == "future" and (self.dividend_yield != 0 or self.foreign_rate or self.dividends):
             raise InputError("underlying", "a future has no yield, foreign rate or dividends; remove them")
+        if self.underlying == "future" and self.second and self.second.dividend_yield:
+            raise InputError(
+                "second.dividend_yield",
+                "`underlying: future` makes both assets futures, which have none; remove it",
+            )
 
     def _require(self, *fields: str) -> None:
         for field in fields:

@@ -14,7 +14,8 @@ from pde.base.arrays import Array
 from pde.engine import plane
 from pde.engine.diffusion import central_bands
 from pde.engine.kernels.splitting import Operator
-from pde.market.factors import SecondAsset
+from pde.market.calendar import SAME_TIME
+from pde.market.dynamics import Dynamics
 from pde.market.timeline import Timeline
 
 REACH, CORE = 5.4, 1.6
@@ -38,15 +39,19 @@ class Pair:
     """With a `base`, the frame and the nodes are that model's, and the drift takes up the difference."""
 
     def __init__(
-        self, timeline: Timeline, second: SecondAsset, base: "Pair | None" = None, turned: bool = True
+        self, timeline: Timeline, dynamics: Dynamics, base: "Pair | None" = None, turned: bool = True
     ) -> None:
         """Unless it is `turned`, the second coordinate is the second asset's own."""
-        self.timeline, self.second, length = timeline, second, timeline.length
+        assert dynamics.second
+        self.timeline = timeline
+        self.second = second = dynamics.second
+        length = timeline.length
+        second_yield = dynamics.second_yield.forwards(np.array(timeline.times[:-1]) + SAME_TIME)
         self.covariance = (second.correlation or 0.0) * np.sqrt(timeline.variance) * second.volatility
         self.drifts = np.array(
             [
                 timeline.rate - timeline.dividend_yield - timeline.variance / 2,
-                timeline.rate - second.dividend_yield - second.volatility**2 / 2,
+                timeline.rate - second_yield - second.volatility**2 / 2,
             ]
         )
         first, other = timeline.deviation, second.volatility * math.sqrt(timeline.times[-1])

@@ -19,6 +19,7 @@ from pde.contracts.path import CERTAIN_BELOW, Path
 from pde.engine.ladder import Problem, climb
 from pde.files.stored import Tables
 from pde.market.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
+from pde.market.dynamics import Dynamics
 from pde.market.intrinsic import intrinsic_value
 from pde.market.settings import FINEST_TOLERANCE, Settings
 from pde.market.timeline import Timeline
@@ -68,21 +69,14 @@ def _pair_problem(trade: Trade, settings: Settings) -> PairProblem:
 
 
 def _of_a_pair(trade: Trade, settings: Settings, tolerance: float) -> Result:
-    """With no time or volatility left, the second asset is a number in a payoff of the first."""
-    assert (second := trade.dynamics.second) and isinstance(payoff := trade.option.payoff, PairPayoff)
+    assert (second := trade.dynamics.second)
     if max(trade.deviation, second.volatility * math.sqrt(trade.expiry)) >= CERTAIN_BELOW:
         return SolvedPair(trade, settings, tolerance, _pair_problem(trade, settings))
     if trade.expiry and trade.option.style != "european":
         raise unsupported(
             "market.volatility", "early exercise on two assets with no volatility", "give one of them some"
         )
-    forward = second.spot * math.exp(
-        trade.dynamics.rate.integral(trade.expiry) - second.dividend_yield * trade.expiry
-    )
-    option = dataclasses.replace(
-        trade.option, payoff=Function(lambda spot: payoff(spot, np.full(np.shape(spot), forward)))
-    )
-    return result_for(Trade(option, dataclasses.replace(trade.dynamics, second=None)), settings)
+    return ExactPair(trade)
 
 
 def _joined(trade: Trade, settings: Settings) -> tuple[StockModel, Contract | Asian]:
@@ -326,3 +320,50 @@ class Exact(_OfAnOption):
         escrow = float(self._path(self.trade.spot).timeline.escrow[0])
         spots = escrow + (self.trade.spot - escrow) * np.exp(np.linspace(-0.7, 0.7, 281))
         return ValueGrid(np.zeros(1), spots[None], np.array([[self._at(spot) for spot in spots]]))
+
+
+class ExactPair(Exact):
+    """With no time or volatility left, the second asset is a number in a payoff of the first."""
+
+    def __init__(self, pair: Trade) -> None:
+        dynamics = pair.dynamics
+        assert dynamics.second and isinstance(payoff := pair.option.payoff, PairPayoff)
+        growth = dynamics.rate.integral(pair.expiry) - dynamics.second_yield.integral(pair.expiry)
+        forward = dynamics.second.spot * math.exp(growth)
+        of_the_first = Function(lambda spot: payoff(spot, np.full(np.shape(spot), forward)))
+        alone = Trade(
+            dataclasses.replace(pair.option, payoff=of_the_first), dataclasses.replace(dynamics, second=None)
+        )
+        self.pair = pair
+        super().__init__(alone, _joined(alone, DEFAULTS)[1])
+
+    def figure(self, name: str) -> float:
+        return intrinsic_value(self.pair) if name == "intrinsic_value" else super().figure(name)
+
+    def _greek(self, name: str) -> float:
+        """The rate and time move that number too, and the strike is the pair's own."""
+        pair = self.pair
+        if name == "rho":
+            up, down = (self._in(pair.dynamics.shifted(rate=move)) for move in (1e-7, -1e-7))
+            return (up - down) / 2e-7
+        if name == "dual_delta":
+            amount = 1e-8 * pair.spot
+            return (ExactPair(_with_strikes_raised(pair, amount)).price - self.price) / amount
+        if name == "theta" and pair.expiry:
+            return super()._greek(name) - self._carry_of_the_second()
+        return super()._greek(name)
+
+    def _in(self, dynamics: Dynamics) -> float:
+        return ExactPair(Trade(self.pair.option, dynamics)).price
+
+    def _carry_of_the_second(self) -> float:
+        """The term (r − q₂)·S₂·∂V/∂S₂ of the pricing equation."""
+        dynamics = self.pair.dynamics
+        assert (second := dynamics.second)
+        up, down = (
+            self._in(dataclasses.replace(dynamics, second=dataclasses.replace(second, spot=spot)))
+            for spot in (second.spot * (1 + 1e-6), second.spot * (1 - 1e-6))
+        )
+        today = np.zeros(1)
+        carry = (dynamics.rate.forwards(today) - dynamics.second_yield.forwards(today)).item()
+        return float(carry * (up - down) / 2e-6)

@@ -63,7 +63,7 @@ class PairProblem(GridProblem, Sensitive):
         self.payoff, self.exercise, self.dynamics = payoff, exercise, dynamics
         self._is_hinge = type(payoff) in (Basket, BestOf, WorstOf)  # any other may jump, or be negative
         self.timeline = timeline = Timeline(dynamics, expiry, exercise.dates)
-        self.model = Pair(timeline, dynamics.second, base, turned)
+        self.model = Pair(timeline, dynamics, base, turned)
         self.second: dict[Resolution, Array] = {}
         """The `SECOND_GREEKS` on each grid that has been solved."""
         self._floored_from, self._listed = exercise.first_span(timeline), exercise.borders(timeline)

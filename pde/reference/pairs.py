@@ -33,7 +33,7 @@ class Terminal(NamedTuple):
         stocks = np.array(
             [
                 trade.spot * math.exp(-dynamics.dividend_yield.integral(expiry)),
-                second.spot * math.exp(-second.dividend_yield * expiry),
+                second.spot * math.exp(-dynamics.second_yield.integral(expiry)),
             ]
         )
         return cls(

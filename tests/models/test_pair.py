@@ -110,3 +110,39 @@ def test_what_does_not_combine_is_refused(option, change, message):
 def test_a_function_that_jumps(strike):
     digital = pde.Option(lambda first, second: 10.0 * (first > strike), 1)
     holds(pde.solve(digital, PAIR), closed_form(pde.Option(pde.CashOrNothing("call", strike, 10), 1), MARKET))
+
+
+FUTURES = pde.Market(109.998, 0.05, 0.1, underlying="future", second=pde.SecondAsset(100, 0.15, 0, 0.3))
+
+
+@pytest.mark.parametrize("rate", [0.05, pde.Curve([0.4, 1], [0.01, 0.05])])
+def test_neither_of_two_futures_grows(rate):
+    market = dataclasses.replace(FUTURES, rate=rate)
+    at_no_rate = dataclasses.replace(FUTURES, rate=0, underlying="stock")
+    for strike in (0, 5):
+        option = pde.Option(pde.Basket("call", strike, [1, -1]), 1)
+        undiscounted, doubt = by_conditioning(option.payoff, 1, at_no_rate)
+        truth = np.exp(-0.05) * undiscounted
+        solution = pde.solve(option, market)
+        holds(solution, truth, doubt)
+        assert abs(solution.rho + truth) <= solution.errors["rho"] < 0.05
+        simulated = pde.reference.monte_carlo(option, market, 20_000)
+        assert abs(simulated.price - truth) < 3.5 * simulated.standard_error
+        if not strike:
+            assert closed_form(option, market) == pytest.approx(truth, abs=1e-6)
+
+
+def test_a_second_future_takes_no_yield():
+    with refused("second.dividend_yield: .* both assets futures"):
+        dataclasses.replace(FUTURES, second=SECOND)
+
+
+@pytest.mark.parametrize("underlying, second_yield", [("stock", 0.01), ("future", 0)])
+def test_the_greeks_of_two_assets_with_no_volatility(underlying, second_yield):
+    market = pde.Market(100, 0.05, 0, underlying=underlying, second=pde.SecondAsset(90, 0, second_yield, 0))
+    solution = pde.solve(pde.Option(pde.Basket("call", 5, [2, -1]), 2), market)
+    yields = np.array([0.05, 0.05, 0.05] if underlying == "future" else [0, second_yield, 0.05])
+    legs = np.array([200, -90, -5]) * np.exp(-2 * yields)
+    rho = -2 * (legs.sum() if underlying == "future" else legs[2])
+    found = solution.price, solution.theta, solution.rho, solution.dual_delta, solution.intrinsic_value
+    assert found == pytest.approx((legs.sum(), legs @ yields, rho, -np.exp(-0.1), 105), rel=1e-6)
