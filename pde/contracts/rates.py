@@ -1,5 +1,6 @@
 """Each instrument on rates as fixed payments and dated decisions, for any model of the short rate."""
 
+import dataclasses
 import itertools
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ class RateContract:
 
     Attributes:
         sign: 1 for one who gains as the floating rate rises above the `strike`, and -1 for the other side.
+        expiries: Of a cap's or a swaption's decisions, in `Calendar.quoted_years`.
     """
 
     terms: Instrument
@@ -27,6 +29,24 @@ class RateContract:
     periods: Periods | None = None
     strike: float = 0.0
     sign: float = 1.0
+    expiries: list[float] = field(default_factory=list)
+
+    @property
+    def is_bermudan(self) -> bool:
+        return isinstance(self.terms, Swaption) and len(self.decisions) > 1
+
+    def as_quoted(self) -> "RateContract":
+        """What its quoted volatility is of: for a Bermudan, the European at its first date after today."""
+        if not self.is_bermudan:
+            return self
+        assert self.periods
+        first = next((index for index, one in enumerate(self.decisions) if one.time > SAME_TIME), 0)
+        return dataclasses.replace(
+            self,
+            decisions=[self.decisions[first]],
+            periods=self.periods.part(slice(_first_after(self.periods, self.decisions[first].time), None)),
+            expiries=[self.expiries[first]],
+        )
 
 
 def rate_contract(terms: Instrument, calendar: Calendar, curve: TermStructure) -> RateContract:
@@ -43,8 +63,9 @@ def rate_contract(terms: Instrument, calendar: Calendar, curve: TermStructure) -
         Periods.of(terms, calendar, not isinstance(terms, Swaption)),
         1.0 if side == "payer" else -1.0,
     )
+    expiries = periods.quoted_starts.tolist() if isinstance(terms, Cap) else []
     if isinstance(terms, Swaption):
-        times, periods = _exercise_times(terms, periods, calendar)
+        times, expiries, periods = _exercise_times(terms, periods, calendar)
     strike = periods.par_rate(curve) if isinstance(terms.rate, str) else terms.rate
 
     def entered(which: slice) -> Flows:
@@ -62,21 +83,25 @@ def rate_contract(terms: Instrument, calendar: Calendar, curve: TermStructure) -
         ]
     else:
         fixed = entered(slice(None))
-    return RateContract(terms, fixed, decisions, None, periods, strike, sign)
+    return RateContract(terms, fixed, decisions, None, periods, strike, sign, expiries)
 
 
 def _first_after(periods: Periods, time: float) -> int:
     return int(np.searchsorted(periods.starts, time - STUB))
 
 
-def _exercise_times(terms: Swaption, periods: Periods, calendar: Calendar) -> tuple[list[float], Periods]:
-    """Those that are not past, and the periods that can still be entered."""
+def _exercise_times(
+    terms: Swaption, periods: Periods, calendar: Calendar
+) -> tuple[list[float], list[float], Periods]:
+    """Those that are not past, the same in quoted years, and the periods that can still be entered."""
     if terms.exercise == "bermudan":
-        times = periods.starts.tolist()
+        dates = list(zip(periods.starts.tolist(), periods.quoted_starts.tolist(), strict=True))
     else:
         listed = [terms.start] if isinstance(terms.exercise, str) else terms.exercise
-        times = sorted(calendar.years("exercise", time) for time in listed)
-    if not (times := [max(time, 0.0) for time in times if time > -SAME_TIME]):
+        dates = sorted((calendar.years("exercise", time), calendar.quoted_years(time)) for time in listed)
+    times = [max(time, 0.0) for time, _ in dates if time > -SAME_TIME]
+    expiries = [expiry for time, expiry in dates if time > -SAME_TIME]
+    if not times:
         raise InputError(
             "start" if terms.exercise == "european" else "exercise",
             "its last day of exercise is past; price the swap",
@@ -86,7 +111,7 @@ def _exercise_times(terms: Swaption, periods: Periods, calendar: Calendar) -> tu
             "exercise", f"no period starts at {times[-1]:g} or later; give {periods.starts[-1]:g} or less"
         )
     times = [min(time, float(periods.starts[_first_after(periods, time)])) for time in times]
-    return times, periods.part(slice(_first_after(periods, times[0]), None))
+    return times, expiries, periods.part(slice(_first_after(periods, times[0]), None))
 
 
 def _bond(terms: Bond, calendar: Calendar) -> RateContract:

@@ -26,6 +26,10 @@ class Calendar(NamedTuple):
     def years(self, field: str, time: Moment) -> float:
         return time if isinstance(time, float | int) else years_until(field, time, self.today, self.day_count)
 
+    def quoted_years(self, time: Moment) -> float:
+        """On act/365, the clock of quoted volatilities whatever the day count. Years stay as they are."""
+        return Calendar(self.today, "act/365").years("", time)
+
     def between(self, start: Moment, end: Moment) -> float:
         if isinstance(start, dt.date) and isinstance(end, dt.date):
             return year_fraction(start, end, self.day_count)
@@ -110,11 +114,17 @@ def edges_back_from(
 
 
 class Periods(NamedTuple):
-    """Those that are not yet paid. `fixing` is the floating rate of the first, if it has begun."""
+    """Those that are not yet paid.
+
+    Attributes:
+        quoted_starts: The starts in `Calendar.quoted_years`.
+        fixing: The floating rate of the first, if it has begun.
+    """
 
     starts: Array
     ends: Array
     accruals: Array
+    quoted_starts: Array
     fixing: float | None
 
     @classmethod
@@ -135,16 +145,27 @@ class Periods(NamedTuple):
             raise InputError("last_fixing", "missing; a period has already begun, so give its floating rate")
         if fixing is not None and times[0] > 0:
             raise InputError("last_fixing", "no period has begun; remove it")
+        # Edges in years that were counted back from an end in days are on the day count's clock too.
+        stretch = calendar.quoted_years(terms.end) / end
+        quoted_starts = [
+            edge * stretch if isinstance(edge, float) and edge != terms.start else calendar.quoted_years(edge)
+            for edge in edges[:-1]
+        ]
         return cls(
             times[:-1],
             times[1:],
             np.array([calendar.between(*pair) for pair in itertools.pairwise(edges)]),
+            np.array(quoted_starts),
             fixing,
         )
 
     def part(self, which: slice) -> "Periods":
         return Periods(
-            self.starts[which], self.ends[which], self.accruals[which], None if which.start else self.fixing
+            self.starts[which],
+            self.ends[which],
+            self.accruals[which],
+            self.quoted_starts[which],
+            None if which.start else self.fixing,
         )
 
     def annuity(self, curve: TermStructure) -> float:

@@ -12,15 +12,26 @@ from pde.base.checks import Moment
 from pde.base.errors import InputError, warn
 
 MOST_FREQUENT = 365
+CONVENTIONS = ("black", "normal")
+"""The two ways to quote the volatility of a rate."""
 _SIDE = checks.optional(checks.one_of("payer", "receiver"))
 _FREQUENCY = functools.partial(checks.count, at_least=1, at_most=MOST_FREQUENT)
-_QUOTED = checks.optional(checks.positive)
 
 
 def _rate(field: str, given: object) -> float:
     if abs(rate := checks.number(field, given)) > 1 and "%" not in str(given):
         warn(f"{field}: {rate:g} means {rate:.0%}. If you meant {rate:g}%, write {rate / 100:g}")
     return rate
+
+
+def _quoted_volatility(field: str, given: object) -> float:
+    level = checks.positive(field, given)
+    suspect_above, example = (
+        (5, "20% is 0.2") if field == "black_volatility" else (0.1, "90 basis points is 0.009")
+    )
+    if level > suspect_above:
+        warn(f"{field}: {level:g} means {level:.0%} a year; {example}")
+    return level
 
 
 def _strike(field: str, given: object) -> float | str:
@@ -36,6 +47,12 @@ class Instrument:
     def size(self) -> float:
         """Its notional or its face."""
         return float(getattr(self, "notional", None) or getattr(self, "face", 1.0))
+
+
+def quoted_volatilities(terms: Instrument) -> dict[str, float]:
+    """Those that its own keys give, by convention."""
+    given = {convention: getattr(terms, f"{convention}_volatility", None) for convention in CONVENTIONS}
+    return {convention: level for convention, level in given.items() if level is not None}
 
 
 @dataclass(frozen=True)
@@ -127,7 +144,7 @@ class Bond(Instrument):
             amortization=_dated(Repayment, "amount"),
             calls=_dated(Redemption, "price"),
             puts=_dated(Redemption, "price"),
-            price=_QUOTED,
+            price=checks.optional(checks.positive),
         )
         if self.coupon and self.frequency is None:
             raise InputError("frequency", "missing; give the coupons a year, such as 2")
@@ -157,7 +174,7 @@ class OverPeriods(Instrument):
             "frequency": _FREQUENCY,
             "last_fixing": checks.optional(_rate),
         }
-        own |= {"black_volatility": _QUOTED, "normal_volatility": _QUOTED}
+        own |= {f"{convention}_volatility": checks.optional(_quoted_volatility) for convention in CONVENTIONS}
         checks.settle(self, **{name: check for name, check in own.items() if hasattr(self, name)})
 
 
@@ -208,7 +225,7 @@ class Cap(OverPeriods):
     `side`.
 
     Args:
-        black_volatility: A quote, as a decimal a year, to fit a `HullWhite` model to.
+        black_volatility: Its quote, as a decimal a year on act/365. The model's volatility is fitted to it.
         normal_volatility: The same, in the rate's own unit: 0.009 is 90 basis points.
 
     Example:
@@ -247,8 +264,9 @@ class Swaption(OverPeriods):
 
     Args:
         exercise: "european", at `start`; "bermudan", at each period's start; or a list of times.
-        black_volatility: A quote, as a decimal a year, to fit a `HullWhite` model to.
-        normal_volatility: The same, in the rate's own unit: 0.009 is 90 basis points.
+        black_volatility: Its quote, as a decimal a year on act/365. The model's volatility is fitted to it.
+        normal_volatility: The same, in the rate's own unit: 0.009 is 90 basis points. A Bermudan's quote is
+            that of the European at its first date after today.
 
     Example:
         >>> market = pde.Market(rate=0.04, short_rate=pde.HullWhite(reversion=0.03, volatility=0.01))
@@ -279,7 +297,8 @@ class HullWhite:
 
     Args:
         reversion: How fast, a year, the rate is pulled back. Zero is Ho and Lee's model.
-        volatility: In the rate's own unit, per root of a year: 0.01 is 100 basis points.
+        volatility: In the rate's own unit, per root of a year: 0.01 is 100 basis points. A contract with a
+            quote of its own needs none, and overrides it.
         quotes: In place of `volatility`, caps, floors and European swaptions to fit it to, each with a
             `black_volatility` or a `normal_volatility`.
 
@@ -302,7 +321,7 @@ class HullWhite:
             volatility=checks.optional(checks.not_negative),
             quotes=lambda field, given: checks.each(field, given or (), instrument, at_least=0),
         )
-        if (self.volatility is None) != bool(self.quotes):
+        if self.volatility is not None and self.quotes:
             raise InputError("volatility", "give either a volatility, or quotes to fit it to")
         if (self.volatility or 0) > 0.1:
             warn(
@@ -310,8 +329,7 @@ class HullWhite:
                 "rate; 0.01 is usual"
             )
         for index, quote in enumerate(self.quotes):
-            given = [getattr(quote, f"{name}_volatility", None) for name in ("black", "normal")]
-            if given.count(None) != 1 or getattr(quote, "exercise", "european") != "european":
+            if len(quoted_volatilities(quote)) != 1 or getattr(quote, "exercise", "european") != "european":
                 mend = "give a cap, floor or European swaption with a black_volatility or a normal_volatility"
                 raise InputError(f"quotes.{index}", mend)
 

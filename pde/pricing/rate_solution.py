@@ -81,7 +81,7 @@ class RateSolution(BaseSolution):
     par_rate = _Figure("The fixed rate at which the swap of these periods is worth nothing.")
     vega = _Figure("dV/dσ, per 1.00 of the model's volatility.")
     model_volatility = _Figure("The model's volatility, as given or as fitted.")
-    black_volatility = _Figure("The volatility that gives the price in Black's formula; NaN if none does.")
+    black_volatility = _Figure("The volatility, on act/365, that gives the price in Black's formula; or NaN.")
     normal_volatility = _Figure("The same, in Bachelier's.")
 
     @property

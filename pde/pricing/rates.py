@@ -1,7 +1,6 @@
 """An instrument on rates, priced: by its curve alone, or on a grid."""
 
 import dataclasses
-import functools
 import math
 from functools import cached_property
 
@@ -9,34 +8,34 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
-from pde.base.errors import InputError, inside
+from pde.base.errors import InputError, inside, warn
 from pde.contracts.rates import RateContract, rate_contract
 from pde.engine.kernels.reading import VALUE, extrapolate
 from pde.files.stored import Tables
 from pde.market.calendar import SAME_TIME
 from pde.market.cash_flows import NO_FLOWS, Calendar, discount
 from pde.market.dynamics import TermStructure
-from pde.market.instruments import Cap, HullWhite, Instrument, Swaption
+from pde.market.instruments import CONVENTIONS, Cap, HullWhite, Instrument, quoted_volatilities
 from pde.market.market import Market
 from pde.market.settings import FINEST_TOLERANCE, Settings
 from pde.models.hull_white import HullWhiteModel
-from pde.pricing.quoted_volatility import CONVENTIONS, QuotedOptions
+from pde.pricing.quoted_volatility import QuotedOptions
 from pde.pricing.results import Marched, Result, solved
 from pde.pricing.short_rate import ShortRateProblem, decided_today
 from pde.pricing.storing import extrapolated_grid
 from pde.pricing.value_grid import ValueGrid
+from pde.pricing.volatility_fit import fitted_to_own_quote, fitted_to_quotes
 
 RELATIVE_TOLERANCE = 1e-6
 BASIS_POINT = 1e-4
 NO_VOLATILITY = 1e-10
-MOST_FITTING_ROUNDS = 30
 
 
 def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteModel, Tables]:
     """The contract, its model, and the table of any quotes that the model was fitted to."""
     if not isinstance(market, Market):
         raise InputError("market", f"got {checks.shown(market)}; give a pde.Market")
-    calendar, model, tables = Calendar(market.date, market.day_count), market.short_rate, {}
+    calendar = Calendar(market.date, market.day_count)
     with inside("contract"):
         life = calendar.years(
             "end" if hasattr(terms, "end") else "maturity",
@@ -45,15 +44,49 @@ def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteMo
     curve = market.curve(life)
     with inside("contract"):
         contract = rate_contract(terms, calendar, curve)
-    if model is None and contract.decisions:
-        mend = "add `short_rate: {type: hull-white, reversion: 0.03, volatility: 0.01}`"
+    given = market.short_rate
+    reversion = given.reversion if given else 0.0
+    tables: Tables = {}
+    if quoted_volatilities(terms):
+        _check_beside_own_quote(contract, given)
+        volatility = fitted_to_own_quote(contract, curve, reversion)
+    elif given and given.volatility is not None:
+        volatility = given.volatility
+    elif not contract.decisions:
+        volatility = 0.0
+    elif given and given.quotes:
+        volatility, table = fitted_to_quotes(given, curve, calendar)
+        tables = {"quotes": table}
+    else:
+        raise _no_volatility(terms, given)
+    return contract, _model(contract, curve, reversion, volatility), tables
+
+
+def _check_beside_own_quote(contract: RateContract, given: HullWhite | None) -> None:
+    """Any reversion gives a European its quoted price, but not a Bermudan."""
+    if given is None and contract.is_bermudan:
         raise InputError(
-            "market.short_rate", f"missing; this {terms.name} depends on how rates move, so {mend}"
+            "market.short_rate",
+            "missing; a Bermudan's price depends on the reversion, which its quote does not give, "
+            "so add `short_rate: {reversion: 0.03}`",
         )
-    volatility = model.volatility if model else 0.0
-    if model and model.quotes and contract.decisions:
-        volatility, tables["quotes"] = _fitted(model, curve, calendar)
-    return contract, _model(contract, curve, model.reversion if model else 0.0, volatility or 0.0), tables
+    if given and (given.volatility is not None or given.quotes):
+        warn(
+            f"market.short_rate.{'quotes' if given.quotes else 'volatility'}: overridden by the "
+            f"{contract.terms.name}'s own quoted volatility; only the reversion is used"
+        )
+
+
+def _no_volatility(terms: Instrument, given: HullWhite | None) -> InputError:
+    field = "market.short_rate.volatility" if given else "market.short_rate"
+    mend = (
+        "give it, or quotes to fit it to"
+        if given
+        else "add `short_rate: {type: hull-white, reversion: 0.03, volatility: 0.01}`"
+    )
+    if hasattr(terms, "black_volatility"):
+        mend += ", or give the contract a black_volatility or a normal_volatility"
+    return InputError(field, f"missing; this {terms.name} depends on how rates move, so {mend}")
 
 
 def _model(
@@ -83,63 +116,17 @@ def problem_for(terms: Instrument, market: object, settings: Settings) -> ShortR
     contract, model, _ = joined(terms, market)
     if _is_certain(model):
         raise InputError("contract", "the curve alone gives its price, which takes no grid")
-    return ShortRateProblem(contract.fixed, contract.decisions, model, settings, terms.size)
+    return _problem(contract, model, settings)
 
 
-@functools.lru_cache(maxsize=16)
-def _fitted(model: HullWhite, curve: TermStructure, calendar: Calendar) -> tuple[float, dict[str, Array]]:
-    """By least squares in normal volatilities, which are nearly in proportion to the model's."""
-    quoted, targets = [], []
-    for index, terms in enumerate(model.quotes):
-        with inside(f"market.short_rate.quotes.{index}"):
-            terms = (
-                dataclasses.replace(terms, side=terms.side or "payer")
-                if isinstance(terms, Swaption)
-                else terms
-            )
-            contract = rate_contract(terms, calendar, curve)
-            options = QuotedOptions(contract, curve)
-            convention = next(name for name in CONVENTIONS if getattr(terms, f"{name}_volatility"))
-            level = getattr(terms, f"{convention}_volatility")
-            targets.append(options.volatility("normal", options.price(convention, level), 1e-7 * terms.size))
-            if math.isnan(targets[-1]):
-                raise InputError(
-                    f"{convention}_volatility",
-                    "it gives no time value, or is Black's for a rate that is not positive",
-                )
-        quoted.append((contract, options, convention, level))
-    volatility = float(np.mean(targets))
-    for _ in range(MOST_FITTING_ROUNDS):
-        prices = [
-            _result(
-                own, _model(own, curve, model.reversion, volatility), Settings(1e-8 * own.terms.size)
-            ).price
-            for own, *_ in quoted
-        ]
-        found = np.nan_to_num(
-            [
-                options.volatility("normal", price)
-                for (_, options, *_), price in zip(quoted, prices, strict=True)
-            ]
-        )
-        if abs((factor := float(found @ targets / (found @ found)) if found.any() else 2.0) - 1) < 1e-6:
-            break
-        volatility *= factor
-    else:
-        raise InputError("market.short_rate.quotes", "no volatility fits them; check their units")
-    table = {
-        "contract": np.array([own.terms.name for own, *_ in quoted]),
-        "expiry": np.array([own.decisions[-1].time for own, *_ in quoted]),
-        "convention": np.array([convention for _, _, convention, _ in quoted]),
-        "quoted": np.array([level for *_, level in quoted]),
-        "fitted": np.array(
-            [
-                options.volatility(name, price)
-                for (_, options, name, _), price in zip(quoted, prices, strict=True)
-            ]
-        ),
-    }
-    return volatility, table
+def _problem(contract: RateContract, model: HullWhiteModel, settings: Settings) -> ShortRateProblem:
+    try:
+        return ShortRateProblem(contract.fixed, contract.decisions, model, settings, contract.terms.size)
+    except InputError as error:
+        own = next(iter(quoted_volatilities(contract.terms)), None)
+        if own and error.field == "market.short_rate.volatility":  # name the key that set it
+            raise InputError(f"contract.{own}_volatility", error.problem) from None
+        raise
 
 
 class OfRates(Result):
@@ -170,16 +157,26 @@ class OfRates(Result):
     def figure(self, name: str) -> float:
         model = self.model
         if name == "dv01":
-            return self._change(dataclasses.replace(model, curve=model.curve.shifted(BASIS_POINT)))
+            return self._change(self._on_curve(model.curve.shifted(BASIS_POINT)))
         if name == "vega":
             return self._vega()
         if name == "model_volatility":
             return model.volatility
         if (convention := name.removesuffix("_volatility")) in CONVENTIONS:
-            return QuotedOptions(self.contract, model.curve).volatility(
-                convention, self.price, self.error_of("price")
+            options = QuotedOptions(self.contract, model.curve)
+            return options.volatility(
+                convention, self.price - options.intrinsic_value, self.error_of("price")
             )
         return self._of_terms[name]
+
+    def _on_curve(self, curve: TermStructure) -> HullWhiteModel:
+        """A contract's own quote stays as it is, and so the model's volatility moves."""
+        model = dataclasses.replace(self.model, curve=curve)
+        if not quoted_volatilities(self.contract.terms):
+            return model
+        return dataclasses.replace(
+            model, volatility=fitted_to_own_quote(self.contract, curve, model.reversion)
+        )
 
     def _vega(self) -> float:
         """From almost no volatility, where only a decision that is a tie gains."""
@@ -276,7 +273,7 @@ class Solved(OfRates, Marched):
         self.contract, self.model, self._tables, size = contract, model, tables, contract.terms.size
         with inside("solver"):
             tolerance = settings.tolerance_at(size, RELATIVE_TOLERANCE)
-        self.problem = problem = ShortRateProblem(contract.fixed, contract.decisions, model, settings, size)
+        self.problem = problem = _problem(contract, model, settings)
         outcome = solved(problem, tolerance)
         self._level, rules = int(outcome.levels[0]), {decision.rule for decision in contract.decisions}
         self.size = problem.level(self._level).size

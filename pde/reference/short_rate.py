@@ -85,6 +85,14 @@ def jamshidian(decisions: Sequence[Decision], model: ShortRate) -> float:
     return side * _option_on(model, decisions[0].time, decisions[0].flows.scaled(side))
 
 
+def time_value(decisions: Sequence[Decision], model: ShortRate) -> float:
+    """Of a cap or a European swaption. By parity it is the price of each side that is out of the money."""
+    return sum(
+        _option_on(model, time, flows.scaled(-1.0) if flows.value(model.curve) > 0 else flows)
+        for time, _, flows in decisions
+    )
+
+
 def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int) -> float:
     """Hull and White's (1994) tree, with steps that land on every date. It discounts every payment itself."""
     require(model.volatility > 0, "it needs some volatility")

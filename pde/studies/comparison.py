@@ -17,7 +17,7 @@ from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.market.factors import Heston
-from pde.market.instruments import Instrument
+from pde.market.instruments import Instrument, quoted_volatilities
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.surface import Surface
@@ -27,6 +27,7 @@ from pde.market.volatility import LocalVolatility
 from pde.models.implied_surface import SurfaceModel
 from pde.pricing import rates
 from pde.pricing.solution import BaseSolution, Solution
+from pde.pricing.volatility_fit import Quote
 from pde.reference import short_rate, trees
 from pde.reference.monte_carlo import MOST_PATHS
 from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
@@ -207,13 +208,20 @@ def _of_an_option(
 
 
 def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]) -> list[_Job]:
-    contract, own, _ = rates.joined(terms, market)
+    with silenced():  # the solve gives the same warnings
+        contract, own, _ = rates.joined(terms, market)
     model, fixed = (
         short_rate.ShortRate(own.curve, own.reversion, own.volatility),
         contract.fixed.value(own.curve),
     )
     steps = [checks.count("steps", count, 1, short_rate.MOST_STEPS) for count in counts]
+    quoted = []
+    if quoted_volatilities(terms) and not contract.is_bermudan:
+        quote = Quote(contract, own.curve)
+        formula = "black" if quote.convention == "black" else "bachelier"
+        quoted = [_Job(formula, lambda: quote.options.intrinsic_value + quote.time_value)]
     return [
+        *quoted,
         _Job("bond-options", lambda: short_rate.bond_options(contract.decisions, model)),
         _Job("jamshidian", lambda: fixed + short_rate.jamshidian(contract.decisions, model)),
         *(
