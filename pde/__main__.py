@@ -2,13 +2,16 @@
 
 import atexit
 import gc
+import sys
 
 
 def main() -> None:
     gc.set_threshold(200_000)  # sweeping Numba's many lasting objects would take a fifth of a short run
     atexit.register(gc.freeze)
-    from pde import cli
-
+    try:
+        from pde import cli
+    except ImportError as error:  # such as a Numba that we cannot work with
+        sys.exit(f"error: {error}")
     cli.main()
 
 

@@ -1,6 +1,7 @@
 """Contracts and checks that many tests share."""
 
 import dataclasses
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from pde.pricing.sensitivities import GREEKS
 
 ROOT = Path(__file__).parent.parent
 RUNS = ROOT / "runs"
+DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 
 MARKET = pde.Market(spot=100, rate=0.05, volatility=0.25, dividend_yield=0.02)
 CALL = pde.Option(pde.Call(100), expiry=1)

@@ -5,11 +5,14 @@ These go straight to LLVM. `np.empty` would be compiled anew for each type of sh
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.np.arrayobj import populate_array
+from numba.extending import register_jitable
 
+from pde.base.arrays import Array
 from pde.compiled.packs import WIDTH, intrinsic, width_of
+from pde.compiled.private import SHORTCUTS
 
 _CACHE_LINE = 64
 
@@ -22,12 +25,14 @@ def _allocate(context: Any, builder: Any, kind: Any, shape: list[Any]) -> Any:
     memory = context.nrt.meminfo_alloc_aligned(builder, sizes[0], _CACHE_LINE)
     data = builder.bitcast(context.nrt.meminfo_data(builder, memory), element.as_pointer())
     array = context.make_array(kind)(context, builder)
-    populate_array(array, data, shape, sizes[1:], sizes[-1], memory)
+    context.populate_array(
+        array, data=data, shape=shape, strides=sizes[1:], itemsize=sizes[-1], meminfo=memory
+    )
     return array._getvalue()
 
 
 @intrinsic
-def empty(_: Any, shape: Any, dtype: Any) -> Any:
+def _empty(_: Any, shape: Any, dtype: Any) -> Any:
     """As `np.empty`. No length may be negative."""
     listed = isinstance(shape, types.BaseTuple)
     kind = types.Array(dtype.dtype, len(shape) if listed else 1, "C")
@@ -40,7 +45,7 @@ def empty(_: Any, shape: Any, dtype: Any) -> Any:
 
 
 @intrinsic
-def rows_like(_: Any, array: Any, count: Any) -> Any:
+def _rows_like(_: Any, array: Any, count: Any) -> Any:
     """Room for so many packs as wide as the array's."""
     kind = types.Array(types.float64, array.ndim, "C")
 
@@ -49,3 +54,11 @@ def rows_like(_: Any, array: Any, count: Any) -> Any:
         return _allocate(context, builder, kind, [values[1], *lanes])
 
     return kind(array, types.int64), generate
+
+
+def _rows_by_numpy(array: Array, count: int) -> Array:
+    return np.empty((count,) + array.shape[1:])
+
+
+empty: Any = _empty if SHORTCUTS else np.empty
+rows_like: Any = _rows_like if SHORTCUTS else register_jitable(_rows_by_numpy)

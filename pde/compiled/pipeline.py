@@ -3,12 +3,18 @@
 Numba optimises every function, turns it into machine code, and then does both again inside each caller. Here
 a function that only kernels call is left as it was written until a kernel takes it in.
 
-The private methods here only skip work, so a Numba that renames them compiles more slowly, and still rightly.
+The methods that are overridden here only skip work, so a Numba that renames them compiles more slowly, and
+still rightly. `private.py` lists the names that must be there.
 """
 
+import threading
+from collections.abc import Callable
 from typing import Any, ClassVar
 
+from numba import config
 from numba.core import codegen, compiler, compiler_machinery
+
+from pde.compiled.notices import say_once
 
 _NOT_NEEDED = (
     "with_lifting",
@@ -42,6 +48,16 @@ class _Remembering:
         return self._known[key]
 
 
+class _InOtherThreads:
+    """A setting that is true everywhere but in the thread that made it."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
+    def __bool__(self) -> bool:
+        return threading.get_ident() != self._thread
+
+
 class _OptimisedOnce(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -57,7 +73,7 @@ class _OnlyLinked(_OptimisedOnce):
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
 class _OfferToCallers(compiler_machinery.LoweringPass):
-    _name = "offer_to_callers"
+    _name = "pde_offer_to_callers"  # names are shared with every other user of Numba
 
     def __init__(self) -> None:
         super().__init__()
@@ -73,6 +89,18 @@ class ForPython(compiler.CompilerBase):
     """Gives machine code that Python can call."""
 
     library: Any = _OptimisedOnce
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        say_once("compiling", "compiling kernels for this machine, which takes some seconds.")
+        if not (disabled := config.DISABLE_JIT):
+            return super().compile_extra(function)
+        # Packs exist only in compiled code, and Numba must compile its own `min` and `max` for a kernel.
+        # The user's functions stay Python. Numba's lock lets one thread in here at a time.
+        config.DISABLE_JIT = _InOtherThreads()
+        try:
+            return super().compile_extra(function)
+        finally:
+            config.DISABLE_JIT = disabled
 
     def define_pipelines(self) -> list[Any]:
         state = self.state
