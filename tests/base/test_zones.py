@@ -1,10 +1,11 @@
 import datetime as dt
+import zoneinfo
 
 import numpy as np
 import pytest
 
 import pde
-from tests.common import refused
+from tests.common import DEPENDENCIES, refused
 
 
 @pytest.mark.parametrize(
@@ -38,3 +39,14 @@ def test_thirty_360_never_runs_backwards():
     spans = np.array([[pde.year_fraction(start, end, "30/360") for end in moments] for start in moments])
     assert (np.triu(spans) >= 0).all() and (np.tril(spans) <= 0).all()
     assert pde.year_fraction("2026-01-30 16:00", "2026-01-31 10:00", "30/360") == 0.75 / 360
+
+
+def test_zones_need_no_database_on_the_system():
+    assert any(name.startswith("tzdata") for name in DEPENDENCIES)
+    zoneinfo.reset_tzpath([])
+    zoneinfo.ZoneInfo.clear_cache()
+    try:
+        years = pde.year_fraction("2026-06-19 00:00 UTC", "2026-06-19 4 PM ET")
+    finally:
+        zoneinfo.reset_tzpath()
+    assert years * 365 * 24 == pytest.approx(20)
