@@ -18,6 +18,7 @@ from pde.market.dynamics import TermStructure
 from pde.market.instruments import CONVENTIONS, Cap, HullWhite, Instrument, quoted_volatilities
 from pde.market.market import Market
 from pde.market.settings import FINEST_TOLERANCE, Settings
+from pde.market.trade import LARGEST_GROWTH, growth_problem
 from pde.models.hull_white import HullWhiteModel
 from pde.pricing.quoted_volatility import QuotedOptions
 from pde.pricing.results import Marched, Result, solved
@@ -44,6 +45,8 @@ def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteMo
     curve = market.curve(life)
     with inside("contract"):
         contract = rate_contract(terms, calendar, curve)
+    if abs(growth := curve.integral(life)) > LARGEST_GROWTH:
+        raise InputError("market.rate", growth_problem(growth))
     given = market.short_rate
     reversion = given.reversion if given else 0.0
     tables: Tables = {}

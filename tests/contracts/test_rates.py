@@ -205,3 +205,9 @@ def test_it_is_stored_refined_and_swept():
 def test_what_cannot_be_priced_is_refused(contract, market, message):
     with refused(message):
         pde.solve(contract, market)
+
+
+@pytest.mark.parametrize("rate", [-0.9, 0.6])
+def test_the_limit_on_rate_times_years_holds_for_instruments_too(rate):
+    with refused("market.rate: .* past the limit of ±50"):
+        pde.solve(pde.Bond(100), pde.Market(rate=rate))
