@@ -24,6 +24,7 @@ from pde.cli.options import (
 from pde.files import documents
 from pde.files.results import Table
 from pde.market.calendar import years_until
+from pde.studies.curves import curve_run
 
 
 def refine(
@@ -151,12 +152,7 @@ def curve(
 ) -> None:
     """Print a market's discount factors, zero rates and forward rates."""
     check_outputs(output, plot, overwrite)
-    tabled = file.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
-    result = pde.curve(
-        changed_run({"market": {"rate": {"quotes": file}}} if tabled else file, changes),
-        names(times),
-        compounding,
-    )
+    result = pde.curve(changed_run(curve_run(file), changes), names(times), compounding)
     deliver(result, output, plot, overwrite)
     console.print_json(result.to_dict()) if json else console.print_table(result)
 

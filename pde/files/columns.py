@@ -89,6 +89,7 @@ def read_small(
     moments: Sequence[str],
     words: Sequence[str] = (),
     unused: Callable[[Sheet], Sequence[str]] = lambda sheet: (),
+    most_rows: int = MOST_SMALL_ROWS,
 ) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
     """Each row's line and its cells that are not blank: `moments`, `words` as text, and the
     rest as numbers.
@@ -112,9 +113,9 @@ def read_small(
         raise sheet.refusal(
             f"there is no {' or '.join(missing)} column; add it, or rename the one that is meant"
         )
-    rows = list(itertools.islice(sheet.rows(), MOST_SMALL_ROWS + 1))
-    if len(rows) > MOST_SMALL_ROWS:
-        raise sheet.refusal(f"it is past the limit of {MOST_SMALL_ROWS:,} rows; shorten it")
+    rows = list(itertools.islice(sheet.rows(), most_rows + 1))
+    if len(rows) > most_rows:
+        raise sheet.refusal(f"it is past the limit of {most_rows:,} rows; shorten it")
     numbers = [at for name, at in sheet.columns.items() if name not in words]
     conventions = settle(
         sheet, lambda: [rows], numbers, [at for name, at in sheet.columns.items() if name in moments]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pde.base import checks
+from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
 from pde.files import disk
 from pde.files.columns import read_small
@@ -65,9 +66,11 @@ def _quote(field: str, given: object) -> Instrument:
 
 
 def _read(path: disk.PathLike) -> tuple[Instrument, ...]:
-    sheet, rows = read_small(path, _TITLES, ("type", "end"), ("end", "start"), ("type",))
-    if not 0 < len(rows) <= checks.MOST_ITEMS:
-        raise sheet.refusal(f"it holds {len(rows):,} quotes; give 1 to {checks.MOST_ITEMS:,}")
+    sheet, rows = read_small(
+        path, _TITLES, ("type", "end"), ("end", "start"), ("type",), most_rows=checks.MOST_ITEMS
+    )
+    if not rows:
+        raise sheet.refusal("it holds no quotes; add a row for each")
     quotes = []
     for line, row in rows:
         if checks.plain(row.get("type")) == "bond":
@@ -92,32 +95,48 @@ def net_flows(quote: Instrument, calendar: Calendar) -> Flows:
     return Periods.of(terms, calendar).paying(float(terms.rate)).scaled(-1.0)
 
 
-@functools.lru_cache(maxsize=64)
-def bootstrap(quotes: Quotes, calendar: Calendar) -> TermStructure:
+def _growth_to_end(flows: Flows, times: Array, growths: Array) -> float | None:
+    """The growth from today to the last payment that makes the flows worth nothing, if there is one.
+
+    The curve so far discounts the payments up to its end, so the search need only go over the rest.
+    """
     from scipy.optimize import brentq
 
+    early = flows.times <= times[-1]
+    known = flows.amounts[early] @ np.exp(-np.interp(flows.times[early], times, growths))
+    amounts = flows.amounts[~early] * np.exp(-growths[-1])
+    shares = (flows.times[~early] - times[-1]) / (flows.times[-1] - times[-1])
+
+    def worth(further: float) -> float:
+        return float(known + amounts @ np.exp(-further * shares))
+
+    if not worth(-WIDEST_GROWTH) > 0 > worth(WIDEST_GROWTH):
+        return None
+    return float(
+        growths[-1] + brentq(worth, -WIDEST_GROWTH, WIDEST_GROWTH, xtol=1e-16, rtol=1e-15, maxiter=500)
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def bootstrap(quotes: Quotes, calendar: Calendar) -> TermStructure:
     listed = []
     for index, quote in enumerate(quotes.quotes):
         with inside(f"quotes.{index}"):
             listed.append((net_flows(quote, calendar), index, quote))
-    times, growths, last = [0.0], [0.0], ""
-    for flows, index, quote in sorted(listed, key=lambda entry: entry[0].times[-1]):
-        end, named = float(flows.times[-1]), f"the {quote.name} that ends in {flows.times[-1]:.6g} years"
-        if end - times[-1] < STUB and last:
+    listed.sort(key=lambda entry: entry[0].times[-1])
+    times = np.array([0.0, *(flows.times[-1] for flows, _, _ in listed)])
+    growths = np.zeros_like(times)
+    last = ""
+    for knot, (flows, index, quote) in enumerate(listed, 1):
+        named = f"the {quote.name} that ends in {times[knot]:.6g} years"
+        if times[knot] - times[knot - 1] < STUB and last:
             raise InputError(f"quotes.{index}", f"{named} has the same maturity as {last}; keep one of them")
-
-        def worth(growth: float, flows: Flows = flows, end: float = end) -> float:
-            return float(flows.amounts @ np.exp(-np.interp(flows.times, [*times, end], [*growths, growth])))
-
-        low, high = growths[-1] - WIDEST_GROWTH, growths[-1] + WIDEST_GROWTH
-        if not worth(low) > 0 > worth(high):
+        growth = _growth_to_end(flows, times[:knot], growths[:knot])
+        if growth is None:
             raise InputError(
                 f"quotes.{index}",
                 f"no discount factor above zero meets {named}, given the earlier quotes; check it",
             )
-        growths.append(brentq(worth, low, high, xtol=1e-16, rtol=1e-15, maxiter=500))
-        times.append(end)
+        growths[knot] = growth
         last = f"quotes.{index}, a {quote.name}"
-    return TermStructure(
-        tuple(times[1:]), tuple(growth / time for growth, time in zip(growths[1:], times[1:], strict=True))
-    )
+    return TermStructure(tuple(times[1:].tolist()), tuple((growths[1:] / times[1:]).tolist()))

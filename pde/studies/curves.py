@@ -1,6 +1,8 @@
 """A market's curve as discount factors, zero rates and forward rates."""
 
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,12 +16,13 @@ from pde.market.cash_flows import Calendar
 from pde.market.dynamics import TermStructure
 from pde.market.market import Market
 from pde.market.rates import COMPOUNDINGS, Curve, convert_rate
-from pde.pricing.runs import read_run
+from pde.pricing.runs import Run, read_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 USUAL_TIMES = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def _columns(zeros: TermStructure, times: Array, compounding: str) -> dict[str, Array]:
@@ -62,13 +65,22 @@ class CurveTable(Drawn):
         )
 
 
+def curve_run(source: object) -> Run:
+    """From a market, a table of quotes, or anything that gives a run."""
+    if isinstance(source, Market):
+        return read_run({"market": source})
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
+        return read_run({"market": {"rate": {"quotes": Path(source)}}})
+    return read_run(source)
+
+
 def curve(
     market: object, times: Iterable[object] | None = None, compounding: str = "continuous"
 ) -> CurveTable:
     """List a market's discount factors, zero rates and forward rates.
 
     Args:
-        market: A `Market`, or a run file or mapping that has one.
+        market: A `Market`, a run file or mapping that has one, or the path of a table of quotes.
         times: Years from today, or dates. The default is the curve's own maturities.
         compounding: How the rates are quoted: "continuous", "simple", "annual", "semiannual" and so on.
 
@@ -77,7 +89,7 @@ def curve(
         >>> pde.curve(market, compounding="annual")["forward_rate"].round(4)
         array([0.0122, 0.0287])
     """
-    run = read_run({"market": market} if isinstance(market, Market) else market)
+    run = curve_run(market)
     compounding, found = checks.choice("compounding", compounding, COMPOUNDINGS), run.market()
     calendar = Calendar(found.date, found.day_count)
     listed = (

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pde
-from tests.common import CALL, RUNS, refused, written
+from tests.common import CALL, ROOT, RUNS, refused, written
 
 
 def test_kisbyes_bootstrap():
@@ -95,3 +95,25 @@ def test_a_bad_quote_is_refused_by_name(quote, message):
         pde.curve(pde.Market(rate={"quotes": [pde.Deposit(1, 0.04), quote]}))
     with refused("quotes.csv:3: frequency: missing"):
         pde.Quotes(written("quotes.csv", "type,end,rate\ndeposit,1,4%\nswap,2,4%\n"))
+
+
+def test_python_reads_the_table_that_the_command_reads(command):
+    table = RUNS / "curve_quotes.csv"
+    printed = json.loads(command("curve", table, "--json").out)["rows"]
+    assert pde.curve(table).rows == pde.curve(str(table)).rows == printed
+
+
+def test_a_table_may_hold_a_cell_that_is_longer_than_csvs_own_limit():
+    table = written("quotes.csv", "type,end,rate,note\ndeposit,1,4%," + "x" * 200_000)
+    assert pde.curve(table)["discount"] == pytest.approx([1 / 1.04])
+
+
+def test_as_many_quotes_as_the_docs_allow_and_no_more():
+    assert "| quotes for a curve | 10,000 |" in (ROOT / "docs/run-file.md").read_text("utf-8")
+    ends = np.arange(1, 10_001) / 400
+    rows = "type,end,rate\n" + "".join(f"deposit,{end},4%\n" for end in ends)
+    assert pde.curve(written("quotes.csv", rows))["discount"] == pytest.approx(
+        1 / (1 + 0.04 * ends), rel=1e-13
+    )
+    with refused("past the limit of 10,000 rows"):  # before any cell is read
+        pde.curve(written("quotes.csv", rows + "deposit,never,4%\n"))
