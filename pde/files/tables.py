@@ -3,11 +3,13 @@
 import contextlib
 import csv
 import functools
+import importlib.util
 import itertools
 import re
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from types import ModuleType
 from typing import IO
 
 from pde.base import checks, spelling
@@ -24,6 +26,17 @@ _PADDING = " \t\r\n\u00a0\u200b\ufeff\x1a"
 
 Row = tuple[int, list[Cell]]
 """A line number and that line's cells."""
+
+
+@functools.cache
+def _own_csv() -> ModuleType:
+    """A second copy of csv's parser. Raising the shared one's limit on a cell would raise the user's too."""
+    spec = importlib.util.find_spec("_csv")
+    assert spec and spec.loader
+    parser = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(parser)
+    parser.field_size_limit(MOST_LINE)
+    return parser
 
 
 def _delimiter(field: str, given: object) -> str:
@@ -229,9 +242,8 @@ class Sheet:
                 yield text
             ended = True
 
-        csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE))
         with open(self.path, encoding=self._encoding) as file:
-            reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
+            reader = _own_csv().reader(lines(file), delimiter=delimiter, skipinitialspace=True)
             for cells in reader:
                 if ended or (reader.line_num > line and _swallows_rows(cells, delimiter)):
                     swallowed = "never closed" if ended else f"not closed until line {reader.line_num}"
