@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pde.base import checks
-from pde.base.errors import InputError
+from pde.base.errors import InputError, warn
 from pde.files import disk
 from pde.market.market import Market
 from pde.market.option import Option
@@ -69,6 +69,8 @@ def hedge(
     ]
     if len(asked) > 1 and asked[0] not in simulated:
         raise InputError(asked[1], f"it does not go with {asked[0]}; give one of neutral, along and paths")
+    if position.hedge_with and asked and neutral is None:
+        warn("position.hedge_with: it is left out, since a history or a path is hedged with the stock alone")
     if along is not None:
         return Ledger(replay(run, along, reading), position)
     if not asked or neutral is not None:

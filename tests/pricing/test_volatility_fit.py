@@ -159,3 +159,10 @@ def test_a_quote_in_the_wrong_unit_is_named(level):
         swaption = pde.Swaption(side="payer", normal_volatility=level, **TERMS | {"start": 5, "end": 25})
     with refused("contract.normal_volatility"):
         pde.solve(swaption, FLAT)
+
+
+@pytest.mark.parametrize("change", [{"start": 0}, {"rate": 1e-6}])
+def test_a_quote_with_no_time_value_leaves_the_swap(change):
+    swap = pde.solve(pde.Swap(side="payer", **TERMS | change), FLAT)
+    solution = pde.solve(dataclasses.replace(PAYER, **change), FLAT)
+    assert (solution.price, solution.dv01) == pytest.approx((swap.price, swap.dv01), rel=1e-9)
