@@ -27,6 +27,7 @@ from pde.files.tables import Dialect, Row
 from pde.market.book import Book
 from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
 from pde.pricing import implied as inversion
+from pde.pricing.arrays import count_on_the_strike, warn_if_on_the_strike
 from pde.pricing.batch import PRICES, evaluate
 from pde.pricing.sensitivities import GREEKS
 
@@ -75,6 +76,7 @@ class _Priced(NamedTuple):
     inputs: dict[str, Array]
     results: dict[str, Array | list[str]]
     failures: dict[int, str]
+    on_the_strike: int
 
 
 def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
@@ -118,10 +120,8 @@ def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> A
     for name in results.keys() & columns.keys():
         results[name][at] = columns[name]
     for row in np.flatnonzero(found["status"]):
-        span = f"the price must be above {found['lowest'][row]:.8g} and below {found['highest'][row]:.8g}"
-        chunk.problems[int(at[row])] = (
-            reasons.get(at[row]) or f"{inversion.STATUSES[found['status'][row]]}: {span}"
-        )
+        unsolved = inversion.why_unsolved(found[row], book["expiry"][row])
+        chunk.problems[int(at[row])] = reasons.get(at[row], unsolved)
     return np.asarray(found["volatility"])
 
 
@@ -143,9 +143,9 @@ def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -
     status = [chunk.problems.get(row, "ok") for row in range(len(rows))]
     inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years") if name in chunk.values}
     lines = [line for line, _ in rows]
-    return _Priced(
-        lines, chunk.text[: len(layout.header)], inputs, {**results, "status": status}, chunk.problems
-    )
+    own = chunk.text[: len(layout.header)]
+    on_the_strike = count_on_the_strike(book, priced["gamma"]) if greeks else 0
+    return _Priced(lines, own, inputs, {**results, "status": status}, chunk.problems, on_the_strike)
 
 
 def shared_out(listing: Listing, pool: Workers, most: int = 1_000_000) -> tuple[Iterator[list[Row]], float]:
@@ -170,9 +170,11 @@ class Doubts:
 
     def __init__(self, source: str) -> None:
         self.source, self.far_strike, self.too_low = source, "", 0
+        self.on_the_strike = 0
         self.largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
 
-    def note(self, inputs: Mapping[str, Array], problems: Mapping[int, str]) -> None:
+    def note(self, inputs: Mapping[str, Array], problems: Mapping[int, str], on_the_strike: int) -> None:
+        self.on_the_strike += on_the_strike
         for name in self.largest.keys() & inputs.keys():
             self.largest[name] = max(self.largest[name], np.abs(np.nan_to_num(inputs[name])).max())
         strike, spot = inputs["strike"], inputs["spot"]
@@ -189,6 +191,7 @@ class Doubts:
             warn(f"{self.source}: {self.too_low:,} of {rows:,} quotes are below intrinsic value; {causes}")
         for name, seen in sorted(self.largest.items()):
             warn_if_per_cent(name, seen)
+        warn_if_on_the_strike(self.on_the_strike)
 
 
 def _own_names(header: list[str], added: list[str]) -> list[str]:
@@ -307,7 +310,9 @@ def price_book(
             functools.partial(_price_chunk, layout, greeks, implied),
             shared_out(listing, pool),
         )
-        for lines, own, inputs, results, failures in pool.in_order(work, chunks, "Book", count):
+        for lines, own, inputs, results, failures, on_the_strike in pool.in_order(
+            work, chunks, "Book", count
+        ):
             as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
             as_numbers = {
                 **as_given,
@@ -321,7 +326,7 @@ def price_book(
             if failures and not result.failed:
                 result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
             result.rows, result.failed = result.rows + len(lines), result.failed + len(failures)
-            doubts.note(inputs, failures)
+            doubts.note(inputs, failures, on_the_strike)
             if plot:
                 volatility = results["implied_volatility"] if implied else inputs["volatility"]
                 points = np.array([inputs["strike"], inputs["spot"], inputs["years"], volatility])

@@ -21,6 +21,7 @@ from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.files.tables import Dialect, Row
 from pde.market.book import Book
+from pde.pricing.arrays import count_on_the_strike
 from pde.pricing.batch import evaluate
 from pde.pricing.sensitivities import WITH_ERRORS
 
@@ -61,6 +62,7 @@ class _Summed(NamedTuple):
     profits: Array
     failures: list[Record]
     inputs: dict[str, Array]
+    on_the_strike: int
 
 
 def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
@@ -102,6 +104,7 @@ def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _S
         profits[:, kept] @ weights[kept],
         failures,
         inputs,
+        count_on_the_strike(book, priced["gamma"]),
     )
 
 
@@ -225,7 +228,7 @@ def risk(
                 failed + len(summed.failures),
             )
             failures += summed.failures[: MOST_LISTED - len(failures)]
-            doubts.note(summed.inputs, {})
+            doubts.note(summed.inputs, {}, summed.on_the_strike)
     first = "; the first is on line {line}: {problem}".format(**failures[0]) if failures else ""
     if failed == rows:
         raise listing.sheet.refusal(f"no row could be priced{first}")

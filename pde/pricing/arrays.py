@@ -4,8 +4,27 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, warn
+from pde.contracts.path import CERTAIN_BELOW
+from pde.market.book import Book
 from pde.market.columns import Gathered, gather
 from pde.pricing.batch import Columns, evaluate, in_shares, lone_price
+
+
+def count_on_the_strike(book: Book, gamma: Array) -> int:
+    """How many contracts are certain to end at their strike, where the price has a kink."""
+    certain = book["volatility"] * np.sqrt(book["expiry"]) < CERTAIN_BELOW
+    expired_there = (book["expiry"] == 0) & (book["spot"] == book["strike"])
+    # Off its kink a certain price is straight, so any gamma comes of a difference taken across it.
+    return int((expired_there | certain & (np.abs(gamma) * book["spot"] > 1)).sum())
+
+
+def warn_if_on_the_strike(count: int) -> None:
+    if count:
+        warn(
+            f"{count:,} of the options stand at the strike with no time or volatility left; delta jumps "
+            "there and gamma has no finite value, so do not rely on either",
+            AccuracyWarning,
+        )
 
 
 def _columns(given: Gathered, threads: int | None, greeks: bool = False, errors: bool = False) -> Columns:
@@ -16,6 +35,8 @@ def _columns(given: Gathered, threads: int | None, greeks: bool = False, errors:
         count = f"{len(short):,} of {len(book):,} contracts, from number {first} on"
         worst = f"errors may reach {columns['error'][short].max():.3g}"
         warn(f"tolerance was not met within the grid limits for {count}: {worst}", AccuracyWarning)
+    if greeks:
+        warn_if_on_the_strike(count_on_the_strike(book, columns["gamma"]))
     return {name: given.spread(column) for name, column in columns.items()}
 
 

@@ -96,6 +96,15 @@ def implied_volatility(
     )
 
 
+def why_unsolved(search: np.void, years: float) -> str:
+    """The status of a search that found no volatility, and its cause."""
+    status = STATUSES[search["status"]]
+    if years == 0:
+        worth = f"the option is at its expiry, where it is worth {search['lowest']:.8g} at any volatility"
+        return f"{status}: {worth}; if it has hours left, give them with --expiry-time 16:00"
+    return f"{status}: the price must be above {search['lowest']:.8g} and below {search['highest']:.8g}"
+
+
 def invert(book: Book, quotes: Array) -> Array:
     """A `SEARCH` record for each contract."""
     trials = Book(book.contracts.copy(), book.payouts)

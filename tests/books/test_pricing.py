@@ -153,3 +153,23 @@ def test_a_book_that_cannot_be_read_writes_nothing(text, output, message):
     with refused(message):
         pde.price_book(written("book.csv", text), output)
     assert os.listdir() == ["book.csv"] and Path("book.csv").read_text() == text
+
+
+def test_a_quote_on_expiry_day_is_told_why_it_has_no_volatility():
+    text = "kind,spot,strike,date,expiry,rate,price\ncall,100,105,2026-04-17,2026-04-17,0.04,0.05\n"
+    (status,) = priced(text, implied=True)["status"]
+    assert "at its expiry, where it is worth 0 at any volatility" in status and "--expiry-time" in status
+
+
+@pytest.mark.parametrize("expiry, volatility", [(0, 0.2), (1, 0)])
+def test_greeks_on_the_kink_of_a_certain_price_get_a_warning(expiry, volatility):
+    terms = {"kind": "call", "spot": 100, "expiry": expiry, "rate": 0, "volatility": volatility}
+    book = written("book.csv", "strike,quantity\n100,1\n99,1\n")
+    for greeks in (
+        lambda: pde.greeks(**terms, strike=[100, 99]),
+        lambda: pde.price_book(book, values=terms, greeks=True),
+        lambda: pde.risk(book, values=terms),
+    ):
+        with pytest.warns(pde.AccuracyWarning, match="^1 of the options stand at the strike"):
+            greeks()
+    assert pde.price_book(book, values=terms).columns["price"] == pytest.approx([0, 1])
