@@ -21,9 +21,9 @@ from pde.books.vocabulary import (
     QUOTES,
     TITLES,
 )
-from pde.files import frames
 from pde.files.cells import Cell
 from pde.files.columns import settle
+from pde.files.frames import frame_sheet
 from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
 
 CHUNK_ROWS = 10_000
@@ -105,9 +105,7 @@ def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Diale
         rest, kind = marked(str(cell)[:LONGEST_HEADING])
         return heading(rest if kind and heading(rest) in quotes else cell)
 
-    if frames.is_frame(source):
-        return frames.FrameSheet(source, titles, dialect)
-    return Sheet(source, titles, fits, dialect, key=key, repeats=True)
+    return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key, repeats=True)
 
 
 def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.Keys:

@@ -21,7 +21,7 @@ from pde.books.rows import Chunk, Layout
 from pde.books.vocabulary import NUMBERS
 from pde.files import disk, writers
 from pde.files.cells import Cell
-from pde.files.frames import FrameSheet
+from pde.files.frames import Frame, FrameSheet
 from pde.files.results import Table
 from pde.files.tables import Dialect, Row
 from pde.market.book import Book
@@ -200,26 +200,8 @@ def _own_names(header: list[str], added: list[str]) -> list[str]:
     return writers.distinct([f"input_{name}" if name in added else name for name in header], added)
 
 
-def _as_frame(sheet: FrameSheet, result: BookResult, lines: list[int], unfolded: bool) -> "pandas.DataFrame":
-    """With the user's index, and the user's own columns in their own types."""
-    import pandas
-
-    found = result.to_pandas().set_axis(sheet.frame.index[lines])
-    if unfolded:
-        return found
-    first, width = len(sheet.levels), len(sheet.header)
-    names = [
-        old if str(old) == new else new
-        for old, new in zip(sheet.frame.columns, found.columns[first:width], strict=True)
-    ]
-    own = sheet.frame.iloc[lines].set_axis(names, axis=1)
-    return pandas.concat(
-        [own.reset_index(drop=True), found.iloc[:, width:].reset_index(drop=True)], axis=1
-    ).set_axis(own.index)
-
-
 def price_book(
-    book: "disk.PathLike | pandas.DataFrame",
+    book: "disk.PathLike | Frame",
     output: disk.PathLike | IO[str] | None = None,
     *,
     greeks: bool = False,
@@ -234,13 +216,13 @@ def price_book(
     overwrite: bool = False,
     keep: bool = False,
     **dialect: object,
-) -> "BookResult | pandas.DataFrame":
+) -> "BookResult | Frame":
     """Price each row of a table of calls and puts, or find each quote's implied volatility.
 
     A row that fails gets its reason in `status`, and the others are still priced.
 
     Args:
-        book: A CSV or .xlsx file, `-` for standard input, or a pandas DataFrame.
+        book: A CSV or .xlsx file, `-` for standard input, or a pandas or polars DataFrame.
         output: A .csv, .xlsx, .json or .h5 file, or an open text stream.
         greeks: Whether to add every Greek.
         implied: Whether to read quotes, and give their volatilities as decimals a year.
@@ -256,8 +238,8 @@ def price_book(
         **dialect: `decimal`, `date_order`, `delimiter`, `encoding` and `sheet` settle an ambiguous file.
 
     Returns:
-        For a DataFrame, a DataFrame with the same index. For a file, the counts of `rows` and of those that
-        `failed`, and with no output the `columns`.
+        For a DataFrame, one of the same library, with the same index. For a file, the counts of `rows` and
+        of those that `failed`, and with no output the `columns`.
 
     Example:
         >>> import pandas
@@ -343,4 +325,4 @@ def price_book(
         return result
     if result.failed:
         warn(f"{result.failed:,} of {result.rows:,} rows failed; their `status` says why")
-    return _as_frame(sheet, result, every_line, listing.sides is not None)
+    return sheet.answer(result.columns, every_line, unfolded=listing.sides is not None)

@@ -91,6 +91,7 @@ def book(
         delimiter=delimiter,
         sheet=sheet,
     )
+    assert isinstance(result, pde.BookResult)
     console.say_sources(result.sources)
     if json:
         console.print_json(result.columns)

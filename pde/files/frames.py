@@ -1,8 +1,9 @@
-"""A pandas DataFrame read as a table. pandas itself is imported only by those who have one."""
+"""A pandas or polars DataFrame read as a table. Each library is imported only by those who have one."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, TypeGuard
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -12,15 +13,21 @@ from pde.files.tables import Dialect, Row, Sheet, heading
 
 if TYPE_CHECKING:
     import pandas
+    import polars
+
+Frame: TypeAlias = "pandas.DataFrame | polars.DataFrame"
+Titles = Mapping[str, Iterable[str]]
 
 
-def is_frame(source: object) -> "TypeGuard[pandas.DataFrame]":
-    return hasattr(source, "iloc") and hasattr(source, "columns")
+def _pair(pair: object) -> str:
+    if isinstance(pair, Mapping):  # a polars struct
+        pair = [value for value in pair.values() if value is not None]
+    return ":".join(map(str, pair)) if isinstance(pair, list | tuple | np.ndarray) else str(pair)
 
 
 def _cell(value: object) -> Cell:
     if isinstance(value, list | tuple | np.ndarray):  # pairs of a time and an amount
-        return " ".join(":".join(map(str, pair)) if np.iterable(pair) else str(pair) for pair in value)
+        return " ".join(map(_pair, value))
     if value is None or type(value).__name__ == "NAType" or value != value:
         return ""
     if isinstance(value, dt.timedelta):
@@ -30,27 +37,92 @@ def _cell(value: object) -> Cell:
     return value if isinstance(value, dt.date | float) or type(value) is int else str(value).strip()
 
 
-class FrameSheet(Sheet):
-    """Its lines are the rows' positions, from 0. Named levels of the index count as columns."""
+class FrameSheet(Sheet, ABC):
+    """Its lines are the rows' positions, from 0."""
 
-    def __init__(
-        self, frame: "pandas.DataFrame", titles: Mapping[str, Iterable[str]], dialect: Dialect
-    ) -> None:
-        self.levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-        self.frame, self._whole = frame, frame.reset_index(self.levels) if self.levels else frame
-        self.name, self.dialect, self.layout, self.start, self.above = "the DataFrame", dialect, ",", 0, []
-        self._titles, self._key = {name: list(map(heading, known)) for name, known in titles.items()}, heading
-        self.header = [
-            " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in self._whole.columns
-        ]
-        self.columns = self._match(list(self.header))
+    def __init__(self, header: list[str], length: int, titles: Titles, dialect: Dialect) -> None:
+        self.name = "the DataFrame"
+        self.dialect = dialect
+        self.layout = ","
+        self.start = 0
+        self.above = []
+        self.header = header
+        self._length = length
+        self._titles = {name: list(map(heading, known)) for name, known in titles.items()}
+        self._key = heading
+        self.columns = self._match(list(header))
+
+    @abstractmethod
+    def _tuples(self) -> Iterable[Sequence[object]]: ...
+
+    @abstractmethod
+    def answer(self, columns: Mapping[str, list[object]], lines: list[int], unfolded: bool) -> Frame:
+        """The columns as a frame of the user's library, with a row for each of these lines.
+
+        The first are the user's own, and keep their types, unless a chain's two sides were `unfolded`.
+        """
 
     def refusal(self, problem: str, line: int | None = None) -> InputError:
         return InputError("", problem, self.name)
 
     def rows(self) -> Iterator[Row]:
-        for line, row in enumerate(self._whole.itertuples(index=False, name=None)):
+        for line, row in enumerate(self._tuples()):
             yield line, list(map(_cell, row))
 
     def size(self) -> int:
-        return max(len(self.frame), 1)
+        return max(self._length, 1)
+
+
+class _PandasSheet(FrameSheet):
+    """Named levels of the index count as columns, and the answer has the same index."""
+
+    def __init__(self, frame: "pandas.DataFrame", titles: Titles, dialect: Dialect) -> None:
+        self._frame = frame
+        self._levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        self._whole = frame.reset_index(self._levels) if self._levels else frame
+        header = [
+            " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in self._whole.columns
+        ]
+        super().__init__(header, len(frame), titles, dialect)
+
+    def _tuples(self) -> Iterable[Sequence[object]]:
+        return self._whole.itertuples(index=False, name=None)
+
+    def answer(self, columns: Mapping[str, list[object]], lines: list[int], unfolded: bool) -> Frame:
+        import pandas
+
+        found = pandas.DataFrame(columns)
+        if not unfolded:
+            width = len(self.header)
+            renamed = zip(self._frame.columns, found.columns[len(self._levels) : width], strict=True)
+            names = [old if str(old) == new else new for old, new in renamed]
+            own = self._frame.iloc[lines].set_axis(names, axis=1).reset_index(drop=True)
+            found = pandas.concat([own, found.iloc[:, width:]], axis=1)
+        return found.set_axis(self._frame.index[lines])
+
+
+class _PolarsSheet(FrameSheet):
+    def __init__(self, frame: "polars.DataFrame", titles: Titles, dialect: Dialect) -> None:
+        self._frame = frame
+        super().__init__(frame.columns, len(frame), titles, dialect)
+
+    def _tuples(self) -> Iterable[Sequence[object]]:
+        return self._frame.iter_rows()
+
+    def answer(self, columns: Mapping[str, list[object]], lines: list[int], unfolded: bool) -> Frame:
+        import polars
+
+        found = polars.DataFrame(columns).fill_nan(None)  # polars marks what is missing with null
+        if unfolded:
+            return found
+        own = zip(self._frame[lines].iter_columns(), columns, strict=False)
+        return found.with_columns(column.alias(name) for column, name in own)
+
+
+def frame_sheet(source: object, titles: Titles, dialect: Dialect) -> FrameSheet | None:
+    """None if the source is no DataFrame."""
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return _PandasSheet(source, titles, dialect)
+    if hasattr(source, "lazy") and hasattr(source, "collect_schema"):  # eager or lazy
+        return _PolarsSheet(source.lazy().collect(), titles, dialect)
+    return None

@@ -1,5 +1,6 @@
 """Option chains in vendors' layouts. The quotes are made up, from one volatility."""
 
+import datetime as dt
 import io
 import itertools
 import sys
@@ -7,6 +8,7 @@ import sys
 import numpy as np
 import openpyxl
 import pandas
+import polars
 import pytest
 
 import pde
@@ -188,6 +190,25 @@ def test_a_dataframe_comes_back_with_its_index_and_types():
     assert found["price"].iloc[0] == pde.price("put", 100, 100, YEARS, 0.04, 0.3, dividends=[(0.1, 1)])
     chain = pde.price_book(pandas.read_csv(io.StringIO(LAYOUTS["repeated"])), implied=True, values=GIVEN)
     assert chain.index.tolist() == [0, 0, 1, 1, 2, 2] and chain["kind"].tolist() == ["call", "put"] * 3
+
+
+def test_a_polars_frame_comes_back_as_one():
+    book = polars.DataFrame(
+        {
+            "kind": ["put", "call"],
+            "strike": [100, None],
+            "expiry": [dt.date(2026, 4, 17)] * 2,
+            "dividends": [[[0.1, 1.0]], []],
+        }
+    )
+    given = GIVEN | {"volatility": 0.3}
+    with pytest.warns(pde.InputWarning, match="1 of 2 rows failed"):
+        found = pde.price_book(book, values=given)
+    price = pde.price("put", 100, 100, YEARS, 0.04, 0.3, dividends=[(0.1, 1)])
+    assert found.select(book.columns).equals(book) and found["price"].to_list() == [price, None]
+    assert pde.risk(book.lazy().head(1), values=given | {"quantity": 2}).totals["value"] == 2 * price
+    chain = pde.price_book(polars.read_csv(LAYOUTS["suffixes"].encode()), implied=True, values=GIVEN)
+    assert chain["implied_volatility"].to_list() == pytest.approx([0.3] * 6, abs=1e-5)
 
 
 def test_a_workbook_keeps_text_as_text_and_only_ours_is_replaced():
