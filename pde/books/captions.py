@@ -1,45 +1,14 @@
-"""What a chain says outside its columns: in its symbols, its title rows and the captions of its sections."""
+"""What a chain says outside its columns: in its title rows and the captions of its sections."""
 
-import contextlib
-import datetime as dt
-import functools
 import re
 from collections.abc import Iterable
 
-from pde.base import checks, spelling
-from pde.books.vocabulary import LABELS, SYMBOLS
+from pde.base import spelling
+from pde.books.vocabulary import LABELS
 from pde.files import cells
 from pde.files.cells import Cell
 
 LONGEST_CAPTION = 300
-
-
-@functools.lru_cache(maxsize=1024)
-def _expiry(text: str) -> str:
-    return dt.datetime.strptime(text, "%y%m%d" if text.isdigit() else "%d%b%y").date().isoformat()
-
-
-def in_symbol(cell: Cell) -> dict[str, Cell]:
-    """The underlying, kind, expiry and strike; or nothing, if it is not an option's symbol."""
-    for pattern in SYMBOLS if isinstance(cell, str) and len(cell) < LONGEST_CAPTION else ():
-        if found := pattern.fullmatch(str(cell)):
-            parts = found.groupdict()
-            if "month" in parts:  # A to L are the calls' months, and M to X the puts'
-                put, month = divmod(ord(parts["month"].upper()) - ord("A"), 12)
-                parts |= {"kind": "cp"[put], "expiry": f"{parts['year']}{month + 1:02}{parts['day']}"}
-            strike = (
-                int(parts["thousandths"]) / 1000
-                if "thousandths" in parts
-                else float(parts["strike"].upper().replace("D", "."))
-            )
-            with contextlib.suppress(ValueError):
-                return {
-                    "underlying": parts["root"],
-                    "kind": checks.kind("kind", parts["kind"]),
-                    "expiry": _expiry(parts["expiry"]),
-                    "strike": strike,
-                }
-    return {}
 
 
 def kind_in(cell: Cell) -> str | None:

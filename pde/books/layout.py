@@ -2,16 +2,21 @@
 
 import datetime as dt
 import difflib
+import math
 import re
 import statistics
 from collections.abc import Collection, Iterator, Mapping
 
 from pde.base import checks, parts
 from pde.base.errors import inside, warn
+from pde.books.brokers import MARKS
 from pde.books.listing import Listing
 from pde.books.rows import Layout, reader
 from pde.books.sides import marked
+from pde.books.statement import Statement
+from pde.books.symbols import read_symbol
 from pde.books.vocabulary import (
+    BY_UNDERLYING,
     DEFAULTS,
     EXOTIC,
     IN_THOUSANDTHS,
@@ -28,7 +33,7 @@ from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
 
 CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
-_OPTIONAL = (*DEFAULTS, "date", *QUOTES[1:])
+_OPTIONAL = (*DEFAULTS, "date", *QUOTES[1:], *POSITION[1:])
 
 
 def open_book(
@@ -43,13 +48,14 @@ def open_book(
     """Args:
     given: Values for the columns that the table lacks.
     named: The headings of columns that have none of the usual ones.
-    position: Which of the fields of a position to read.
+    position: Which of the fields of a position to read. With a quantity, the table is a `Statement`.
     """
+    held = "quantity" in position
     unread = {"volatility"} if implied else set(QUOTES)
     titles = {
         name: known
-        for name, known in TITLES.items()
-        if name not in unread and (name in position or name not in POSITION)
+        for name, known in (TITLES | MARKS if held else TITLES).items()
+        if held or name in position or name not in (*unread, *POSITION)
     }
     titles["date"] += QUOTE_DATES if implied else ()
     given = parts.keyed(given, titles)
@@ -64,8 +70,13 @@ def open_book(
     }
     if named.keys() & set(QUOTES):  # the user's choice goes ahead of a better kind of quote
         titles |= dict.fromkeys(QUOTES[: min(QUOTES.index(name) for name in named if name in QUOTES)], ())
-    listing = Listing(_sheet(source, titles, dialect, bool(given or named)), titles, given)
+    sheet = _sheet(source, titles, dialect, bool(given or named))
+    listing = (Statement if held else Listing)(sheet, titles, given)
     constants = _constants(listing, given, named)
+    by_underlying = {
+        name: each for name in BY_UNDERLYING if (each := _for_each_underlying(name, constants.get(name)))
+    }
+    constants |= dict.fromkeys(by_underlying, math.nan)
     _check_absent(listing, titles, constants)
     _warn_of_doubts(listing)
     columns = listing.columns
@@ -79,15 +90,12 @@ def open_book(
         {name: value for name, value in DEFAULTS.items() if name in titles} | constants,
         settle(listing.sheet, lambda: chunks(listing), numbers, dates),
         expiry_time=None if expiry_time is None else checks.time_of_day("expiry_time", expiry_time),
+        by_underlying=by_underlying,
     )
     for name, value in constants.items():
         reader(name, layout)(value)  # a bad value is refused once, and not on every row
-    if (
-        implied
-        and "underlying" in columns
-        and len(set(_sample(listing, layout, "underlying"))) > len(listing.sample) / 2
-    ):
-        del columns["underlying"], listing.sources["underlying"]  # it names each option, and not its stock
+    if not held and "underlying" in columns and _names_each_option(listing, layout):
+        listing.drop("underlying")
     _settle_dates(listing, layout)
     if _in_thousandths(listing, layout):
         layout.strike_unit = 1000.0
@@ -108,10 +116,29 @@ def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Diale
     return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key, repeats=True)
 
 
+def _for_each_underlying(name: str, given: object) -> dict[str, float]:
+    """From a mapping, or text such as `XYZ:100,ABC:50`; empty for one value."""
+    if isinstance(given, str) and ":" in given:
+        pairs = re.split(r"[\s,;]+(?=[^\s,;:]+:)", given.strip())
+        given = dict(pair.rpartition(":")[::2] for pair in pairs)
+    if not isinstance(given, Mapping):
+        return {}
+    return {heading(key): checks.number(f"{name}.{key}", value) for key, value in given.items()}
+
+
+def _names_each_option(listing: Listing, layout: Layout) -> bool:
+    """Whether the column taken for the underlying rather holds symbols of an unknown form."""
+    at = layout.columns["underlying"]
+    if listing.sides and at > len(listing.sides.shared):  # each side has its own
+        return not any(read_symbol(row[at]) for row in listing.sample)
+    coded = {name for name in _sample(listing, layout, "underlying") if re.search(r"\d", str(name))}
+    return len(coded) > len(listing.sample) / 2
+
+
 def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.Keys:
     """The user's values, and those that only the title rows give."""
     for name, title in named.items():
-        if name not in listing.columns or name in given:
+        if name not in listing.columns or name in given or heading(title) not in map(heading, listing.header):
             fault = (
                 "it is also given a value"
                 if name in given
@@ -119,7 +146,9 @@ def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.
             )
             raise listing.sheet.refusal(f"the column {title!r} cannot be used for the {name}; {fault}")
     for name in given.keys() & listing.columns.keys():
-        if heading(title := listing.header[listing.columns.pop(name)]) == heading(name):
+        if heading(title := listing.header[listing.columns.pop(name)]) == heading(name) and not (
+            name == "date" and "side" in listing.columns  # the day of a trade
+        ):
             raise listing.sheet.refusal(f"{name} is both a column and a value for every row; remove one")
         warn(f"{listing.sheet.name}: the column {title!r} is ignored, since the {name} is given")
     titled = {
@@ -138,13 +167,12 @@ def _spare(listing: Listing) -> list[str]:
 
 def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Keys) -> None:
     found, spare = (
-        listing.columns.keys() | constants.keys(),
+        listing.columns.keys() | constants.keys() | listing.inferred,
         {heading(title): title for title in _spare(listing)},
     )
     if "last" in found and ("price" in found or {"bid", "ask"} <= found):
-        listing.columns.pop("last", None)
-        listing.sources.pop("last")
-    if "last" in found or {"bid", "ask"} <= found:
+        listing.drop("last")
+    if "last" in found or {"bid", "ask"} <= found or isinstance(listing, Statement):
         found.add("price")
     missing, hints = [], []
     for name in (name for name in titles if name not in found):
@@ -165,7 +193,7 @@ def _warn_of_doubts(listing: Listing) -> None:
     source, header = listing.sheet.name, listing.header
     for name, at in listing.columns.items():
         if (
-            name not in ("last", "underlying")
+            name not in ("last", "underlying", "side", "value", "currency")
             and heading(header[at]) not in map(heading, QUOTE_DATES)
             and (rivals := listing.rivals(name))
         ):
@@ -188,7 +216,7 @@ def _sample(listing: Listing, layout: Layout, name: str) -> list[object]:
     for cell in (
         {row[layout.columns[name]] for row in listing.sample}
         if name in layout.columns
-        else [layout.constants[name]]
+        else [layout.constants.get(name)]
     ):
         try:
             found.append(read(cell))

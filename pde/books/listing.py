@@ -6,13 +6,15 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from pde.base import checks
 from pde.books import captions
+from pde.books.directions import side_in
 from pde.books.sides import SAMPLE, find_sides
+from pde.books.symbols import read_symbol
 from pde.books.vocabulary import QUOTES
 from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.tables import Row, Sheet, heading
 
-_CONTRACT = ("kind", "expiry", "strike")
+CONTRACT = ("kind", "expiry", "strike")
 
 
 class Listing:
@@ -21,6 +23,7 @@ class Listing:
     columns: The place of each field.
     sources: In words, where each field comes from.
     titled: What the title rows say.
+    inferred: The fields that need no column, since others give them.
     """
 
     def __init__(self, sheet: Sheet, titles: Mapping[str, Sequence[str]], given: Collection[str]) -> None:
@@ -34,23 +37,47 @@ class Listing:
         self._symbol: int | None = None
         self._derived: list[str] = []
         self._captioned: list[str] = []
-        self.sample = self._sampled()
+        self.inferred: set[str] = set()
+        self.sample = self._sampled(self._listed())
         self.columns = self._matched()
         self.sources = {name: repr(self.header[at]) for name, at in self.columns.items()}
         if self.sides:
             self.sources["kind"] = "the side of the table"
-        self._derive([name for name in _CONTRACT if name not in self.columns and name not in given])
+        self._doubt_kind()
+        self._derive([name for name in CONTRACT if name not in self.columns and name not in given])
+        if self._symbol is not None and "underlying" in titles and "underlying" not in given:
+            self.columns.setdefault("underlying", self._symbol)
 
-    def _sampled(self) -> list[list[Cell]]:
-        return [row for _, row in itertools.islice(self.rows(), SAMPLE)]
+    def _sampled(self, rows: Iterator[Row]) -> list[list[Cell]]:
+        return [row for _, row in itertools.islice(rows, SAMPLE)]
+
+    def drop(self, name: str) -> None:
+        """Leave this field's column unread."""
+        self.columns.pop(name, None)
+        self.sources.pop(name, None)
+
+    def _doubt_kind(self) -> None:
+        """Compra and venta are a call and a put, but a purchase and a sale if the kind is elsewhere."""
+        if (place := self.columns.get("kind")) is None or len(self._headings["kind"]) == 1:
+            return
+        words = {checks.plain(row[place]) for row in self.sample} - {""}
+        if words <= {"c"} or not all(map(side_in, words)):
+            return
+        for at in range(self._width):
+            if any(read_symbol(row[at]) for row in self.sample):
+                self.drop("kind")
+            elif any(checks.plain(row[at]) in ("call", "put") for row in self.sample):
+                self.columns["kind"] = at
+                self.sources["kind"] = repr(self.header[at])
 
     def _matched(self) -> dict[str, int]:
         headings = [heading(title) for title in self.header]
         columns: dict[str, int] = {}
         readable: dict[str, Callable[[Cell], object]] = {
             "spot": cells.numbers_in,
+            "quantity": lambda cell: cell != "" and not side_in(cell, marks=False),
             "kind": lambda cell: checks.plain(cell) in checks.KINDS,
-            "expiry": lambda cell: not re.fullmatch(r"[^\W\d]{3,} \d\d?", str(cell)),  # a day with no year
+            "expiry": lambda cell: not re.fullmatch(r"[^\W\d]{3,} \d\d?|-*", str(cell)),  # no year, or blank
         }
         for name, known in self._headings.items():
             places = [headings.index(title) for title in known if title in headings]
@@ -70,8 +97,7 @@ class Listing:
         symbols = [
             at
             for at in range(self._width)
-            if missing
-            and 2 * sum(bool(captions.in_symbol(row[at])) for row in self.sample) > len(self.sample)
+            if missing and 2 * sum(bool(read_symbol(row[at])) for row in self.sample) > len(self.sample)
         ]
         if symbols:
             self._symbol, self._derived = symbols[0], missing
@@ -82,7 +108,7 @@ class Listing:
             self.columns[name] = len(self.header)
             self.header.append(name)
             self.sources[name] = f"the symbol in {self.header[symbols[0]]!r}" if symbols else "the captions"
-        self.sample = self._sampled()
+        self.sample = self._sampled(self._listed())
 
     def rivals(self, name: str) -> list[str]:
         """The headings of the unused columns that could also have been this one."""
@@ -98,7 +124,9 @@ class Listing:
         at, text = next((at, cells.as_text(cell)) for at, cell in enumerate(row) if cell != "")
         said = {"kind": captions.kind_in(text), "expiry": captions.date_in(text)}
         lone_kind = at == self.sheet.columns.get("kind") and text.lower() in ("call", "put")
-        return {} if lone_kind else {name: value for name, value in said.items() if value}
+        if lone_kind or read_symbol(text):
+            return {}
+        return {name: value for name, value in said.items() if value}
 
     def _options(self) -> Iterator[Row]:
         header, section = self.sheet.header, dict(self.titled)
@@ -123,9 +151,12 @@ class Listing:
             )
 
     def rows(self) -> Iterator[Row]:
+        return self._listed()
+
+    def _listed(self) -> Iterator[Row]:
         rows = self.sides.unfolded(self._options(), len(self.sheet.header)) if self.sides else self._options()
         for line, row in rows:
             if self._symbol is not None:
-                said = captions.in_symbol(row[self._symbol])
-                row[self._width : self._width] = [said.get(name, "") for name in self._derived]
+                symbol = read_symbol(row[self._symbol])
+                row[self._width : self._width] = [getattr(symbol, name, "") for name in self._derived]
             yield line, row

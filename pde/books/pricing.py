@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple
 
@@ -18,12 +18,13 @@ from pde.books import layout as books
 from pde.books.listing import Listing
 from pde.books.parity import implied_yields
 from pde.books.rows import Chunk, Layout
-from pde.books.vocabulary import NUMBERS
+from pde.books.symbols import underlying_in
+from pde.books.vocabulary import BY_UNDERLYING, NUMBERS
 from pde.files import disk, writers
 from pde.files.cells import Cell
 from pde.files.frames import Frame, FrameSheet
 from pde.files.results import Table
-from pde.files.tables import Dialect, Row
+from pde.files.tables import Dialect, Row, heading
 from pde.market.book import Book
 from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
 from pde.pricing import implied as inversion
@@ -194,6 +195,19 @@ class Doubts:
         warn_if_on_the_strike(self.on_the_strike)
 
 
+def _gives_a_stocks_value(values: Mapping[str, object] | None) -> bool:
+    return any(checks.plain(name) in map(checks.plain, BY_UNDERLYING) for name in values or ())
+
+
+def warn_if_one_spot(source: str, underlyings: Iterable[str]) -> None:
+    """Of the underlyings that all take the one spot given."""
+    names = sorted({heading(name): name for name in underlyings if name}.values())
+    if len(names) > 1:
+        listed = ", ".join(names[:8]) + " and more" * (len(names) > 8)
+        mend = f"give each its own, as in --set spot={names[0]}:VALUE,{names[1]}:VALUE"
+        warn(f"{source}: one spot is used for {listed}; {mend}")
+
+
 def _own_names(header: list[str], added: list[str]) -> list[str]:
     for name in set(header) & set(added):
         warn(f"the book's own {name!r} column is kept as 'input_{name}'")
@@ -226,7 +240,8 @@ def price_book(
         output: A .csv, .xlsx, .json or .h5 file, or an open text stream.
         greeks: Whether to add every Greek.
         implied: Whether to read quotes, and give their volatilities as decimals a year.
-        values: One value for each column that the table lacks, as in `{"rate": 0.04}`.
+        values: One value for each column that the table lacks, as in `{"rate": 0.04}`; or one for each
+            underlying, as in `{"spot": {"XYZ": 100, "ABC": 50}}`.
         columns: The headings of columns that have none of the usual ones, as in `{"price": "fair"}`.
         forward: "parity" takes each expiry's forward from its calls and puts.
         expiry_time: The time of day, such as "16:00", of expiry dates that have none.
@@ -256,7 +271,7 @@ def price_book(
         values or {},
         columns or {},
         implied,
-        ("underlying",) if forward else (),
+        ("underlying",) if forward or _gives_a_stocks_value(values) else (),
         expiry_time,
     )
     sheet, target = listing.sheet, output if isinstance(output, str | os.PathLike) else None
@@ -282,6 +297,8 @@ def price_book(
     typed = target and not str(target).lower().endswith(".csv")
     smile: list[Array] = []
     every_line: list[int] = []
+    one_spot = "spot" in layout.constants and "spot" not in layout.by_underlying
+    underlyings: set[str] = set()
     with contextlib.ExitStack() as stack:
         pool, write = stack.enter_context(workers(threads, scheduler)), None
         if target:
@@ -309,6 +326,8 @@ def price_book(
                 result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
             result.rows, result.failed = result.rows + len(lines), result.failed + len(failures)
             doubts.note(inputs, failures, on_the_strike)
+            if one_spot and "underlying" in layout.columns:
+                underlyings.update(map(underlying_in, set(own[layout.columns["underlying"]])))
             if plot:
                 volatility = results["implied_volatility"] if implied else inputs["volatility"]
                 points = np.array([inputs["strike"], inputs["spot"], inputs["years"], volatility])
@@ -316,6 +335,7 @@ def price_book(
         if not result.rows:
             raise sheet.refusal("it has a header but no rows")
     doubts.say(result.rows)
+    warn_if_one_spot(sheet.name, underlyings)
     if plot:
         from pde.plots.studies import smile as draw
 

@@ -12,12 +12,13 @@ import numpy as np
 from pde.base import checks, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.books.captions import in_symbol
+from pde.books.directions import read_side
+from pde.books.symbols import underlying_in
 from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
 from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.columns import Conventions
-from pde.files.tables import Row
+from pde.files.tables import Row, heading
 from pde.market.book import BOUNDS, CONTRACT, Book, packed
 from pde.market.calendar import checked_day_count, years_until
 from pde.market.columns import read_sign, read_style
@@ -43,6 +44,7 @@ class Layout:
     """All that is needed to read any chunk of the table, on any machine.
 
     Attributes:
+        by_underlying: For some fields, each underlying's value, for the rows that have none of their own.
         yields: The dividend yield that parity gives each expiry, if that was asked for.
     """
 
@@ -53,6 +55,7 @@ class Layout:
     strike_unit: float = 1.0
     expiry_time: dt.time | None = None
     yields: dict[Expiry, float] | None = None
+    by_underlying: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def reader(name: str, layout: Layout) -> Callable[[object], object]:
@@ -83,9 +86,18 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         "day_count": lambda cell: checked_day_count(name, cell),
         "dividend_model": lambda cell: checks.choice(name, cell, DIVIDEND_MODELS),
         "dividends": lambda cell: _dividends(str(cell)),
-        "underlying": lambda cell: str(in_symbol(cell).get("underlying", cell)),
+        "underlying": underlying_in,
+        "side": lambda cell: read_side(name, cell),
+        "currency": str,
     }
     return cast(Callable[[object], object], readers.get(name, number))
+
+
+def none_for(name: str, underlying: object) -> str:
+    if not underlying:
+        return f"{name}: missing; correct it"
+    mend = f"give each its own, as in --set {name}={underlying}:VALUE,..."
+    return f"{name}: there is none for {underlying}; {mend}"
 
 
 def _dividends(cell: str) -> Schedule:
@@ -102,7 +114,15 @@ def _dividends(cell: str) -> Schedule:
 
 
 class Chunk:
-    """Rows as columns of values, with the first problem of each row that has any."""
+    """Rows as columns of values, with the first problem of each row that has any.
+
+    Attributes:
+        faults: Under each field, the rows in which it cannot be read, and why.
+    """
+
+    UNNEEDED: tuple[str, ...] = ("bid", "ask")
+    """A fault in one of these does not fail its row."""
+    MAY_BE_BLANK: tuple[str, ...] = ()
 
     def __init__(self, rows: list[Row], layout: Layout) -> None:
         self.layout, self.size, width = layout, len(rows), len(layout.header)
@@ -116,17 +136,19 @@ class Chunk:
         ]
         for row in self.problems:  # the surplus stays in the last column, so that nothing is lost
             self.text[width - 1][row] = ",".join(map(str, rows[row][1][width - 1 :]))
+        self.faults: dict[str, dict[int, str]] = {}
         self.values = {
             name: self._read(name) for name in TITLES if name in layout.columns or name in layout.constants
         }
+        self._fill_by_underlying()
         self._clocks = list(zip(self.values["date"], self.values["day_count"], strict=True))
         self.values["years"] = self._each(
-            list(zip(self.values["expiry"], self._clocks, strict=True)), lambda pair: self._life(*pair)
+            "years",
+            list(zip(self.values["expiry"], self._clocks, strict=True)),
+            lambda pair: self._life(*pair),
         )
 
-    def _each(
-        self, items: Sequence[Item], read: Callable[[Item], object], needed: bool = True
-    ) -> list[object]:
+    def _each(self, name: str, items: Sequence[Item], read: Callable[[Item], object]) -> list[object]:
         """`read` once for each distinct item; None where it fails."""
         known: dict[Item, object] = {}
         faults = {}
@@ -135,23 +157,35 @@ class Chunk:
                 known[item] = read(item)
             except (InputError, spelling.Ambiguous) as error:
                 known[item], faults[item] = None, str(error)
-        for row, item in enumerate(items) if faults and needed else ():
-            if item in faults:
-                self.problems.setdefault(row, faults[item])
+        if faults:
+            self.faults[name] = {row: faults[item] for row, item in enumerate(items) if item in faults}
+            if name not in self.UNNEEDED:
+                self.problems = self.faults[name] | self.problems
         return [known[item] for item in items]
 
     def _read(self, name: str) -> list[object]:
         layout, read = self.layout, reader(name, self.layout)
         if name not in layout.columns:
             return [read(layout.constants[name])] * self.size
-        optional = name in DEFAULTS and name not in ("exercise", "multiplier")
+        optional = name in DEFAULTS and name != "exercise"
         default = reader(name, Layout([], {}, {}))(DEFAULTS[name]) if optional else None
 
         def value(cell: Cell) -> object:
             cells.refuse_formula(name, cell)
+            if name in self.MAY_BE_BLANK and cells.is_blank(cell):
+                return None
             return default if optional and cell == "" else read(cell)
 
-        return self._each(self.text[layout.columns[name]], value, needed=name not in ("bid", "ask"))
+        return self._each(name, self.text[layout.columns[name]], value)
+
+    def _fill_by_underlying(self) -> None:
+        for name, known in self.layout.by_underlying.items():
+            column = self.values.setdefault(name, [None] * self.size)
+            for row, underlying in enumerate(self.values["underlying"]):
+                if column[row] is None or column[row] != column[row]:
+                    column[row] = known.get(heading(underlying))
+                if column[row] is None and name not in self.MAY_BE_BLANK:
+                    self.problems.setdefault(row, none_for(name, underlying))
 
     def numbers(self, name: str) -> Array:
         return np.array(self.values.get(name, np.zeros(self.size)), dtype=float)

@@ -1,4 +1,4 @@
-"""What vendors call their columns, and how they write symbols and title rows.
+"""What vendors call their columns, and how they write title rows.
 
 Rules as data, for any vendor.
 """
@@ -50,9 +50,31 @@ TITLES: dict[str, tuple[str, ...]] = {
         "mark", "mark price", "settle", "settlement", "settlement price", "settle pr", "last", "last price",
         "last sale", "last trade", "last traded price", "ltp", "close", "close price", "ultimo",
     ),
-    "quantity": ("quantity", "qty", "position", "contracts", "units", "cantidad"),
-    "multiplier": ("multiplier", "contract size", "lot size", "multiplicador"),
-    "underlying": ("underlying", "underlying symbol", "ticker", "root", "symbol", "subyacente", "secid"),
+    "quantity": (
+        "filled", "filled qty", "filled quantity", "net quantity", "net qty", "net position", "quantity",
+        "qty", "position", "pos", "contracts", "units", "cantidad", "quantidade", "qtd", "qtde", "anzahl",
+        "menge", "stuck", "quantite", "shares",
+    ),
+    "long": ("long quantity", "long qty", "quantity long", "qty long", "long position", "long", "buy qty",
+        "buy quantity", "bought"),
+    "short": ("short quantity", "short qty", "quantity short", "qty short", "short position", "short",
+        "sell qty", "sell quantity", "sold"),
+    "side": (
+        "side", "long/short", "l/s", "buy/sell", "b/s", "buy or sell", "long or short", "direction",
+        "quantity direction", "position side", "action", "trans code", "transaction", "transaction type",
+        "trade type", "instruction", "compra/venta", "c/v", "lado", "sentido", "operacion", "operacao",
+        "kauf/verkauf", "k/v", "richtung", "sens",
+    ),
+    "multiplier": (
+        "multiplier", "mult", "contract multiplier", "trade value multiplier", "contract size", "lot size",
+        "multiplicador", "multiplikator", "kontraktgrosse",
+    ),
+    "value": ("market value", "mkt val", "current value", "position value", "mark value", "net liq", "value"),
+    "currency": ("currency", "ccy", "currency primary", "instrument currency", "moneda", "moeda", "wahrung"),
+    "underlying": (
+        "underlying", "underlying symbol", "ticker", "root", "root symbol", "chain symbol", "symbol",
+        "subyacente", "secid",
+    ),
 }  # fmt: skip
 """The headings that each field may have, the best first."""
 QUOTE_DATES = (
@@ -61,7 +83,7 @@ QUOTE_DATES = (
 )  # fmt: skip
 """These date a quote. In a book of positions they may date the trade, and so are not read."""
 QUOTES = ("price", "bid", "ask", "last")
-POSITION = ("quantity", "multiplier", "underlying")
+POSITION = ("quantity", "long", "short", "side", "multiplier", "value", "currency", "underlying")
 DEFAULTS: dict[str, float | str] = {
     "dividend_yield": 0.0,
     "exercise": "european",
@@ -69,7 +91,7 @@ DEFAULTS: dict[str, float | str] = {
     "day_count": "act/365",
     "dividends": "",
     "dividend_model": "spot",
-    "multiplier": 1.0,
+    "multiplier": float("nan"),
     "underlying": "",
 }
 NUMBERS = (
@@ -81,8 +103,13 @@ NUMBERS = (
     "tolerance",
     *QUOTES,
     "quantity",
+    "long",
+    "short",
     "multiplier",
+    "value",
 )
+BY_UNDERLYING = ("spot", "volatility", "dividend_yield", "multiplier")
+"""These may be given a value for each underlying."""
 EXOTIC = re.compile(
     "barrier|barrera|knock|rebate|payoff|asian|averaging|fixing|lookback|digital|binary|bermudan|"
     "exercisedates|exercisefrom|strike2|lowerstrike|upperstrike|foreignrate"
@@ -90,17 +117,6 @@ EXOTIC = re.compile(
 """Headings that suggest a contract which a book does not price."""
 IN_THOUSANDTHS = {"exdate", "secid", "optionid", "bestoffer"}
 """Headings of OptionMetrics, whose strikes are in thousandths."""
-
-_ROOT, _STRIKE = r"(?P<root>[A-Z][A-Z0-9._/]{0,9}?)", r"(?P<strike>\d{1,7}(?:[.D]\d+)?)"
-SYMBOLS = tuple(
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(?:O:|[.-])?{_ROOT}\s*(?P<expiry>\d{{6}})(?P<kind>[CP])(?P<thousandths>\d{{8}})",  # OCC
-        rf".*\({_ROOT}(?P<year>\d\d)(?P<day>\d\d)(?P<month>[A-X]){_STRIKE}(?:-\w+)?\)",  # Cboe's older form
-        rf"[.-]?{_ROOT}(?P<expiry>\d{{6}})(?P<kind>[CP]){_STRIKE}",  # its short form
-        rf"{_ROOT}(?:-[A-Z]+)?-(?P<expiry>\d{{1,2}}[A-Z]{{3}}\d\d|\d{{6}})-{_STRIKE}-(?P<kind>[CP])(?:-[A-Z]+)?",
-    )
-)  # the last is Deribit's, which other coin exchanges follow
 
 LABELS = {
     "spot": r"(?:spot|last|underlying)(?: (?:price|index|stock|value))?|(?:index|stock) price",

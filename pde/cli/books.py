@@ -71,6 +71,8 @@ def book(
     overwrite: Overwrite = False,
 ) -> None:
     """Price a table of calls and puts. Exits 1 if any row fails; its status says why."""
+    from pde.books.pricing import BookResult  # not at the top, so that `--help` stays quick
+
     result = pde.price_book(
         file,
         output or (None if json else sys.stdout),
@@ -91,7 +93,7 @@ def book(
         delimiter=delimiter,
         sheet=sheet,
     )
-    assert isinstance(result, pde.BookResult)
+    assert isinstance(result, BookResult)
     console.say_sources(result.sources)
     if json:
         console.print_json(result.columns)

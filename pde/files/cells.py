@@ -57,7 +57,9 @@ def numbers_in(cell: object) -> Mapping[str, float]:
     )
 
 
-_text_numbers = functools.lru_cache(maxsize=50_000)(spelling.number_readings)
+@functools.lru_cache(maxsize=50_000)
+def _text_numbers(text: str) -> Mapping[str, float]:
+    return spelling.number_readings("-" + text[:-1] if text.endswith("-") else text)  # as in a ledger: 3-
 
 
 @functools.lru_cache(maxsize=20_000)

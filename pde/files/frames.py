@@ -2,7 +2,7 @@
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -64,6 +64,9 @@ class FrameSheet(Sheet, ABC):
 
     def refusal(self, problem: str, line: int | None = None) -> InputError:
         return InputError("", problem, self.name)
+
+    def seek_header(self, wanted: Callable[[list[Cell]], bool]) -> bool:
+        return wanted(list(self.header))
 
     def rows(self) -> Iterator[Row]:
         for line, row in enumerate(self._tuples()):

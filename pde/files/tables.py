@@ -158,6 +158,17 @@ class Sheet:
     def refusal(self, problem: str, line: int | None = None) -> InputError:
         return InputError("", problem, f"{self.name}:{line}" if line else self.name)
 
+    def seek_header(self, wanted: Callable[[list[Cell]], bool]) -> bool:
+        """Take the first such row, however far down, for the header. False if there is none."""
+        for line, cells in self._raw(self.layout):
+            if wanted(cells):
+                self.start = line
+                self.header = [str(cell) for cell in cells]
+                self.above = []
+                self.columns = self._match(cells)
+                return True
+        return False
+
     def rivals(self, name: str) -> list[str]:
         """The headings of the unused columns that could also have been this one."""
         unused = (title for at, title in enumerate(self.header) if at not in self.columns.values())

@@ -13,14 +13,14 @@ from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.base.workers import workers
-from pde.books.layout import open_book
 from pde.books.pricing import Doubts, shared_out
-from pde.books.rows import Chunk, Layout
-from pde.books.vocabulary import NUMBERS, POSITION
+from pde.books.rows import Layout
+from pde.books.vocabulary import NUMBERS
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.files.tables import Dialect, Row
 from pde.market.book import Book
+from pde.positions.holdings import Holdings, open_statement
 from pde.pricing.arrays import count_on_the_strike
 from pde.pricing.batch import evaluate
 from pde.pricing.sensitivities import WITH_ERRORS
@@ -63,11 +63,12 @@ class _Summed(NamedTuple):
     failures: list[Record]
     inputs: dict[str, Array]
     on_the_strike: int
+    notes: dict[str, str]
 
 
-def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
-    chunk = Chunk(rows, layout)
-    at, book = chunk.book()
+def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
+    chunk = Holdings(rows, layout, signed)
+    at, book = chunk.options()
     for scenario in (min(scenarios), max(scenarios, key=lambda scenario: scenario.volatility_move)):
         for field, row, problem in scenario.of(book).faults():
             chunk.problems.setdefault(int(at[row]), f"with {scenario}: {field}: {problem}")
@@ -83,7 +84,8 @@ def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _S
         )
     for row in np.flatnonzero(~(worst <= 1)).tolist():
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {worst[row]:.3g} times as large"
-    weights, kept = (chunk.numbers("quantity") * chunk.numbers("multiplier"))[at], worst <= 1
+    weights = chunk.weights[at]
+    kept = worst <= 1
     figures = np.transpose(
         [
             weights * priced["price"],
@@ -91,9 +93,15 @@ def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _S
             *(weights * priced[name] for name in WITH_ERRORS),
         ]
     )
-    names, which = np.unique(np.array(chunk.values["underlying"], dtype=str)[at[kept]], return_inverse=True)
+    shares = chunk.shares()
+    of_shares = np.zeros((len(shares), len(_TOTALS)))
+    of_shares[:, _TOTALS.index("value")] = worth = (chunk.weights * chunk.numbers("spot"))[shares]
+    of_shares[:, _TOTALS.index("delta")] = chunk.weights[shares]
+    spot_moves = np.array([scenario.spot_move for scenario in scenarios])
+    underlyings = np.array(chunk.values["underlying"], dtype=str)[np.append(at[kept], shares)]
+    names, which = np.unique(underlyings, return_inverse=True)
     totals = np.zeros((len(names), len(_TOTALS)))
-    np.add.at(totals, which, figures[kept])
+    np.add.at(totals, which, np.vstack([figures[kept], of_shares]))
     failures: list[Record] = [
         {"line": rows[row][0], "problem": problem} for row, problem in sorted(chunk.problems.items())
     ]
@@ -101,10 +109,11 @@ def _sum_chunk(layout: Layout, scenarios: list[Scenario], rows: list[Row]) -> _S
     return _Summed(
         len(rows),
         dict(zip(names.tolist(), totals, strict=True)),
-        profits[:, kept] @ weights[kept],
+        profits[:, kept] @ weights[kept] + spot_moves * worth.sum(),
         failures,
         inputs,
         count_on_the_strike(book, priced["gamma"]),
+        chunk.notes,
     )
 
 
@@ -187,7 +196,8 @@ def risk(
     The other arguments are those of `price_book`. A row that fails is left out, with a warning.
 
     Args:
-        book: As for `price_book`, with a `quantity` column and perhaps `multiplier` and `underlying`.
+        book: As for `price_book`, with a `quantity` column and perhaps `side`, `multiplier` and
+            `underlying`; or a broker's statement of options and shares.
         spot_moves: Shares of every spot, such as -0.1 or "-10%".
         volatility_moves: Added to every volatility: 0.05 is five points.
         days: That pass, of 365 a year.
@@ -209,16 +219,17 @@ def risk(
             "spot_moves", f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; give fewer moves"
         )
     scenarios = [Scenario(*scenario) for scenario in itertools.product(*moves)]
-    listing, layout = open_book(
-        book, parts.construct("", Dialect, dialect), values or {}, columns or {}, False, POSITION, expiry_time
+    listing, layout = open_statement(
+        book, parts.construct("", Dialect, dialect), values or {}, columns or {}, expiry_time
     )
+    notes: dict[str, str] = {}
     totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(_TOTALS)))
     failures: list[Record] = []
     profits, rows, failed, doubts = np.zeros(count), 0, 0, Doubts(listing.sheet.name)
     with workers(threads, scheduler) as pool:
         chunks, expected = shared_out(listing, pool, most=max(200_000 // count, 200))
         for summed in pool.in_order(
-            functools.partial(_sum_chunk, layout, scenarios), chunks, "Scenarios", expected
+            functools.partial(_sum_chunk, layout, listing.signed, scenarios), chunks, "Scenarios", expected
         ):
             for name, figures in summed.totals.items():
                 totals[name] += figures
@@ -229,9 +240,12 @@ def risk(
             )
             failures += summed.failures[: MOST_LISTED - len(failures)]
             doubts.note(summed.inputs, {}, summed.on_the_strike)
+            notes = summed.notes | notes
     first = "; the first is on line {line}: {problem}".format(**failures[0]) if failures else ""
     if failed == rows:
         raise listing.sheet.refusal(f"no row could be priced{first}")
+    for note in notes.values():
+        warn(f"{listing.sheet.name}: {note}")
     doubts.say(rows)
     if failed:
         warn(

@@ -12,7 +12,6 @@ import polars
 import pytest
 
 import pde
-from pde.books import captions
 from tests.common import refused, written
 
 STRIKES, YEARS = (90, 100, 110), 46 / 365
@@ -164,20 +163,6 @@ def test_quotes_in_coins_are_pointed_out():
     )
     with pytest.warns(pde.InputWarning, match="not in coins"):
         assert implied(text).failed == 3
-
-
-@pytest.mark.parametrize(
-    "symbol, strike",
-    [
-        ("O:BRKB260417P00002500", 2.5),
-        (".SPXW260417P5012.5", 5012.5),
-        ("XRP_USDC-17APR26-0d625-P", 0.625),
-        ("BTC-USD-260417-90000-P", 9e4),
-    ],
-)
-def test_symbols(symbol, strike):
-    assert [*captions.in_symbol(symbol).values()][1:] == ["put", "2026-04-17", strike]
-    assert not captions.in_symbol(symbol.replace("17", "37"))
 
 
 def test_a_dataframe_comes_back_with_its_index_and_types():
