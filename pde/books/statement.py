@@ -190,7 +190,7 @@ class Statement(Listing):
         if _figure(self._cell(row, "strike")) or ("strike" in self._given and not shares):
             return self._option(row, None)
         if not _has_option_words(row):
-            if self._is_uncounted(row):
+            if self._is_uncounted(row) and not (shares and brokers.TICKER.fullmatch(label)):
                 return None
             if shares or self._is_bare_ticker(row):
                 return Asset.SHARES
@@ -198,8 +198,9 @@ class Statement(Listing):
         return f"{checks.shown(label)} is not read as a call, a put or shares; {mend}, or remove the row"
 
     def _is_uncounted(self, row: list[Cell]) -> bool:
+        """With no quantity, or with money in its place, as under a statement's last position."""
         counts = [self._cell(row, field) for field in _QUANTITIES if field in self._own]
-        return bool(counts) and all(map(_is_nil, counts))
+        return bool(counts) and all(_is_nil(count) or "$" in str(count) for count in counts)
 
     def _is_bare_ticker(self, row: list[Cell]) -> bool:
         ticker = brokers.TICKER.fullmatch(self._label(row))

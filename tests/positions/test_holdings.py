@@ -117,6 +117,7 @@ Instrument,Qty,Days,Trade Price,Mark
 XYZ,,,,
 XYZ CORP COM,+100,,90,100
 100 17 APR 26 105 CALL,-1,44,2.05,{MARK}
+OVERALL P/L YTD,$5.00
 """,
     "terms in columns": f"""\
 Symbol,Type,Quantity,Exp Date,Strike Price,Call/Put,Underlying Last Price,Bid,Ask
@@ -155,6 +156,7 @@ def test_a_covered_call_gives_its_own_spot_and_volatility(risk, name):
         (f"Symbol,Side,Qty\n{OCC},Buy,-1\n", "the quantity is negative"),
         (f"Symbol,Side,Qty\n{OCC},Assigned,1\n", "'Assigned' is neither a purchase nor a sale"),
         (f"Symbol,Side,Qty\n{OCC},Sell,1\n{OCC},,1\n", "side: missing"),
+        (f"Symbol,Qty,Type\n{OCC},1,Option\nXYZ,,Stock\n", "quantity: missing"),
         (f"Symbol,Qty,Market Value\n{OCC},1,-173\n", "the value is negative"),
         ("Symbol,Qty\nXYZ1  260417C00105000,1\n", "adjusted or non-US option has no usual one"),
         ("Symbol,Qty,Currency\nXYZ 17APR26 105 C,1,GBP\n", "adjusted or non-US option has no usual one"),
@@ -166,7 +168,7 @@ def test_a_covered_call_gives_its_own_spot_and_volatility(risk, name):
         (f"Symbol,Qty\nXYZ,100\nSymbol,Qty,Mark\n{OCC},1,2\n", "a second table"),
         ("Ticker,Way,K1,Qty\nXYZ,up,105,1\n", "no kind or strike or expiry column"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_cannot_be_known_fails_with_its_cause(risk, text, said):
     done, _ = risk(text, *MARKET)
