@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.books.layout import open_book
@@ -48,9 +49,11 @@ def open_statement(
             map(heading, {*takers, layout.constants["underlying"]}), spot
         )
     own = layout.by_underlying.get("spot", {})
-    if "spot" not in layout.columns and marks.keys() - own.keys():
+    marked = sorted(name for name in statement.marks if heading(name) in marks and heading(name) not in own)
+    if marked and "spot" not in layout.columns:
         statement.sources.setdefault("spot", "the price of the shares")
-        warn(f"{statement.sheet.name}: the price of a stock's shares is taken for its spot today")
+        instead = ", and not the spot given" if own else ""
+        warn(f"{statement.sheet.name}: {checks.shown(marked)} take their shares' price as spot{instead}")
     layout.by_underlying["spot"] = spots | own
     _say_doubts(statement, layout)
     return statement, layout

@@ -224,6 +224,7 @@ def test_each_underlying_has_its_own_spot(risk):
     assert "there is none for ABC" in risk(text, "spot=XYZ:100", "volatility=25%")[0].err
     done, found = risk(text + "ABC,1,50\nDEF,-2,25\n", *MARKET)
     assert found["totals"]["value"] == holds_both and "one spot" not in done.err
+    assert "['ABC', 'DEF'] take their shares' price as spot, and not the spot given" in done.err
 
 
 def test_a_book_too_has_a_spot_for_each_underlying():
