@@ -7,7 +7,7 @@ import re
 import statistics
 from collections.abc import Collection, Iterator, Mapping
 
-from pde.base import checks, parts
+from pde.base import checks, parts, spelling
 from pde.base.errors import inside, warn
 from pde.books.brokers import MARKS
 from pde.books.listing import Listing
@@ -93,7 +93,10 @@ def open_book(
         by_underlying=by_underlying,
     )
     for name, value in constants.items():
-        reader(name, layout)(value)  # a bad value is refused once, and not on every row
+        try:
+            reader(name, layout)(value)  # a bad value is refused once, and not on every row
+        except spelling.Ambiguous as error:
+            raise sheet.refusal(str(error)) from None
     if not held and "underlying" in columns and _names_each_option(listing, layout):
         listing.drop("underlying")
     _settle_dates(listing, layout)

@@ -7,7 +7,7 @@ import pytest
 
 import pde
 from pde.reference import black_scholes
-from tests.common import written
+from tests.common import refused, written
 
 OCC = "XYZ   260417C00105000"
 CALL = black_scholes(pde.Option(pde.Call(105), 44 / 365), pde.Market(100, 0.04, 0.25))
@@ -235,3 +235,9 @@ def test_a_book_too_has_a_spot_for_each_underlying():
     found = pde.price_book(book, values=given | {"spot": {"XYZ": 100, "ABC": 50}}).columns
     assert found["price"] == pytest.approx([CALL.price, CALL.price / 2, math.nan], abs=1e-3, nan_ok=True)
     assert found["status"][2].startswith("spot: there is none for DEF")
+
+
+def test_an_ambiguous_date_in_a_title_is_refused_with_its_flag():
+    book = written("held.csv", f"Position Statement on 3/4/26 11:49:04\nSymbol,Qty\n{OCC},1\n")
+    with refused("--date-order"):
+        pde.risk(book, values={"spot": 100, "rate": 0.04, "volatility": 0.25})
