@@ -29,6 +29,7 @@ RANGE = 12.0
 """The local volatility stays within this factor of the quotes."""
 FAR = 4.0
 """In deviations. A quote beyond is worth next to nothing, and counts for less and less."""
+FORWARD_VARIANCE_LEFT = 0.1
 _ROUNDS = 8
 
 
@@ -107,6 +108,21 @@ def _under_cash_dividends(quotes: Quotes, k: Array, forwards: Forwards) -> Quote
     return quotes._replace(value=np.maximum(value, 0.0))
 
 
+def _with_room(later: Quotes, own: Quotes) -> Quotes:
+    """The most that an expiry's options may be worth at a later expiry's quotes.
+
+    Beyond its own strikes the fit is free, and might use up all the later variance, which would leave that
+    expiry a local volatility of zero. So it must leave a share of the forward variance that the quotes
+    show at its outermost strike. With no arbitrage there, that never pulls against its own quotes.
+    """
+    own_variance, variance = (_deviations(quotes.k, quotes.value) ** 2 for quotes in (own, later))
+    edge = np.clip(later.k, own.k[0], own.k[-1])
+    forward_variance = np.interp(edge, later.k, variance) - np.interp(edge, own.k, own_variance)
+    room = np.clip(FORWARD_VARIANCE_LEFT * forward_variance, 0.0, FORWARD_VARIANCE_LEFT * variance)
+    ceiling, _ = time_values(1.0, np.exp(later.k), np.sqrt(variance - room))
+    return later._replace(value=np.where(edge == later.k, later.value, ceiling))
+
+
 class _Expiry:
     """The least-squares problem of one expiry."""
 
@@ -118,10 +134,9 @@ class _Expiry:
             Leg(k[::ROUGH].copy(), forwards, start, own.time, STEPS // ROUGH),
         )
         self.calls = calls, calls[::ROUGH].copy()
-        # No later quote may be left cheaper than this expiry's option, nor nearly so where this
-        # one has no quotes.
+        # No later quote may be left cheaper than this expiry's option.
         later = [
-            quotes
+            _with_room(quotes, own)
             for quotes in every[index + 1 : index + 4]
             if not any(paid.cash for paid in forwards.between(own.time, quotes.time))
         ]
@@ -129,7 +144,6 @@ class _Expiry:
             np.concatenate([getattr(quotes, name) for quotes in (own, *later)])
             for name in ("k", "value", "vega")
         )
-        self.value[(self.k < own.k[0]) | (self.k > own.k[-1])] *= 0.9
 
     def misses(self, knots: Array, logs: Array, smoothing: float, rough: bool = False) -> Array:
         leg, count = self.legs[rough], len(self.quotes.k)

@@ -5,7 +5,7 @@ import pytest
 
 import pde
 from pde.reference import black_scholes
-from tests.common import CALL, RUNS, refused, written
+from tests.common import CALL, RUNS, holds, refused, written
 
 TIMES = [0.1, 0.5, 1.5]
 STRIKES = [np.arange(88, 113, 4.0), np.arange(70, 140, 7.5), np.array([55, 80, 100, 115, 160.0])]
@@ -96,3 +96,16 @@ def test_bad_surfaces_are_refused_by_place():
         pde.Surface(file=written("quotes.csv", "strike,expiry,volatility\n90,1,0.2\n100,1,-0.2\n"))
     with refused("lookback payoff under the surface model is not supported"):
         pde.solve(dataclasses.replace(CALL, payoff=pde.Lookback("call")), SMILING)
+
+
+@pytest.mark.parametrize(
+    "times", [[1, 1.1], [1, 1.003], np.arange(1, 13) / 12], ids=["close", "a day", "monthly"]
+)
+def test_close_expiries_leave_a_flat_surface_flat(times):
+    flat = pde.Market(100, 0.03, 0.2)
+    market = dataclasses.replace(
+        flat, volatility=pde.Surface([90, 100, 110], times, [[0.2] * 3] * len(times))
+    )
+    for strike in (75, 92.5, 130):
+        put = pde.Option(pde.Put(strike), 1)
+        holds(pde.solve(put, market), black_scholes(put, flat).price)
