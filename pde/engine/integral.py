@@ -25,31 +25,42 @@ class Explicit:
         return now if earlier == later else now + (now - before) * ((time - later) / (later - earlier))
 
 
+def _cell_chances(d: Array) -> tuple[Array, Array, Array]:
+    """Of a standard normal: between each two of the rising `d`, below the first, and above the last."""
+    tail = scipy.special.ndtr(-np.abs(d))
+    # Far in the upper tail the chances from above keep their digits, and those from below do not.
+    below = np.where(d > 0, 1 - tail, tail)
+    return np.where(d[:, :-1] > 0, -np.diff(tail), np.diff(below)), below[:, 0], scipy.special.ndtr(-d[:, -1])
+
+
 def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tuple[Array, Array]:
-    """For the mean of u(at·exp(J)), with J normal and u straight between the nodes y.
+    """For the mean of u(at·exp(J)), with J normal and u a parabola between each two nodes y.
+
+    Straight lines alone would add a sixth of the cell's width squared to the variance of every jump, which
+    swamps small jumps. Each parabola's curvature is the mean of the second differences at its two nodes.
 
     Returns the weights by point and by node, for the part that lands among the nodes. Then for each end, by
     side and by point, the chance of landing past it, and the mean there of y / the end's - 1.
     """
     deviation = max(deviation, 1e-9)
     d = (np.log(y) - np.log(at)[:, None] - mean) / deviation
-    whole = at * math.exp(mean + deviation**2 / 2)
-    # Far in the upper tail the chances from above keep their digits, and those from below do not.
-    upper, chances, means = (
-        d[:, :-1] > 0,
-        scipy.special.ndtr(-np.abs(d)),
-        scipy.special.ndtr(-np.abs(d - deviation)),
-    )
-    under, under_mean = np.where(d > 0, 1 - chances, chances), np.where(d > deviation, 1 - means, means)
-    chance = np.where(upper, -np.diff(chances), np.diff(under))
-    mass = whole[:, None] * np.where(d[:, :-1] > deviation, -np.diff(means), np.diff(under_mean))
-    right = np.clip((mass - y[:-1] * chance) / np.diff(y), 0.0, chance)
+    chance, *past = _cell_chances(d)
+    first, *first_past = _cell_chances(d - deviation)
+    second, *_ = _cell_chances(d - 2 * deviation)
+    landing = at * math.exp(mean + deviation**2 / 2)
+    first *= landing[:, None]
+    second *= landing[:, None] ** 2 * math.exp(deviation**2)
+
+    left, right, width = y[:-1], y[1:], np.diff(y)
+    to_right = np.clip((first - left * chance) / width, 0.0, chance)
     weights = np.zeros(d.shape)
-    weights[:, :-1], weights[:, 1:] = (
-        chance - right,
-        np.pad((chance - right)[:, 1:], ((0, 0), (0, 1))) + right,
-    )
-    past = np.array([under[:, 0], scipy.special.ndtr(-d[:, -1])])
-    return weights, np.array(
-        [past, whole * [under_mean[:, 0] / y[0], scipy.special.ndtr(deviation - d[:, -1]) / y[-1]] - past]
-    )
+    weights[:, :-1] = chance - to_right
+    weights[:, 1:] += to_right
+
+    # A chord lies above its parabola by (y - left)·(right - y)·u'' / 2.
+    sag = np.clip((left + right) * first - left * right * chance - second, 0.0, chance * width**2 / 4)
+    on_curvature = (sag[:, :-1] + sag[:, 1:]) / (2 * (width[:-1] + width[1:]))
+    weights[:, :-2] -= on_curvature / width[:-1]
+    weights[:, 1:-1] += on_curvature * (1 / width[:-1] + 1 / width[1:])
+    weights[:, 2:] -= on_curvature / width[1:]
+    return weights, np.array([past, landing * np.array(first_past) / y[[0, -1], None] - past])

@@ -22,7 +22,7 @@ from pde.market.needs import Needs
 from pde.market.settings import Settings
 from pde.market.timeline import Timeline
 from pde.models import layout
-from pde.models.jumps import SIZED_SHARE, Jumping, Leaping
+from pde.models.jumps import Jumping, Leaping
 from pde.models.mesh import Mesh, Plan, Stretch
 
 BASE_COLUMNS = 12
@@ -42,12 +42,10 @@ class HestonModel(Leaping):
 
     @cached_property
     def sized(self) -> Dynamics:  # type: ignore[override]
-        jumps, level = self.dynamics.jumps, self.base.heston.typical(self.dynamics.spot, self.horizon)
+        level = self.base.heston.typical(self.dynamics.spot, self.horizon)
         return dataclasses.replace(
             self.dynamics,
-            volatility=TermStructure.flat(
-                math.sqrt(level**2 + (SIZED_SHARE * jumps.variance if jumps else 0.0))
-            ),
+            volatility=TermStructure.flat(math.sqrt(level**2 + self._added)),
         )
 
     def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "HestonModel":

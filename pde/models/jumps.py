@@ -26,6 +26,10 @@ from pde.models.stock import StockModel
 
 SIZED_SHARE = 0.2
 """Of the jumps' variance, the part that widens the dense region. They leave the peak of the density sharp."""
+FEW_JUMPS, MANY_JUMPS = 2.0, 6.0
+"""Expected in a contract's life. With few, the paths that have none leave a sharp peak, which the nodes
+follow. With many, the jumps act as a diffusion, and the nodes follow the mean of all paths."""
+MOST_DENSITY = 4
 MOST_NODES, FURTHEST = 4200, 25.0
 _TILTS = np.geomspace(0.02, 3000, 240)
 
@@ -106,10 +110,28 @@ class Leaping(StockModel):
     and a long reach.
     """
 
+    @property
+    def _crowding(self) -> float:
+        """From 0 with few jumps to 1 with many."""
+        expected = self.dynamics.jumps.intensity * self.horizon if self.dynamics.jumps else 0.0
+        return float(np.interp(expected, (FEW_JUMPS, MANY_JUMPS), (0.0, 1.0)))
+
+    @property
+    def _added(self) -> float:
+        """The part of the jumps' variance that the grid is sized for."""
+        share = SIZED_SHARE + (1 - SIZED_SHARE) * self._crowding
+        return share * self.dynamics.jumps.variance if self.dynamics.jumps else 0.0
+
+    @property
+    def _frame_lag(self) -> float:
+        """How much slower, a year, the nodes move than they would with no jumps."""
+        jumps = self.dynamics.jumps
+        return jumps.drift - self._crowding * jumps.intensity * jumps.mean if jumps else 0.0
+
     def _frames(self, timeline: Timeline, frames: Array, variance: Array | float) -> Array:
         """`variance` is the diffusion's, whose median the nodes are to follow."""
-        borders, frames, jumps = timeline.borders.copy(), frames.copy(), self.dynamics.jumps
-        borders["variance"][:-1] = variance + 2 * (jumps.drift if jumps else 0.0)
+        borders, frames = timeline.borders.copy(), frames.copy()
+        borders["variance"][:-1] = variance + 2 * self._frame_lag
         follow(borders, frames, timeline.spot)
         return frames
 
@@ -133,7 +155,7 @@ class Leaping(StockModel):
         A straight end is nearly right, so it may be reached more often than a wrong one.
         """
         lower, upper = super().extent(timeline, frames, deviations, powers, negligible)
-        reach, drift = [], abs(self.horizon * self.dynamics.jumps.drift) if self.dynamics.jumps else 0.0
+        reach, drift = [], abs(self.horizon * self._frame_lag)
         for side, power in zip((-1, 1), powers, strict=True):
             with np.errstate(all="ignore"):
                 bounds = (self.cumulant(side * (power + _TILTS)) + 0.4 * deviations**2) / _TILTS
@@ -160,7 +182,11 @@ class Leaping(StockModel):
             least = np.ceil(
                 jumps.intensity * timeline.length * max(math.exp(jumps.mean + jumps.deviation**2 / 2), 1.0)
             )
+            usual = plan.frames["steps"][:-1].sum()
             plan.frames["steps"][:-1] = np.maximum(plan.frames["steps"][:-1], least)
+            # Those steps leave little error in time, so the nodes start finer too.
+            surplus = plan.frames["steps"][:-1].sum() / usual
+            plan.convergence["space_steps"] *= min(round(math.sqrt(surplus)), MOST_DENSITY)
         shift = plan.frames["shift_before"][-1]
         kinks = [math.log(kink / timeline.spot) - shift for kink in needs.kinks[:4] if kink > 0]
         focus = tuple((x, plan.core) for x in kinks if plan.lower < x < plan.upper and abs(x) > plan.core / 2)
@@ -171,12 +197,7 @@ class Merton(Leaping):
     density = 2
 
     def cost_of(self, plan: Plan) -> float:
-        return 30.0
-
-    @property
-    def _added(self) -> float:
-        assert self.dynamics.jumps
-        return SIZED_SHARE * self.dynamics.jumps.variance
+        return 30.0 / (1 + (MOST_DENSITY - 1) * self._crowding)
 
     @cached_property
     def sized(self) -> Dynamics:  # type: ignore[override]

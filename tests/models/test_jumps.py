@@ -76,3 +76,11 @@ def test_what_does_not_combine_is_refused(option, change, settings, message):
     with refused(message):
         pde.solve(option, dataclasses.replace(JUMPING, **change), **settings)
     assert np.isfinite(pde.solve(CALL, dataclasses.replace(JUMPING, volatility=0.02)).price)
+
+
+@pytest.mark.parametrize(
+    "jumps", [(68, 0.1, 0.01), (250, -0.005, 0.005), (500, 0.001, 0.0), (4, -0.15, 0.05)]
+)
+def test_many_small_jumps_meet_the_tolerance(jumps):
+    market = pde.Market(120, 0.03, 0.2, 0.01, jumps=pde.Jumps(*jumps))
+    holds(pde.solve(CALL, market), closed_form(CALL, market))
