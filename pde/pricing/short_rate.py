@@ -20,7 +20,7 @@ from pde.models.hull_white import HullWhiteModel
 from pde.pricing.problem import GridProblem, Rows
 
 SPACE_STEPS, TIME_STEPS = 24, 6
-REACH, CORE = 6.0, 2.0
+REACH, CORE = 7.0, 2.0
 """In deviations: how far the grid goes beyond any payment's shift, and the width of its dense region."""
 RAW_WEIGHT = 0.02
 """In the error estimate. With no free boundary between dates, convergence is regular."""

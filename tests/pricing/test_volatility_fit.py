@@ -42,7 +42,7 @@ def by_formula(kind, key, level, strike=0.04, rate=0.04, edges=(1, 2, 3, 4, 5, 6
     )
 
 
-@pytest.mark.parametrize("strike", [1e-4, 0.015, 0.04, 0.09, 0.5])
+@pytest.mark.parametrize("strike", [1e-4, 0.015, 0.04, 0.09, 0.5, 0.9])
 @pytest.mark.parametrize("key, level", QUOTES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_contracts_own_quote_gives_its_price_at_any_reversion(kind, key, level, strike):
