@@ -198,3 +198,23 @@ def as_payoff(field: str, value: object) -> Payoff:
     if not callable(value) or isinstance(value, type):
         raise InputError(field, f"got {checks.shown(value)}; give a payoff, such as pde.Put(strike=40)")
     return Function(value)
+
+
+def is_built_in(payoff: Payoff) -> bool:
+    """Whether it is sure to be straight between the kinks that it declares."""
+    if isinstance(payoff, Combination) and not all(is_built_in(leg) for _, leg in payoff.legs):
+        return False
+    return type(payoff).__module__.startswith("payoffs.") and not isinstance(payoff, Function)
+
+
+def crossings(payoff: Payoff, level: float, lowest: float, highest: float) -> list[float]:
+    """The spots at which a payoff passes a level, by sampling and then bisection."""
+    spots = np.union1d(np.geomspace(lowest, highest, 8192), payoff.kinks or ())
+    above = payoff(spots) > level
+    cells = np.flatnonzero(np.diff(above))
+    left, right = spots[cells], spots[cells + 1]
+    for _ in range(50 if cells.size else 0):
+        middle = (left + right) / 2
+        same = (payoff(middle) > level) == above[cells]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return [float(spot) for spot in right]

@@ -1,20 +1,25 @@
 """What the solver needs to know of a payoff's shape."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from payoffs import Call, Payoff, Put
-from payoffs.kinks import MOST_KINKS, find_kinks, measure_kink
+from payoffs.base import is_built_in
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
+from pde.engine.scanning import Features, is_break, measure_breaks, scan
 from pde.market.needs import Needs, Reach
 
 Paid = Callable[[Array], Array]
 HIGHEST_POWER = 12
+MOST_KINKS = 200
+SCAN_POINTS = 8193
+SEARCHED_CELLS = 128
+"""A payoff whose kinks had to be searched for is given at least so many cells to resolve it."""
 NUDGE = 1 + 3e-14
 """Moves a node that lies right on a jump to its upper side, whatever the rounding."""
 Line = tuple[float, float]
@@ -87,13 +92,11 @@ def shape_of(payoff: Payoff, spot: float, reach: Reach) -> Shape:
     finite(payoff, spots)
     declared = None if isinstance(payoff, Call | Put) else payoff.kinks
     with inside("option"):
-        found = find_kinks(payoff, lowest, highest, spot, deviation) if declared is None else declared
-        kinks = np.unique(checks.each("payoff.kinks", found, checks.positive, at_least=0))
-        if len(kinks) > MOST_KINKS:
-            raise InputError("payoff", f"it has over {MOST_KINKS} kinks or jumps; price it in parts")
+        features = _features(payoff, declared, spot, reach)
+    kinks = features.breaks
     kinks = kinks[(np.diff(kinks, prepend=0.0) > 1e-8 * kinks) & (kinks > lowest) & (kinks < highest)]
-    jump, bend = measure_kink(payoff, kinks)
-    real = (jump != 0) | (np.abs(bend) * kinks > 1e-7 * np.abs(payoff(kinks)))
+    jump, bend = measure_breaks(payoff, kinks)
+    real = is_break(payoff, kinks)
     move = min(deviation, 1.0)
     around = spot * np.exp(move * np.linspace(-4, 4, 513))
     near = finite(payoff, around[192:321:16])
@@ -106,13 +109,32 @@ def shape_of(payoff: Payoff, spot: float, reach: Reach) -> Shape:
         steepness=float(
             max(np.abs(bend).sum(), np.median(np.abs(np.diff(near))) / (spot * move / 4 + 1e-300))
         ),
-        searched=declared is None,
+        least_cells=max(features.cells, SEARCHED_CELLS * (declared is None)),
         jumps=bool(jump.any()),
     )
-    spots = np.sort(np.concatenate((spots, around, kinks * (1 + 1e-9), kinks * (1 - 1e-9))))
+    beside_kinks = np.outer(kinks, [1 - 1e-9, 1 + 1e-9]).ravel()
+    bumps = features.narrow[features.narrow < spots[-2]]  # the last two spots give the slope at the top
+    spots = np.sort(np.concatenate((spots, around, bumps, beside_kinks)))
     paid = finite(payoff, spots)
     peaks = tuple(kinks[real & ((jump != 0) | (bend < 0))].tolist())
     return Shape(payoff, needs, peaks, _line_above(spots, paid), _line_above(spots, -paid))
+
+
+def _features(payoff: Payoff, declared: Sequence[float] | None, spot: float, reach: Reach) -> Features:
+    """The scan is densest near the spot, so that a far reach does not make it miss what matters most."""
+    kinks = None
+    if declared is not None:
+        kinks = np.unique(checks.each("payoff.kinks", declared, checks.positive, at_least=0))
+    if kinks is not None and is_built_in(payoff):
+        found = Features(kinks)
+    else:
+        core = min(2 * reach.deviation, 1.0) + 1e-9
+        ends = np.arcsinh(np.log(np.array([reach.lowest, reach.highest]) / spot) / core)
+        spots = spot * np.exp(core * np.sinh(np.linspace(ends[0], ends[1], SCAN_POINTS)))
+        found = scan(payoff, spots, kinks, size=np.maximum(np.abs(payoff(spots)), spot / 100))
+    if len(found.breaks) > MOST_KINKS:
+        raise InputError("payoff", f"it has over {MOST_KINKS} kinks or jumps; price it in parts")
+    return found
 
 
 def _line_above(spots: Array, paid: Array) -> Line:

@@ -1,10 +1,53 @@
-"""Sampling a function with kinks on a plane, so that the error does not depend on how they cross the grid."""
+"""Means of a rough function over cells, so that the error does not depend on where its features fall."""
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pde.base.arrays import Array
+
+GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / 3**0.5
+"""Of the two-point Gauss-Legendre rule on the unit interval, whose weights are equal."""
+
+
+class CellMeans:
+    """A function's mean around each node, weighted by the hat function of linear finite elements.
+
+    Unlike the value at the node, it keeps the area and the centre of a feature that lies between nodes. The
+    cells are cut at the `features`, and each piece is integrated by Gauss's rule.
+
+    Attributes:
+        points: Where the function must be sampled.
+    """
+
+    def __init__(self, nodes: Array, features: Array) -> None:
+        edges = np.union1d(nodes, features[(features > nodes[0]) & (features < nodes[-1])])
+        widths = np.diff(edges)
+        self.points = (edges[:-1, None] + widths[:, None] * GAUSS_POINTS).ravel()
+        cell = (np.searchsorted(nodes, edges[:-1], side="right") - 1).repeat(2)
+        across = (self.points - nodes[cell]) / np.diff(nodes)[cell]
+        hat_areas = np.diff(nodes, prepend=nodes[0]) + np.diff(nodes, append=nodes[-1])
+        self._to_left = widths.repeat(2) * (1 - across) / hat_areas[cell]
+        self._to_right = widths.repeat(2) * across / hat_areas[cell + 1]
+        self._starts = np.flatnonzero(np.diff(cell, prepend=-1))
+
+    def of(self, samples: Array) -> Array:
+        """From the values at `points`, in the last axis."""
+        means = np.zeros((*samples.shape[:-1], len(self._starts) + 1))
+        means[..., :-1] = np.add.reduceat(samples * self._to_left, self._starts, axis=-1)
+        means[..., 1:] += np.add.reduceat(samples * self._to_right, self._starts, axis=-1)
+        return means
+
+    def of_diffusion(self, samples: Array) -> Array:
+        """The harmonic mean, since the time spent at a place goes as one over the diffusion there."""
+        return 1 / self.of(1 / np.maximum(samples, 1e-200))
+
+
+def subdivided(places: Array, parts: Array | int) -> Array:
+    """With the gap after each place cut into equal `parts`."""
+    counts = np.append(0, np.cumsum(np.broadcast_to(parts, max(len(places) - 1, 0))))
+    return np.interp(np.arange(counts[-1] + 1), counts, places) if len(places) else places
 
 
 def lattice(count: int, stride: int) -> Array:
@@ -14,6 +57,8 @@ def lattice(count: int, stride: int) -> Array:
 
 
 FOR_KINKS, FOR_JUMPS = lattice(55, 34), lattice(987, 610)
+PROBES, MOST_PROBES = (FOR_KINKS, lattice(13, 8), lattice(5, 3)), 1_000_000
+"""The points at which each cell is searched for what its nodes miss; and the most for a whole grid."""
 KINKED = 0.08
 """A fourth difference above this share of the second differences near it shows a kink."""
 
@@ -23,21 +68,60 @@ def _bend(values: Array, axis: int) -> Array:
     return np.pad(np.diff(values, 2, axis=axis), widths, mode="edge")
 
 
-def smoothed(values: Array, at: Callable[[Array, Array], Array], points: Array) -> Array:
-    """Each cell's mean, less the bias that a mean has. Where the function is smooth, that is its own value.
+def _size(values: Array) -> Array:
+    """Of the second differences at each node, and no less than rounding leaves."""
+    bends = np.abs(_bend(values, 0)) + np.abs(_bend(values, 1))
+    return np.asarray(bends + 1e-7 * np.abs(values) + 1e-9 * np.abs(values).mean())
 
-    `at` gives the function at fractional indexes of `values`, and is asked only near kinks.
+
+def missed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
+    """The most by which a function strays, within each cell, from the quadratic through the nodes around it.
+
+    It is zero where that is small beside the second differences. So it shows what the nodes do not.
+    """
+    probes = next((points for points in PROBES if points.shape[1] * values.size <= MOST_PROBES), PROBES[-1])
+    rows, columns = (np.arange(count) for count in values.shape)
+    (up, right), bends = np.gradient(values), (_bend(values, 0), _bend(values, 1))
+    cross, most = np.gradient(up, axis=1), np.zeros(values.shape)
+    for s, t in probes.T:
+        quadratic = values + s * (up + s / 2 * bends[0] + t * cross) + t * (right + t / 2 * bends[1])
+        np.maximum(most, np.abs(at(rows[:, None] + s, columns + t) - quadratic), out=most)
+    most[[0, -1]] = most[:, [0, -1]] = 0.0
+    return np.where(most > KINKED * _size(values), most, 0.0)
+
+
+def smoothed(
+    values: Array, at: Callable[[Array, Array], Array], points: Array, rough: Array | bool = False
+) -> Array:
+    """Node values that keep each cell's area, centre and spread. A smooth function keeps its own values.
+
+    `at` gives the function at fractional indexes of `values`. It is asked only near kinks, and in cells that
+    are known to be `rough`.
     """
     bends = _bend(values, 0), _bend(values, 1)
-    size = np.abs(bends[0]) + np.abs(bends[1]) + 1e-7 * np.abs(values) + 1e-9 * np.abs(values).mean()
-    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * size
+    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * _size(values)
+    # A thin strip slips between the probes in some of its cells, but not in their neighbours too.
+    kinked |= sliding_window_view(np.pad(rough & ~kinked, 1), (3, 3)).any(axis=(2, 3))
     kinked[[0, -1]] = kinked[:, [0, -1]] = False
-    means, (rows, columns) = values + (bends[0] + bends[1]) / 24, np.nonzero(kinked)
+    # A smooth function's moments over a cell, by Taylor's series: the mean; and on each axis the first
+    # moment, and the second less a constant's.
+    means = values + (bends[0] + bends[1]) / 24
+    firsts, seconds = np.array(np.gradient(values, edge_order=2)) / 12, np.zeros((2, *values.shape))
+    rows, columns = np.nonzero(kinked)
     for piece in np.array_split(np.arange(len(rows)), len(rows) * points.size // 1_000_000 + 1):
-        means[rows[piece], columns[piece]] = at(
-            rows[piece, None] + points[0], columns[piece, None] + points[1]
-        ).mean(axis=1)
-    return np.asarray(means - (_bend(means, 0) + _bend(means, 1)) / 24)
+        row, column = rows[piece], columns[piece]
+        samples = at(row[:, None] + points[0], column[:, None] + points[1])
+        means[row, column] = mean = samples.mean(axis=1)
+        firsts[:, row, column] = points @ samples.T / points.shape[1]
+        seconds[:, row, column] = points**2 @ (samples.T - mean) / points.shape[1]
+    # Each cell hands those to its node and the two neighbours, by the weights of quadratic interpolation.
+    return np.asarray(
+        means
+        + sum(
+            _bend(seconds[axis] + means / 12, axis) / 2 - np.gradient(firsts[axis], axis=axis)
+            for axis in (0, 1)
+        )
+    )
 
 
 def interpolated(values: Array, rows: Array, columns: Array) -> Array:

@@ -56,7 +56,7 @@ class Needs(NamedTuple):
         powers: It grows no faster than spot**-powers[0] going down, and spot**powers[1] going up.
         stake: How much it changes over a typical move; `more_stake` is what a barrier adds.
         steepness: Its typical slope.
-        searched: Whether its kinks were found by a search, which may have missed some.
+        least_cells: How many cells it takes to resolve its narrowest feature.
         walls: The lower and the upper one. With `sees_past_walls`, the grid goes on beyond them.
         anchors: Other levels that need a node at all times.
         events: The times at which new kinks appear; with `jumps`, new jumps.
@@ -69,7 +69,7 @@ class Needs(NamedTuple):
     stake: float = 0.0
     more_stake: float = 0.0
     steepness: float = 0.0
-    searched: bool = False
+    least_cells: int = 0
     walls: tuple[Wall | None, Wall | None] = (None, None)
     sees_past_walls: bool = False
     anchors: tuple[float, ...] = ()

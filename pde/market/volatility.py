@@ -4,6 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -49,7 +50,7 @@ class LocalVolatility(VolatilityModel):
 
     Args:
         function: From arrays of spots and of years from today, which broadcast, to volatilities as decimals.
-        dates: The times in years at which it jumps or bends, if any, so that time steps land on them.
+        dates: Times in years at which it jumps or bends. A scan finds these too, unless they are very close.
 
     Example:
         >>> skew = pde.LocalVolatility(lambda spot, time: 0.2 * (spot / 100) ** -0.5)
@@ -210,18 +211,22 @@ class Local(LocalVolatility):
 
     def __call__(self, spot: Array, time: Array) -> Array:
         (left, across), (earlier, along) = _cells(self.spots, spot), _cells(self.dates, time)
-        table = np.pad(self.values, ((0, 1), (0, 1)), mode="edge")
+        table = self._padded
         first, second = (
             table[row, left] + across * (table[row, left + 1] - table[row, left])
             for row in (earlier, earlier + 1)
         )
         return first + along * (second - first)
 
+    @cached_property
+    def _padded(self) -> Array:
+        return np.pad(self.values, ((0, 1), (0, 1)), mode="edge")
+
     def checked(self, spot: Array, time: Array) -> Array:
         return self(spot, time)
 
-    @property
-    def dates(self) -> Sequence[float]:
+    @cached_property
+    def dates(self) -> Sequence[float]:  # type: ignore[override]
         return [checks.years(time) for time in self.times]
 
     @property

@@ -12,6 +12,7 @@ from pde.base.errors import warn
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
 from pde.market.surface import Surface
+from pde.models.local_features import LocalFeatures
 from pde.models.local_volatility import LocalModel
 from pde.models.surface_fit import FAR, MOVED, Fit, fit
 
@@ -35,9 +36,9 @@ class SurfaceModel(LocalModel):
     def function(self) -> Fit:
         return self._fit
 
-    @property
-    def dates(self) -> list[float]:
-        return self._fit.dates
+    @functools.cached_property
+    def features(self) -> LocalFeatures:
+        return LocalFeatures(dates=np.array([date for date in self._fit.dates if date < self.horizon]))
 
     def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "SurfaceModel":
         dynamics = self.dynamics.shifted(volatility, rate)

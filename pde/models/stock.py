@@ -242,7 +242,7 @@ class StockModel(ABC):
             float(needs.more_stake),
             float(needs.steepness),
             min((abs(math.log(level / timeline.spot)) for level in fixed), default=1e9),
-            float(self.density * (4 if needs.searched else 1)),
+            float(self.density * max(needs.least_cells // (2 * layout.BASE_SPACE_STEPS), 1)),
             method,
             transform,
             len(levels),

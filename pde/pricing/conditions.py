@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from payoffs.kinks import measure_kink
 from pde.base.arrays import Array
 from pde.contracts.option import Condition, Contract, Exercised, Knocked
 from pde.contracts.shape import NUDGE, Paid
 from pde.engine.kernels import breaks
 from pde.engine.kernels.conditions import CUT_ABOVE, CUT_BELOW, RAISE, SHIFT
 from pde.engine.kernels.interpolation import interpolate
+from pde.engine.scanning import measure_breaks
 from pde.market.timeline import Timeline
 from pde.models.frame import dividend_shift, spot_line
 
@@ -83,7 +83,7 @@ def correct_kinks(spots: Array, values: Array, paid: Paid, kinks: Iterable[float
     """In place, for values that sample `paid`."""
     levels = np.array(sorted(kink for kink in kinks if spots[0] < kink < spots[-1]))
     levels = levels[np.diff(levels, prepend=0.0) > 1e-9 * levels] if len(levels) > 1 else levels
-    for level, jump, bend in zip(levels, *measure_kink(paid, levels), strict=True):
+    for level, jump, bend in zip(levels, *measure_breaks(paid, levels), strict=True):
         breaks.correct_kink(spots, values, level, jump, bend, bias)
 
 

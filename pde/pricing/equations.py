@@ -1,7 +1,7 @@
 """A user's own equation on the engine."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from grids import Concentrated, Extent, Nodes, Uniform
 from grids.space import around
-from payoffs.kinks import find_kinks
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.engine.averaging import CellMeans
 from pde.engine.diffusion import (
     NONE_KEPT,
     NOTHING,
@@ -30,11 +30,12 @@ from pde.engine.kernels.march import NO_FLOOR
 from pde.engine.ladder import cautious
 from pde.engine.stepping import Resolution, Stepping
 from pde.files import disk
-from pde.market.boundaries import Asymptotic, Edge, ZeroGamma
+from pde.market.boundaries import Asymptotic, Condition, Edge, ZeroGamma
 from pde.market.equation import Equation
 from pde.market.settings import Settings, floor_method
 from pde.market.titles import title_of
 from pde.pricing.conditions import correct_kinks
+from pde.pricing.equation_features import TERMS, EquationFeatures
 from pde.pricing.problem import GridProblem, Rows
 from pde.pricing.results import Marched, Result, solved
 from pde.pricing.solution import BaseSolution
@@ -47,6 +48,9 @@ if TYPE_CHECKING:
 SPACE_STEPS, TIME_STEPS = 32, 8
 WATCHED_POINTS = 1001
 LARGEST_GROWTH = 700
+ROUGH_RAW_WEIGHT = 1.0
+"""In the error estimate, where a free boundary or a feature makes the last row converge irregularly."""
+INSIDE_SPAN = 1e-7
 _COEFFICIENTS = ("diffusion", "drift", "reaction")
 
 
@@ -66,26 +70,65 @@ class EquationProblem(GridProblem):
         settings.refuse("lower_boundary", "upper_boundary", because="an equation has boundaries of its own")
         self.equation, (self.lower, upper) = equation, equation.interval
         self.width = upper - self.lower
-        self.points = np.linspace(self.lower, upper, WATCHED_POINTS)
-        kinks = equation.kinks
-        self.kinks = (
-            find_kinks(self._initial, 1.0, 2.0, 1.5, 1.0)
-            if kinks is None
-            else [float(self._y(kink)) for kink in kinks]
+        self.features = features = EquationFeatures(equation, self._end_values)
+        self.points = np.union1d(
+            np.linspace(self.lower, upper, WATCHED_POINTS), features.places(*features.across)
         )
+        self.kinks = (1 + features.across["initial"].breaks).tolist()
         self.scale = float(np.abs(equation.term("initial", self.points)).max()) or 1.0
+        self._dates = equation.duration * features.dates
         method = NO_FLOOR if equation.floor is None else floor_method(settings.exercise_method, sweeps=False)
-        model = cautious(SPACE_STEPS, TIME_STEPS, self.scale, smooth=method == NO_FLOOR)
-        model["raw"] = 0.1 if method == NO_FLOOR else 1.0  # the row crosses the free boundary itself
-        times = np.linspace(0, equation.duration, 33)[:, None]
-        growth = float(equation.term("reaction", self.points[::10], times).max()) * equation.duration
-        if growth > LARGEST_GROWTH:
-            problem = f"times the duration it reaches {growth:.3g}, so the solution does not stay finite"
-            raise InputError("equation.reaction", f"{problem}; keep that below {LARGEST_GROWTH}")
+        shares = np.diff(features.dates)
         # An implicit step that is longer than the time of growth would damp what should grow.
-        steps = max(TIME_STEPS, math.ceil(2 * growth))
-        model["time_steps"] = steps
-        super().__init__(settings, model, np.array([steps]), np.array([equation.duration]), method)
+        steps = np.ceil(np.maximum(np.maximum(TIME_STEPS * np.sqrt(shares), 2 * self._growth()), 2)).astype(
+            int
+        )
+        space_steps = SPACE_STEPS * max(math.ceil(features.least_cells / (2 * SPACE_STEPS)), 1)
+        model = cautious(space_steps, int(steps.sum()), self.scale, smooth=method == NO_FLOOR)
+        if method != NO_FLOOR or len(features.places(*TERMS)):
+            model[["raw", "smooth"]] = ROUGH_RAW_WEIGHT, False
+        super().__init__(settings, model, steps, np.diff(self._dates), method)
+
+    def _growth(self) -> Array:
+        """The most that the reaction can add to the solution's logarithm in each span."""
+        spans = len(self._dates) - 1
+        shares = (np.arange(samples := max(32 // spans, 2)) + 0.5) / samples
+        times = self._dates[:-1, None] + np.diff(self._dates)[:, None] * shares
+        x = np.union1d(self.points[::10], self.features.places("reaction"))
+        growth = self.equation.term("reaction", x, times[..., None]).max(axis=(1, 2)) * np.diff(self._dates)
+        if (total := np.maximum(growth, 0.0).sum()) > LARGEST_GROWTH:
+            problem = f"times the duration it reaches {total:.3g}, so the solution does not stay finite"
+            raise InputError("equation.reaction", f"{problem}; keep that below {LARGEST_GROWTH}")
+        return np.asarray(growth)
+
+    def _conditions(self, times: Array) -> Iterator[Condition]:
+        """At the lower end and then the upper, with a row for each time."""
+        equation, times = self.equation, times[:, None]
+        for name, x in zip(("lower_boundary", "upper_boundary"), equation.interval, strict=True):
+            boundary = ZeroGamma() if isinstance(given := getattr(equation, name), Asymptotic) else given
+            condition = boundary.condition(
+                _PlainEdge(np.full_like(times, x), times, np.full_like(times, np.nan))
+            )
+            if not np.isfinite(condition.equals).all():
+                raise InputError(name, "it is not finite at every time; mend it")
+            yield condition._replace(equals=np.broadcast_to(condition.equals, times.shape))
+
+    def _end_values(self, times: Array) -> Array:
+        return np.array([condition.equals for condition in self._conditions(times)])[:, :, 0]
+
+    def _times(self, stepping: Stepping, fraction: Array) -> Array:
+        """Each is just within its own span, whatever jump there is at the span's ends."""
+        return stepping.along(
+            self._dates[:-1], self._dates[1:], np.clip(fraction, INSIDE_SPAN, 1 - INSIDE_SPAN)
+        )
+
+    def _term(self, name: str, x: Array) -> Callable[[Array], Array]:
+        """From a column of times to a term at the nodes; or if it has features, to its means around them."""
+        if not len(places := self.features.places(name)):
+            return lambda times: self.equation.term(name, x, times)
+        means = CellMeans(x, places)
+        mean = means.of_diffusion if name == "diffusion" else means.of
+        return lambda times: mean(self.equation.term(name, means.points, times))
 
     def _y(self, x: float | Array) -> Array:
         return np.asarray(1 + (x - self.lower) / self.width)
@@ -117,42 +160,30 @@ class EquationProblem(GridProblem):
 
     def _diffusion(self, x: Array, stepping: Stepping) -> Diffusion:
         equation = self.equation
-        spans = stepping.spans(np.array([equation.duration]))
+        spans = stepping.spans(self._lengths)
         if equation.floor is not None:
             spans["fixed"], spans["slope"] = 0.0, 1.0
         stages = stepping.stages(spans)
-        ends, centres = (
-            equation.duration * fraction[:, None] for fraction in (stepping.fraction, stepping.centre)
-        )
+        ends = self._times(stepping, stepping.fraction)[:, None]
+        centres = self._times(stepping, stepping.centre)[:, None]
         step = stages[:, table.IMPLICIT, None] + stages[:, table.EXPLICIT, None]
-        sides, values = [], np.empty((2, len(stages), 1))
-        for side, (boundary, nodes) in enumerate(
-            ((equation.lower_boundary, x[:3]), (equation.upper_boundary, x[:-4:-1]))
-        ):
-            boundary = ZeroGamma() if isinstance(boundary, Asymptotic) else boundary
-            condition = boundary.condition(
-                _PlainEdge(np.full_like(ends, nodes[0]), ends, np.full_like(ends, np.nan))
-            )
+        sides, values = [], []
+        for condition, nodes in zip(self._conditions(ends[:, 0]), (x[:3], x[:-4:-1]), strict=True):
             own, end = end_weights(*condition[1:], *(nodes[1:] - nodes[0]))
-            values[side] = condition.equals / own
-            if not np.isfinite(values[side]).all():
-                raise InputError(
-                    ("lower_boundary", "upper_boundary")[side], "it is not finite at every time; mend it"
-                )
+            values.append(condition.equals / own)
             sides.append(end)
+        coefficients, source = [self._term(name, x) for name in _COEFFICIENTS], self._term("source", x)
         return Diffusion(
             self._y(x),
             stages,
-            lambda at: central_bands(x, *(equation.term(name, x, centres[at]) for name in _COEFFICIENTS)),
+            lambda at: central_bands(x, *(coefficient(centres[at]) for coefficient in coefficients)),
             np.full(len(stages), any(callable(getattr(equation, name)) for name in _COEFFICIENTS)),
             (sides[0], sides[1]),
-            values,
+            np.array(values),
             method=self.method,
             steady=stepping.steady,
             shape=None if equation.floor is None else lambda at: equation.term("floor", x, ends[at]),
-            source=(lambda at: step[at] * equation.term("source", x, centres[at]))
-            if equation.source
-            else None,
+            source=(lambda at: step[at] * source(centres[at])) if equation.source else None,
         )
 
     def _marched(self, x: Array, stepping: Stepping, kept: Array = NONE_KEPT) -> tuple[Array, Array]:
@@ -173,7 +204,7 @@ class EquationProblem(GridProblem):
     def rows(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rows:
         x, stepping = self._nodes(resolution), self.stepping(resolution)
         kept = keep(stepping)
-        time = np.append(0.0, self.equation.duration * stepping.fraction[kept])
+        time = np.append(0.0, stepping.along(self._dates[:-1], self._dates[1:])[kept])
         values = np.vstack((self.equation.term("initial", x), self._marched(x, stepping, kept)[1]))
         floor = (
             None
@@ -183,10 +214,12 @@ class EquationProblem(GridProblem):
         return Rows(time, np.tile(x, (len(time), 1)), values, np.zeros(len(time), dtype=bool), floor)
 
     def stiffness(self, resolution: Resolution) -> Array:
-        problem = self._diffusion(
-            self._nodes(resolution), self.stepping(resolution._replace(time_steps=(64,)))
+        stepping = self.stepping(
+            resolution._replace(time_steps=(max(64 // len(self._lengths), 4),) * len(self._lengths))
         )
-        return np.array([-problem.operator(np.arange(len(problem.stages)))[:, 1:-1, 1].min()])
+        problem = self._diffusion(self._nodes(resolution), stepping)
+        diagonal = -problem.operator(np.arange(len(problem.stages)))[:, 1:-1, 1].min(axis=1)
+        return np.maximum.reduceat(diagonal, stepping.starts[:-1])
 
 
 class SolvedEquation(Marched):

@@ -8,10 +8,10 @@ import numpy as np
 
 from payoffs.pairs import Basket, BestOf, PairPayoff, WorstOf
 from pde.base.arrays import Array
-from pde.base.errors import InputError
+from pde.base.errors import InputError, unsupported
 from pde.contracts.option import Exercise
 from pde.engine import plane
-from pde.engine.averaging import FOR_JUMPS, FOR_KINKS, interpolated, smoothed
+from pde.engine.averaging import FOR_JUMPS, FOR_KINKS, interpolated, missed, smoothed
 from pde.engine.kernels import reading
 from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION
 from pde.engine.ladder import cautious
@@ -24,6 +24,8 @@ from pde.pricing.problem import GridProblem, Rows, Scales, Sensitive
 from pde.pricing.value_grid import Plane, plane_of
 
 SPACE_STEPS, TIME_STEPS = 20, 5
+TRUNCATION = 2e-8
+"""The error from ending the grid, as a share of the payoff's size."""
 SECOND_GREEKS = ("second_delta", "second_gamma", "cross_gamma")
 _SLOPE, _BEND = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
 
@@ -72,11 +74,19 @@ class PairProblem(GridProblem, Sensitive):
         steps = np.maximum(np.ceil(TIME_STEPS * effort * np.sqrt(lengths / expiry) - 1e-9), 2).astype(int)
         space = SPACE_STEPS * effort * math.ceil(math.sqrt(len(self._listed) + 1) / 4)
         convergence = cautious(
-            space, int(steps.sum()), timeline.spot, not floored, 2e-8 * (timeline.spot + dynamics.second.spot)
+            space, int(steps.sum()), timeline.spot, not floored, TRUNCATION * self._stake()
         )
         if self._is_hinge:
             convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[floored]
+        elif floored and not base:
+            self._check_floor_is_seen(4 * space)
         super().__init__(settings, convergence, steps, lengths, POLICY_ITERATION if floored else NO_FLOOR)
+
+    def _stake(self) -> float:
+        """The size of the payoff, in money, over a move of two deviations in either asset."""
+        x, w = (2 * axis.deviation * np.linspace(-1, 1, 9) for axis in self.model.axes)
+        paid = self._paid(self.timeline.times[-1], x, w[:, None])
+        return max(float(np.abs(paid).max()), self.timeline.spot)
 
     def _paid(self, time: float, x: Array, w: Array) -> Array:
         spots = self.model.spots(time, x, w)
@@ -98,10 +108,34 @@ class PairProblem(GridProblem, Sensitive):
             paid = self._paid(time, *self._places(steps, rows, columns))
             return paid if held is None else np.maximum(paid, interpolated(held, rows, columns))
 
-        paid = self._paid(time, *self._places(steps, np.arange(steps + 1)[:, None], np.arange(steps + 1)))
-        return smoothed(
-            paid if held is None else np.maximum(paid, held), at, FOR_KINKS if self._is_hinge else FOR_JUMPS
+        rough: Array | bool
+        if self._is_hinge:
+            paid, points, rough = self._at_nodes(time, steps), FOR_KINKS, False
+        else:
+            paid, most = self._probed(time, steps)
+            points, rough = FOR_JUMPS, most > 0
+        return smoothed(paid if held is None else np.maximum(paid, held), at, points, rough)
+
+    def _at_nodes(self, time: float, steps: int) -> Array:
+        return self._paid(time, *self._places(steps, np.arange(steps + 1)[:, None], np.arange(steps + 1)))
+
+    def _probed(self, time: float, steps: int) -> tuple[Array, Array]:
+        """The payoff at the nodes, and what they miss of it."""
+        paid = self._at_nodes(time, steps)
+        return paid, missed(paid, lambda rows, columns: self._paid(time, *self._places(steps, rows, columns)))
+
+    def _check_floor_is_seen(self, steps: int) -> None:
+        """What exercise pays at any time cannot be averaged, so the nodes themselves must show all of it."""
+        paid, most = self._probed(self.timeline.times[-1], steps)
+        shown = np.ptp(
+            np.lib.stride_tricks.sliding_window_view(np.pad(paid, 2, mode="edge"), (5, 5)), axis=(2, 3)
         )
+        if (most > shown + 1e-6 * self.timeline.spot).any():
+            raise unsupported(
+                "option.exercise",
+                "american exercise of a two-asset payoff with a feature that fits between nodes",
+                "list the times of exercise",
+            )
 
     def _march(self, resolution: Resolution, stepping: Stepping) -> Iterator[tuple[float, Array]]:
         """The time and the values after each stage. On a date, they are those before the holder chooses."""

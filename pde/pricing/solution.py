@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from payoffs import Payoff
-from payoffs.kinks import crossings
+from payoffs.base import crossings
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, InputError, warn

@@ -146,3 +146,11 @@ def test_the_greeks_of_two_assets_with_no_volatility(underlying, second_yield):
     rho = -2 * (legs.sum() if underlying == "future" else legs[2])
     found = solution.price, solution.theta, solution.rho, solution.dual_delta, solution.intrinsic_value
     assert found == pytest.approx((legs.sum(), legs @ yields, rho, -np.exp(-0.1), 105), rel=1e-6)
+
+
+def test_a_spread_of_very_unequal_spots():
+    """Margrabe's formula is for any units of the second asset."""
+    market = pde.Market(100, 0.03, 0.2, second=pde.SecondAsset(60_000, 0.3, correlation=0.4))
+    solution = pde.solve(pde.Option(pde.Basket("call", 0, [1, -1 / 600]), 1), market)
+    holds(solution, closed_form(CALL, pde.Market(100, 0, (0.04 + 0.09 - 0.048) ** 0.5)))
+    assert solution.space_steps <= 320

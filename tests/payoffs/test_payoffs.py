@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import pde
-from payoffs.kinks import find_kinks
 from tests.common import MARKET, refused
 
 SPOTS = np.array([80.0, 95.0, 100.0, 120.0])
@@ -40,11 +39,6 @@ def test_what_is_paid(payoff, paid):
 def test_a_portfolio_knows_its_kinks_unless_a_leg_does_not():
     assert (pde.Put(90) + pde.Call(110) + pde.Call(90)).kinks == [90, 110]
     assert (pde.Put(90) + np.sqrt).kinks is None
-
-
-def test_the_search_finds_kinks_and_jumps_but_not_curvature():
-    found = find_kinks(lambda spot: np.abs(spot - 93.7) + (spot > 121.3) + spot**2 / 100, 20, 500, 100, 0.3)
-    assert found == pytest.approx([93.7, 121.3], rel=1e-8)
 
 
 def test_break_even_points_are_the_strike_plus_and_minus_the_price():
