@@ -1,6 +1,7 @@
 """One option followed along paths of the stock, with its values read off solved grids."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,17 +11,22 @@ from payoffs import Payoff
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, unsupported
+from pde.contracts.shape import Shape, shape_of
 from pde.engine.kernels.interpolation import derivative, interpolate
 from pde.market.calendar import SAME_TIME
 from pde.market.market import Market
 from pde.market.option import Option
 from pde.market.settings import Settings
 from pde.market.trade import trade_of
+from pde.models.catalogue import model_for
+from pde.models.stock import StockModel
 from pde.pricing.solution import Solution
 from pde.pricing.solve import solve_with
 
 EVENTS = ("", "expired", "exercised", "knocked out", "knocked in")
 NOTHING, EXPIRED, EXERCISED, KNOCKED_OUT, KNOCKED_IN = range(5)
+TIE = 1e-9
+"""A value within this share of the spot of what exercise pays is exercised."""
 
 
 class Marks(NamedTuple):
@@ -73,6 +79,37 @@ class Followed:
     def _knocked_in(self) -> Solution:
         return self._solved(dataclasses.replace(self._given[0], barrier=None))
 
+    @cached_property
+    def model(self) -> StockModel:
+        return model_for(self.trade.dynamics, self.trade.horizon, self.settings)
+
+    @cached_property
+    def _shape(self) -> Shape:
+        return shape_of(self.payoff, self.trade.spot, self.model.reach)
+
+    def exercised_at_a_peak(
+        self, time: float, entered: Array, touched: Callable[[float], Array], spots: Array
+    ) -> Array:
+        """What each path was paid on its way from these spots at this time; NaN if it was not exercised.
+
+        At a peak or a jump of the payoff, the holder exercises on one level alone, which a path crosses
+        between two looks at it. `touched` says which paths met a level; the nearest comes first.
+        """
+        paid, nearest = np.full(len(spots), np.nan), np.full(len(spots), np.inf)
+        if time < self._american_from - SAME_TIME:
+            return paid
+        barrier = self.barrier
+        held = entered if barrier and barrier.knocks_in else np.ones(len(spots), dtype=bool)
+        for level in self._shape.peaks if held.any() else ():
+            if barrier and not (barrier.knocks_in or barrier.times) and barrier.is_hit(level):
+                continue
+            worth = float(self._shape.exercised(np.array([level]))[0])
+            value, _ = self._read(time, np.array([level]), entered[held][:1])
+            if worth > 0 and value[0] <= worth + TIE * self.trade.spot:
+                first = held & touched(level) & (np.abs(spots - level) < nearest)
+                paid[first], nearest[first] = worth, np.abs(spots - level)[first]
+        return paid
+
     @property
     def dates(self) -> list[float]:
         """On which something is decided."""
@@ -95,14 +132,33 @@ class Followed:
         return found, off
 
     def marks(
-        self, time: float, following: float, spots: Array, entered: Array, crossed: Array | bool = False
+        self,
+        time: float,
+        following: float,
+        spots: Array,
+        entered: Array,
+        crossed: Array | bool = False,
+        at_peak: Array | float = np.nan,
     ) -> Marks:
         """A date before the `following` time is decided now, at these spots.
 
         Args:
             entered: Which paths have knocked in. It is brought up to date.
             crossed: Which have touched a continuous barrier since the last time.
+            at_peak: What `exercised_at_a_peak` gave since then.
         """
+        value, delta, event, off_grid = self._marks_here(time, following, spots, entered, crossed)
+        ended = ~np.isnan(at_peak)
+        return Marks(
+            np.where(ended, at_peak, value),
+            np.where(ended, 0.0, delta),
+            np.where(ended, EXERCISED, event),
+            off_grid,
+        )
+
+    def _marks_here(
+        self, time: float, following: float, spots: Array, entered: Array, crossed: Array | bool
+    ) -> Marks:
 
         def due(dates: list[float]) -> list[float]:
             return [date for date in dates if time - SAME_TIME <= date < following - SAME_TIME]
@@ -135,7 +191,7 @@ class Followed:
                 held = np.minimum(
                     held, self._read(drop.time, np.maximum(drop.kept * spots - drop.cash, 0.0), entered)[0]
                 )
-        exercised = (paid > 0) & (held <= paid + 1e-9 * self.trade.spot) & ~waiting & ~out
+        exercised = (paid > 0) & (held <= paid + TIE * self.trade.spot) & ~waiting & ~out
         if (
             barrier and not self._watched and time >= self._american_from
         ):  # the holder acts just before the hit

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base import parts
+from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, warn
 from pde.files.history import read_history
 from pde.files.tables import Dialect
@@ -84,11 +85,13 @@ def replay(run: Run, along: object, keys: parts.Keys) -> Replay:
         )
     with run.located():
         followed = Followed(run.option(), run.market(), run.settings())
-    closes, entered, ended = [], np.zeros(1, dtype=bool), False
+    closes: list[Close] = []
+    entered, ended = np.zeros(1, dtype=bool), False
     for date, time, following, spot in zip(
         dates[:count], times.tolist(), [*times[1:].tolist(), times[-1] + 2 * SAME_TIME], spots, strict=False
     ):
-        marks = followed.marks(time, following, np.array([spot]), entered)
+        at_peak = _passed_a_peak(followed, closes[-1], time, spot, entered) if closes else np.nan
+        marks = followed.marks(time, following, np.array([spot]), entered, at_peak=at_peak)
         if marks.off_grid:
             warn(
                 f"{table.name}: a close, such as {spot:g}, is far outside what the model expects, so its "
@@ -108,6 +111,19 @@ def replay(run: Run, along: object, keys: parts.Keys) -> Replay:
         if ended := bool(marks.ends[0]):
             break
     return Replay(followed, closes, ended, title_of(followed.solution._source.keys()))
+
+
+def _passed_a_peak(followed: Followed, last: Close, time: float, spot: float, entered: Array) -> Array:
+    """A level between two closes was surely touched, unless a dividend dropped the stock past it."""
+    for drop in reversed(followed.trade.payouts):
+        if last.time + SAME_TIME < drop.time <= time + SAME_TIME:
+            spot = (spot + drop.cash) / drop.kept
+    return followed.exercised_at_a_peak(
+        last.time,
+        entered,
+        lambda level: np.array([(last.spot - level) * (spot - level) <= 0]),
+        np.array([last.spot]),
+    )
 
 
 def history_keys(keywords: dict[str, object]) -> parts.Keys:

@@ -1,7 +1,8 @@
 """A delta hedge over simulated paths. Only each path's present state is held."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,6 @@ from pde.files.results import Drawn, Record, records
 from pde.market.calendar import SAME_TIME
 from pde.market.titles import title_of
 from pde.market.volatility import LocalVolatility
-from pde.models.catalogue import model_for
 from pde.models.local_volatility import LocalModel
 from pde.positions.following import Followed
 from pde.positions.position import Position
@@ -64,21 +64,20 @@ class World:
     """How the stock really moves: as the model says, but for any `volatility` and `drift` that are given."""
 
     def __init__(self, followed: Followed, volatility: float | None, drift: float | None, seed: int) -> None:
-        trade = followed.trade
         self.followed, self.volatility, self.drift, self.random = (
             followed,
             volatility,
             drift,
             np.random.default_rng(seed),
         )
-        model = model_for(trade.dynamics, trade.horizon, followed.settings)
+        model = followed.model
         self.local: LocalVolatility | None = (
             model.function if isinstance(model, LocalModel) and volatility is None else None
         )
 
-    def moved(self, start: float, end: float, spots: Array) -> tuple[Array, Array]:
-        """The spots at the end, and which paths touched a continuous barrier on the way."""
-        trade, barrier, length = self.followed.trade, self.followed.barrier, end - start
+    def moved(self, start: float, end: float, spots: Array) -> tuple[Array, Callable[[float], Array]]:
+        """The spots at the end, and a function that says which paths touched a level on the way."""
+        trade, length = self.followed.trade, end - start
         dynamics, risky = trade.dynamics, spots - trade.dynamics.escrow(start, trade.horizon)
         growth, paid_out, variance = (
             np.diff(term.integral(np.array([start, end])))
@@ -96,16 +95,23 @@ class World:
         move = move + np.sqrt(variance) * self.random.standard_normal(len(spots))
         if jumps := dynamics.jumps:
             move -= jumps.drift * length
-        later, crossed = np.maximum(risky * np.exp(move), 1e-200), np.zeros(len(spots), dtype=bool)
-        for level in filter(math.isfinite, barrier.corridor if barrier and not barrier.times else ()):
-            both_sides = np.log(risky / level) * np.log(later / level)  # for the Brownian bridge
-            crossed |= 2 * both_sides <= variance * self.random.standard_exponential(len(spots))
+        later = diffused = np.maximum(risky * np.exp(move), 1e-200)
+
+        # One draw serves all the levels, so that a path which touches a far one has touched the nearer.
+        reach = functools.cache(lambda: variance * self.random.standard_exponential(len(spots)))
+
+        def touched(level: float) -> Array:
+            """By the Brownian bridge, before any jump or dividend."""
+            level = max(level - dynamics.escrow(start, trade.horizon), 1e-200)
+            both_sides = np.log(risky / level) * np.log(diffused / level)
+            return np.asarray(2 * both_sides <= reach())
+
         if jumps:
-            later *= np.exp(jumps.sample(length, len(spots), self.random))
+            later = later * np.exp(jumps.sample(length, len(spots), self.random))
         for drop in trade.payouts:
             if abs(drop.time - end) <= SAME_TIME:
                 later = np.maximum(drop.kept * later - (0.0 if dynamics.escrowed else drop.cash), 1e-200)
-        return later + dynamics.escrow(end, trade.horizon), crossed
+        return later + dynamics.escrow(end, trade.horizon), touched
 
 
 def _times(world: World, rebalances: int) -> tuple[Array, Array]:
@@ -113,8 +119,9 @@ def _times(world: World, rebalances: int) -> tuple[Array, Array]:
     trade = world.followed.trade
     pieces = math.ceil(LOCAL_STEPS / rebalances) if world.local else 1
     eves = [drop.time - 1e-6 * trade.expiry for drop in trade.payouts]  # when a call may be exercised
+    events = list(world.followed.model.dates) if world.local else []
     times = np.concatenate(
-        (np.linspace(0, trade.expiry, rebalances * pieces + 1), world.followed.dates, eves)
+        (np.linspace(0, trade.expiry, rebalances * pieces + 1), world.followed.dates, eves, events)
     )
     times = np.unique(np.clip(times, 0, trade.expiry))
     times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
@@ -131,8 +138,10 @@ def _batch(world: World, position: Position, times: Array, trades: Array, profit
         np.zeros(size),
         np.zeros(size, dtype=bool),
     )
+    at_peak, barrier = np.full(size, np.nan), followed.barrier
+    walls = list(filter(math.isfinite, barrier.corridor if barrier and not barrier.times else ()))
     for time, following, trading in zip(times.tolist(), [*times[1:].tolist(), math.inf], trades, strict=True):
-        marks = followed.marks(time, following, spots, entered, crossed)
+        marks = followed.marks(time, following, spots, entered, crossed, at_peak)
         traded = np.where(marks.ends | trading, -quantity * marks.delta - shares, 0.0)
         cash, shares = cash - (traded + position.costs * np.abs(traded)) * spots, shares + traded
         if (ends := marks.ends).any():
@@ -143,7 +152,9 @@ def _batch(world: World, position: Position, times: Array, trades: Array, profit
             spots, cash, shares = spots[~ends], cash[~ends], shares[~ends]
         if not len(paths):
             return
-        spots, crossed = world.moved(time, following, spots)
+        later, touched = world.moved(time, following, spots)
+        crossed = np.any([touched(level) for level in walls], axis=0)
+        at_peak, spots = followed.exercised_at_a_peak(time, entered, touched, spots), later
         interest, paid_out = followed.carry(time, following, spots)
         cash = cash * (1 + interest) + shares * paid_out
         yield

@@ -72,6 +72,7 @@ def test_a_ledger_against_the_closed_forms_and_arithmetic():
     )
 
 
+BUTTERFLY = pde.Option(pde.Butterfly(100, 130), 1, "american")
 BARRIERS = {
     kind: dataclasses.replace(CALL, barrier=pde.Barrier(f"down-and-{kind}", 90, rebate=1))
     for kind in ("in", "out")
@@ -93,8 +94,9 @@ PAYING = dataclasses.replace(MARKET, dividend_yield=0, dividends=[("3d", 5)])
         ),
         (pde.Option(pde.Call(85), "30d", "american"), PAYING, [100, 100, 101, 96], ["", "", "exercised"], 16),
         (pde.Option(pde.Put(120), 1, ["2d"]), MARKET, [100, 80, 80, 80], ["", "", "exercised"], 40),
+        (BUTTERFLY, MARKET, [110, 113, 118, 120], ["", "", "exercised"], 15),
     ],
-    ids=["american", "out", "in", "dividend", "bermudan"],
+    ids=["american", "out", "in", "dividend", "bermudan", "peak"],
 )
 def test_exercise_and_barriers_happen(option, market, prices, events, last):
     ledger = pde.hedge(option, market, quantity=-1, along=closes(*prices))
@@ -140,6 +142,26 @@ def test_the_deviation_halves_when_the_rebalances_are_quadrupled():
 def test_a_hedge_under_the_model_makes_nothing_on_average(option, market):
     found = pde.hedge(option, market, quantity=-1, paths=5000, rebalances=200)
     assert abs(found.mean) < 3.5 * found.standard_error + 2e-3 and found.deviation < 0.01 * market.spot
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        BUTTERFLY,
+        dataclasses.replace(BUTTERFLY, barrier=pde.Barrier("down-and-in", 95)),
+        pde.Option(lambda spot: 5.0 * (np.abs(spot - 115) < 0.1), 1, "american"),
+    ],
+    ids=["peak", "peak once in", "corridor"],
+)
+def test_a_path_that_crosses_a_peak_between_rebalances_is_exercised(option):
+    found = pde.hedge(option, pde.Market(100, 0.06, 0.25), quantity=-1, paths=5000, rebalances=100)
+    assert abs(found.mean) < 3.5 * found.standard_error < 0.1
+
+
+def test_simulated_paths_meet_an_event_that_is_shorter_than_their_steps():
+    event = pde.LocalVolatility(lambda spot, time: np.where(np.abs(time - 0.801) < 0.0005, 3.0, 0.2))
+    found = pde.hedge(CALL, pde.Market(100, 0.03, event), quantity=-1, paths=20_000, rebalances=20)
+    assert abs(found.mean) < 3.5 * found.standard_error < 0.1  # the event is worth 0.8
 
 
 def test_another_real_volatility_earns_the_difference_in_price():
