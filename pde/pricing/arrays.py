@@ -14,8 +14,7 @@ def count_on_the_strike(book: Book, gamma: Array) -> int:
     """How many contracts are certain to end at their strike, where the price has a kink."""
     certain = book["volatility"] * np.sqrt(book["expiry"]) < CERTAIN_BELOW
     expired_there = (book["expiry"] == 0) & (book["spot"] == book["strike"])
-    # Off its kink a certain price is straight, so any gamma comes of a difference taken across it.
-    return int((expired_there | certain & (np.abs(gamma) * book["spot"] > 1)).sum())
+    return int((expired_there | certain & np.isnan(gamma)).sum())
 
 
 def warn_if_on_the_strike(count: int) -> None:

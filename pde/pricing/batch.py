@@ -6,6 +6,7 @@ import numpy as np
 
 from pde.base import progress
 from pde.base.arrays import Array
+from pde.base.errors import silenced
 from pde.base.workers import checked_threads, helped_by, workers
 from pde.contracts.option import Contract, Exercise
 from pde.contracts.path import CERTAIN_BELOW
@@ -126,5 +127,6 @@ def _fill_limits(book: Book, certain: Array, columns: Columns) -> None:
         columns["price"][row], columns["error"][row] = exact.price, exact.error_of("price")
         for name in columns.keys() - PRICES:
             greek = name.removesuffix("_error")
-            columns[name][row] = exact.figure(name) if greek == name else exact.error_of(greek)
+            with silenced():  # those on a kink are counted, and said once
+                columns[name][row] = exact.figure(name) if greek == name else exact.error_of(greek)
         progress.report("Marching", (row + 1) / len(book))

@@ -10,7 +10,7 @@ import numpy as np
 from payoffs import Call, Function, Put
 from payoffs.pairs import PairPayoff
 from pde.base.arrays import Array
-from pde.base.errors import InputError, inside, unsupported
+from pde.base.errors import AccuracyWarning, InputError, inside, unsupported, warn
 from pde.contracts.averaging import Asian, Forecast
 from pde.contracts.barriers import KnockedOut
 from pde.contracts.catalogue import contract_for
@@ -265,7 +265,7 @@ class Exact(_OfAnOption):
         below, above = self._at(spot * (1 - 1e-6)), self._at(spot * (1 + 1e-6))
         delta, bend = (above - below) / (2e-6 * spot), above - 2 * self.price + below
         if abs(bend) > 1e-10 * size:
-            return delta, bend / (1e-6 * spot) ** 2, True
+            return delta, math.nan, True
         bend = float(min(np.diff([self._at(spot * (1 + 1e-4 * k)) for k in range(-2, 3)], 2), key=abs))
         return delta, bend / (1e-4 * spot) ** 2 if abs(bend) > 1e-13 * size else 0.0, False
 
@@ -289,6 +289,12 @@ class Exact(_OfAnOption):
     def _greek(self, name: str) -> float:
         spot = self.trade.spot
         if name in ("delta", "gamma"):
+            if self._slopes[2]:
+                warn(
+                    "the spot is on a kink of the price with no time or volatility left; delta jumps there, "
+                    "and gamma has no finite value",
+                    AccuracyWarning,
+                )
             return self._slopes[name == "gamma"]
         if name == "theta" and self.trade.horizon:
             path = self._path(spot)

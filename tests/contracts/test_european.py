@@ -98,3 +98,9 @@ def test_no_volatility_can_make_exercise_best_part_way():
     time = math.log(0.05 / 0.1) / (0.05 - 0.1)
     solution = pde.solve(pde.Option(pde.Put(100), 30, "american"), pde.Market(100, 0.05, 0, 0.1))
     assert solution.price == pytest.approx(100 * (math.exp(-0.05 * time) - math.exp(-0.1 * time)))
+
+
+def test_gamma_on_the_strike_at_expiry_has_no_value_and_says_so():
+    solution = pde.solve(pde.Option(pde.Call(100), 0), MARKET)
+    with pytest.warns(pde.AccuracyWarning, match="gamma has no finite value"):
+        assert np.isnan(solution.gamma) and solution.delta == pytest.approx(0.5)
