@@ -266,3 +266,34 @@ def cap_or_swaption(random, harsh):
     )
     contract, market = choices[random.integers(4)], pde.Market(rate=curve, short_rate=model)
     return contract, market, pde.compare(contract, market, steps=[1])[0]["price"], 1e-10
+
+
+@family
+def many_jumps(random, harsh):
+    market, expiry = market_and_expiry(random, False)
+    intensity = log_uniform(random, 3, 400 if harsh else 60)
+    size, angle = random.uniform(0.05, 0.8) / intensity**0.5, random.uniform(-1.5, 1.5)
+    jumps = pde.Jumps(intensity, size * np.sin(angle), size * np.cos(angle))
+    option = pde.Option(payoff(random, market, expiry), expiry)
+    return by_formula(option, dataclasses.replace(market, jumps=jumps))
+
+
+@family
+def local_event(random, harsh):
+    """A volatility of time alone, with a short event on top of seasons, has Black-Scholes prices."""
+    market, expiry = market_and_expiry(random, False)
+    centre, width = random.uniform(0.05, 0.95), log_uniform(random, 5e-4, 0.03)
+    height, seasons, swing = log_uniform(random, 0.1, 10), log_uniform(random, 0.2, 8), random.uniform(0, 0.6)
+
+    def volatility(spot, time):
+        apart = (time / expiry - centre) / width
+        event = np.abs(apart) < 1 if harsh else np.exp(-(apart**2) / 2)
+        return market.volatility * (1 + swing * np.sin(2 * np.pi * seasons * time / expiry) + height * event)
+
+    edges = centre + width * np.array([-6, -1, 1, 6])
+    variance, _ = quad(
+        lambda life: volatility(0, life * expiry) ** 2, 0, 1, points=edges.clip(0, 1), limit=200
+    )
+    option = pde.Option(payoff(random, market, expiry), expiry)
+    _, _, truth, doubt = by_formula(option, dataclasses.replace(market, volatility=variance**0.5))
+    return option, dataclasses.replace(market, volatility=volatility), truth, doubt
