@@ -97,8 +97,8 @@ class Cash(Unstruck):
 
 
 class Function(Payoff):
-    """Any Python `function` of an array of spots. `kinks` lists where it bends or jumps, which saves a
-    search.
+    """Any Python `function` of an array of spots. `kinks` lists where it bends or jumps, so that the
+    solver's scan cannot miss those.
 
     Example:
         >>> float(pde.Function(lambda spot: abs(spot - 100), kinks=[100])(np.array(90.0)))

@@ -122,11 +122,9 @@ def shape_of(payoff: Payoff, spot: float, reach: Reach) -> Shape:
 
 def _features(payoff: Payoff, declared: Sequence[float] | None, spot: float, reach: Reach) -> Features:
     """The scan is densest near the spot, so that a far reach does not make it miss what matters most."""
-    kinks = None
-    if declared is not None:
-        kinks = np.unique(checks.each("payoff.kinks", declared, checks.positive, at_least=0))
-    if kinks is not None and is_built_in(payoff):
-        found = Features(kinks)
+    kinks = checks.each("payoff.kinks", () if declared is None else declared, checks.positive, at_least=0)
+    if declared is not None and is_built_in(payoff):
+        found = Features(np.unique(kinks))
     else:
         core = min(2 * reach.deviation, 1.0) + 1e-9
         ends = np.arcsinh(np.log(np.array([reach.lowest, reach.highest]) / spot) / core)

@@ -39,9 +39,13 @@ class CellMeans:
         means[..., 1:] += np.add.reduceat(samples * self._to_right, self._starts, axis=-1)
         return means
 
-    def of_diffusion(self, samples: Array) -> Array:
-        """The harmonic mean, since the time spent at a place goes as one over the diffusion there."""
-        return 1 / self.of(1 / np.maximum(samples, 1e-200))
+    def in_time_spent(self, diffusion: Array, term: Array | float | None = None) -> Array:
+        """A term's mean, weighted by the time spent at each place, which goes as one over the diffusion.
+
+        The default term is the diffusion itself, for which this is the harmonic mean.
+        """
+        slowness = 1 / np.maximum(diffusion, 1e-200)
+        return (1.0 if term is None else self.of(term * slowness)) / self.of(slowness)
 
 
 def subdivided(places: Array, parts: Array | int) -> Array:
@@ -93,7 +97,7 @@ def missed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
 def smoothed(
     values: Array, at: Callable[[Array, Array], Array], points: Array, rough: Array | bool = False
 ) -> Array:
-    """Node values that keep each cell's area, centre and spread. A smooth function keeps its own values.
+    """Node values with each cell's area, centre and spread. A smooth function keeps its own, to fourth order.
 
     `at` gives the function at fractional indexes of `values`. It is asked only near kinks, and in cells that
     are known to be `rough`.
@@ -103,8 +107,8 @@ def smoothed(
     # A thin strip slips between the probes in some of its cells, but not in their neighbours too.
     kinked |= sliding_window_view(np.pad(rough & ~kinked, 1), (3, 3)).any(axis=(2, 3))
     kinked[[0, -1]] = kinked[:, [0, -1]] = False
-    # A smooth function's moments over a cell, by Taylor's series: the mean; and on each axis the first
-    # moment, and the second less a constant's.
+    # With s running from -1/2 to 1/2 across a cell, Taylor's series gives a smooth f the moments
+    # mean(f) = f + f''/24, mean(s·f) = f'/12 and mean(s²·(f - mean(f))) = 0. A rough cell's are measured.
     means = values + (bends[0] + bends[1]) / 24
     firsts, seconds = np.array(np.gradient(values, edge_order=2)) / 12, np.zeros((2, *values.shape))
     rows, columns = np.nonzero(kinked)

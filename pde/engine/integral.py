@@ -39,8 +39,12 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
     Straight lines alone would add a sixth of the cell's width squared to the variance of every jump, which
     swamps small jumps. Each parabola's curvature is the mean of the second differences at its two nodes.
 
-    Returns the weights by point and by node, for the part that lands among the nodes. Then for each end, by
-    side and by point, the chance of landing past it, and the mean there of y / the end's - 1.
+    The end cells get half of that, and some weights are negative.
+
+    Returns:
+        weights[point, node]: For the part that lands among the nodes.
+        past[0, side, point], past[1, side, point]: The chance of landing past each end, and the mean there of
+            y / the end's - 1.
     """
     deviation = max(deviation, 1e-9)
     d = (np.log(y) - np.log(at)[:, None] - mean) / deviation

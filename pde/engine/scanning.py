@@ -5,17 +5,19 @@ each function is first sampled far more finely than they are, to find two kinds 
 
 - *Breaks*, where it jumps or has a kink, show as spikes in the fourth difference. Each is then located to
   rounding by repeated subdivision.
-- *Narrow* smooth features, such as a sharp bump, show in its interpolating wavelet coefficients (Deslauriers
-  and Dubuc 1989): what a cubic through every other sample misses at the samples between. Where a function
-  is resolved, those fall sixteenfold with each halving of the spacing. Where they do not, it is not.
+- *Narrow* smooth features, such as a sharp bump, show in how the fourth difference changes as the spacing is
+  halved. Where the function is resolved it falls sixteenfold, and where it does not fall, it is not. This is
+  the test by interpolating wavelets (Deslauriers and Dubuc 1989).
 
+Tolerances here are relative to the place, so places must be positive: [0, 1] is scanned as [1, 2].
 A feature that fits between two samples can still be missed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pde.base.arrays import Array
 
@@ -28,11 +30,11 @@ BLOCK = 128
 COARSEST_CELLS = 16
 """A feature is narrow if so many cells do not resolve it."""
 RESOLVED_DECAY = 4.0
-"""Wavelet coefficients that fall by this factor from one spacing to the next show a resolved function."""
+"""Fourth differences that fall by this factor from one spacing to the next show a resolved function."""
 NEGLIGIBLE_AREA = 1e-7
 """Of a feature, as a share of the function's size times the range that is scanned."""
-SPIKE = 30.0
-"""A difference this many times those around it marks a break."""
+SPIKE, WINDOW = 30.0, 25
+"""A difference this many times the lower quartile of so many around it marks a break."""
 BESIDE = 1e-7
 """The relative distance from a break at which its two sides are measured."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -44,7 +46,7 @@ class Features(NamedTuple):
     Attributes:
         breaks: Where the function jumps or has a kink.
         narrow: Samples that outline its narrow smooth features, closely enough to resolve them.
-        cells: How many cells, spread as the samples were, would resolve those too. Zero if there are none.
+        cells: The most cells, spread as the samples were, that leave one of those unresolved; or zero.
     """
 
     breaks: Array = np.empty(0)
@@ -60,10 +62,11 @@ class Features(NamedTuple):
 def find_breaks(function: Sampled, points: Array, values: Array) -> Array:
     """From its `values` at some positive `points`, whose spacing changes smoothly."""
     roughness = np.abs(np.diff(values, 4))
-    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(roughness, 12, mode="reflect"), 25)
-    lower_quartile = np.sort(neighbours, axis=1)[:, 6]
+    neighbours = sliding_window_view(np.pad(roughness, WINDOW // 2, mode="reflect"), WINDOW)
+    lower_quartile = np.sort(neighbours, axis=1)[:, WINDOW // 4]
     rounding = 1e-13 * (np.abs(values) + points * np.abs(np.gradient(values, points)))[2:-2]
     rough = _runs(roughness > SPIKE * (lower_quartile + rounding))
+    # The fourth difference at index i spans the points from i to i + 4.
     found = np.unique([place for run in rough for place in _close_in(function, *points[run + [0, 4]])])
     found = found[np.diff(found, prepend=0.0) > BESIDE / 10 * found]
     return found[is_break(function, found)]
@@ -125,7 +128,7 @@ def unresolved(values: Array, size: Array | float, skipped: Array) -> Array:
     stride, coarser = (len(values) - 1) // COARSEST_CELLS, None
     while stride >= 1:
         cells = (len(values) - 1) // stride
-        # The fourth difference is in proportion to what the cubic misses, and can be had next to the ends.
+        # This is what a cubic through each sample's four neighbours misses.
         missed = np.abs(np.diff(values[::stride], 4)) / 6
         indexes = np.arange(cells + 1) * stride
         # A break right on a sample spoils the cubics on both sides of it.
@@ -143,45 +146,71 @@ def unresolved(values: Array, size: Array | float, skipped: Array) -> Array:
 
 
 def scan(
-    function: Sampled, points: Array, breaks: Array | None = None, size: Array | float = 0.0
+    function: Sampled, points: Array, declared: Sequence[float] = (), size: Array | None = None
 ) -> Features:
     """At positive `points`, as many as `unresolved` takes.
 
-    `breaks` are searched for unless they are given. The `size` is by default the function's largest value.
+    Breaks that are `declared` are kept as given. The `size` is by default the function's largest value.
     """
     values = function(points)
-    breaks = find_breaks(function, points, values) if breaks is None else breaks
-    size = size if np.any(size) else np.abs(values).max()
+    found = find_breaks(function, points, values)
+    is_new = np.abs(found[:, None] - declared).min(axis=1, initial=np.inf) > 10 * BESIDE * found
+    breaks = np.union1d(declared, found[is_new])
+    size = np.abs(values).max() if size is None else size
     cells = unresolved(values, size, np.interp(breaks, points, np.arange(len(points))))
     return Features(breaks, points[cells > 0], int(cells.max()))
 
 
+def scan_unit(function: Sampled, declared: Sequence[float] = (), size: Array | None = None) -> Features:
+    """Of a function on the interval from 0 to 1."""
+    points = np.linspace(1, 2, POINTS)
+    breaks, narrow, cells = scan(_from_one(function), points, [1 + place for place in declared], size)
+    breaks = np.round(breaks - 1, 13)  # so that a break at a round time falls on it
+    return Features(breaks[(breaks > 0) & (breaks < 1)], narrow - 1, cells)
+
+
+def _from_one(function: Sampled) -> Sampled:
+    return lambda shifted: function(np.clip(shifted - 1, 0, 1))
+
+
+def _mean_of_lines(function: Callable[[Array, Array], Array], lines: Array) -> Sampled:
+    """Uneven weights keep features of opposite signs from cancelling."""
+    weights = (0.5 + np.arange(len(lines)) * _GOLDEN_RATIO % 1) / len(lines)
+    return lambda places: np.concatenate(
+        [
+            function(block[:, None], lines) @ weights
+            for block in np.array_split(places, len(places) // BLOCK + 1)
+        ]
+    )
+
+
+def _lines_through(features: Features) -> Array:
+    between = (features.places[1:] + features.places[:-1]) / 2
+    return np.append((np.arange(LINES) + 0.5) / LINES, between[:: len(between) // LINES + 1])
+
+
 def scan_plane(
-    function: Callable[[Array, Array], Array], changes_with_second: bool = True, size: float = 0.0
+    function: Callable[[Array, Array], Array], changes_with_time: bool = True, size: Array | None = None
 ) -> tuple[Features, Features]:
-    """The features along each axis of a function on the unit square, as places from 0 to 1.
+    """The features in space and in time of a function on the unit square.
 
-    Each scan looks at a weighted mean of many lines. The second also follows the features that the first
-    found, and so on back, so a feature is found on both axes if it is found on either.
+    Each scan looks at a mean of many lines. That in time also runs through the features found in space, and
+    so on back, so a feature is found on both axes if it is found on either. A break that moves shows once on
+    each line that it crosses.
     """
+    if not changes_with_time:
+        return scan_unit(_mean_of_lines(function, np.zeros(1)), size=size), Features()
 
-    def along(axis: int, crossing: Features) -> Features:
-        between = (crossing.places[1:] + crossing.places[:-1]) / 2
-        lines = np.append((np.arange(LINES) + 0.5) / LINES, between[:: len(between) // LINES + 1])
-        lines = lines if changes_with_second else lines[:1]
-        # Uneven weights keep features of opposite signs from cancelling.
-        weights = (0.5 + np.arange(len(lines)) * _GOLDEN_RATIO % 1) / len(lines)
+    def in_time(time: Array, place: Array) -> Array:
+        return function(place, time)
 
-        def mean(shifted: Array) -> Array:
-            blocks = np.array_split(np.clip(shifted - 1, 0, 1)[:, None], len(shifted) // BLOCK + 1)
-            return np.concatenate(
-                [(function(lines, at) if axis else function(at, lines)) @ weights for at in blocks]
-            )
-
-        breaks, narrow, cells = scan(mean, np.linspace(1, 2, POINTS), size=size)
-        breaks = np.round(breaks - 1, 12)
-        return Features(breaks[(breaks > 0) & (breaks < 1)], narrow - 1, cells)
-
-    first = along(0, Features())
-    second = along(1, first) if changes_with_second else Features()
-    return along(0, second) if len(second.places) > 1 else first, second
+    across = scan_unit(_mean_of_lines(function, _lines_through(Features())), size=size)
+    lines = _lines_through(across)
+    along = scan_unit(_mean_of_lines(in_time, lines), size=size)
+    # A kink that moves is on no one date, and is found at another time on lines that are a little aside.
+    own, aside = (_from_one(_mean_of_lines(in_time, at)) for at in (lines, np.abs(lines - 0.1 / POINTS)))
+    jumps = measure_breaks(own, 1 + along.breaks)[0] != 0
+    along = along._replace(breaks=along.breaks[jumps | is_break(aside, 1 + along.breaks)])
+    if len(along.places) > 1:
+        across = scan_unit(_mean_of_lines(function, _lines_through(along)), size=size)
+    return across, along

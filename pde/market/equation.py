@@ -43,7 +43,7 @@ class Equation:
         lower_boundary, upper_boundary: `Dirichlet` gives u, `Neumann` gives u_x, and the default,
             `ZeroGamma`, makes u_xx zero. Their functions take `(x, time)`.
         floor: An obstacle that u never falls below.
-        kinks: Where `initial` bends or jumps. By default they are searched for.
+        kinks: Where `initial` bends or jumps. A scan finds these too, unless they are very close.
 
     Example:
         >>> rod = pde.Equation(diffusion=1, initial=np.sin, interval=(0, np.pi), duration=0.5,

@@ -14,7 +14,7 @@ from pde.market.dynamics import Dynamics
 from pde.market.volatility import CEV, Local, LocalVolatility
 
 SCANNED_DEVIATIONS, DENSE_DEVIATIONS = 8.0, 2.0
-"""How far the scan goes on either side of the forward, and the half-width of its dense region."""
+"""How far the scan goes on either side of the spot, and the half-width of its dense region."""
 LEAST_SCANNED_DEVIATION = 0.02
 LEAST_VOLATILITY = 1e-4
 """The scan is of the logarithm, in which a dip shows as well as a spike. Anything lower counts as this."""
@@ -67,7 +67,7 @@ def _scanned(function: LocalVolatility, dynamics: Dynamics, horizon: float) -> L
         # Where it is not defined, a mesh that reaches so far will say so.
         return np.log(np.fmin(np.fmax(levels, LEAST_VOLATILITY), 1 / LEAST_VOLATILITY))
 
-    across, along = scan_plane(logarithm, function.changes_with_time, size=1.0)
+    across, along = scan_plane(logarithm, function.changes_with_time, size=np.array(1.0))
     declared, found = np.array(function.dates), horizon * along.places
     is_new = np.abs(found[:, None] - declared).min(axis=1, initial=np.inf) > 1e-7 * horizon
     spots = spot_at(subdivided(across.places, SCANNED_PIECES))

@@ -180,7 +180,7 @@ class LocalMesh(Mesh):
 
     def _means(self, spots: Array, times: Array) -> Array:
         means = CellMeans(np.log(spots), np.log(self._features))
-        return means.of_diffusion(self.function.checked(np.exp(means.points), times) ** 2)
+        return means.in_time_spent(self.function.checked(np.exp(means.points), times) ** 2)
 
     def operator(self, stages: Array) -> Array:
         bands = self._variance(stages)[:, :, None] * self._per_variance

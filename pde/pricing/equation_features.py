@@ -7,10 +7,13 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.engine.averaging import subdivided
-from pde.engine.scanning import POINTS, Features, scan, scan_plane
+from pde.engine.scanning import LINES, POINTS, Features, scan_plane, scan_unit
 from pde.market.equation import Equation
 
 TERMS = ("diffusion", "drift", "reaction", "source", "floor")
+NO_FLOOR = -np.pi
+"""Stands in a scan for a floor of minus infinity. It is a value that no floor is likely to have."""
+FEWEST_CELLS = 64
 PIECES = 4
 """The gap between two features is integrated in so many parts."""
 
@@ -25,24 +28,17 @@ class EquationFeatures:
         """`ends` gives what the two boundary conditions equal, by side and by time."""
         self._equation = equation
 
-        def at_end(side: int, shifted: Array) -> Array:
-            return np.asarray(ends(equation.duration * np.clip(shifted - 1, 0, 1))[side])
+        def at_end(side: int, life: Array) -> Array:
+            return np.asarray(ends(equation.duration * life)[side])
 
-        along = [
-            scan(functools.partial(at_end, side), np.linspace(1, 2, POINTS)).places - 1 for side in (0, 1)
-        ]
+        along = [scan_unit(functools.partial(at_end, side)).places for side in (0, 1)]
         self.across = dict.fromkeys(TERMS, Features())
         for name in TERMS:
             if callable(getattr(equation, name)):
                 self.across[name], in_time = scan_plane(functools.partial(self._term, name))
                 along.append(in_time.places)
-        kinks = None if equation.kinks is None else np.sort(1 + self._share(np.array(equation.kinks)))
-        breaks, narrow, cells = scan(
-            lambda shifted: equation.term("initial", self.x_at(shifted - 1)),
-            np.linspace(1, 2, 2 * POINTS - 1),
-            kinks,
-        )
-        self.across["initial"] = Features(breaks - 1, narrow - 1, cells)
+        kinks = self._share(np.array(equation.kinks or ())).tolist()
+        self.across["initial"] = scan_unit(lambda share: equation.term("initial", self.x_at(share)), kinks)
         dates = np.unique(np.concatenate(along))
         dates = dates[(np.diff(dates, prepend=0.0) > 1e-8) & (dates < 1 - 1e-8)]
         self.dates = np.concatenate(([0.0], dates, [1.0]))
@@ -57,7 +53,7 @@ class EquationFeatures:
 
     def _term(self, name: str, share: Array, life: Array) -> Array:
         values = self._equation.term(name, self.x_at(share), self._equation.duration * life)
-        return np.where(np.isfinite(values), values, 0.0)  # a floor may be minus infinity
+        return np.where(np.isfinite(values), values, NO_FLOOR)
 
     def places(self, *names: str) -> Array:
         """The values of x between which those terms are smooth and change gently."""
@@ -66,7 +62,14 @@ class EquationFeatures:
 
     @property
     def least_cells(self) -> int:
-        """A floor cannot be averaged, so nodes must fall on its features. Nor are narrow initial bumps."""
-        floor = self.across["floor"]
-        narrowest = max(np.diff(floor.breaks).min(initial=1.0), 1 / POINTS)
-        return max(floor.cells, self.across["initial"].cells, round(2 / narrowest))
+        """A floor is not averaged, nor is a narrow initial bump, so the nodes themselves must show them."""
+        shares = subdivided(self.across["floor"].places, 2)
+        lives = subdivided(self.dates, max(LINES // len(self.dates), 2))[:, None]
+        cells = FEWEST_CELLS
+        while len(shares) and cells < POINTS:
+            nodes = (np.floor(shares * cells) + np.arange(-1, 3)[:, None, None]) / cells
+            around = self._term("floor", nodes, lives)
+            if not (self._term("floor", shares, lives) > around.max(axis=0) + np.ptp(around, axis=0)).any():
+                break
+            cells *= 2
+        return max(cells, self.across["initial"].cells)

@@ -1,5 +1,7 @@
 """A user's own equation on the engine."""
 
+import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
@@ -124,11 +126,13 @@ class EquationProblem(GridProblem):
 
     def _term(self, name: str, x: Array) -> Callable[[Array], Array]:
         """From a column of times to a term at the nodes; or if it has features, to its means around them."""
-        if not len(places := self.features.places(name)):
-            return lambda times: self.equation.term(name, x, times)
+        term = self.equation.term
+        if not len(places := self.features.places(name, "diffusion")):
+            return lambda times: term(name, x, times)
         means = CellMeans(x, places)
-        mean = means.of_diffusion if name == "diffusion" else means.of
-        return lambda times: mean(self.equation.term(name, means.points, times))
+        return lambda times: means.in_time_spent(
+            *(term(of, means.points, times) for of in ("diffusion", name))
+        )
 
     def _y(self, x: float | Array) -> Array:
         return np.asarray(1 + (x - self.lower) / self.width)
@@ -192,7 +196,17 @@ class EquationProblem(GridProblem):
         values = np.array(self._initial(y))
         correct_kinks(y, values, self._initial, self.kinks, bias_of(self.method))
         state = State(problem.y, values)
-        return state.values, advance(state, problem, 0, len(problem.stages), np.arange(len(x)), kept)
+        history = []
+        for start, stop in itertools.pairwise(stepping.starts.tolist()):
+            if problem.shape:  # a two-step scheme would carry on a jump onto the floor as if it were a trend
+                np.maximum(state.values, problem.shape(np.array([start]))[0], out=state.values)
+            ends = problem.end_values if problem.end_values is None else problem.end_values[:, start:stop]
+            history.append(
+                advance(
+                    state, dataclasses.replace(problem, end_values=ends), start, stop, np.arange(len(x)), kept
+                )
+            )
+        return state.values, np.concatenate(history)
 
     def solve(self, resolution: Resolution) -> Array:
         """The readings in the middle of the interval, and then the values all along it."""

@@ -28,3 +28,8 @@ def test_cell_means_keep_the_area_and_the_centre_of_a_feature_between_nodes():
     means = CellMeans(nodes, np.array([0.52, 0.523]))
     found = means.of(1.0 * (np.abs(means.points - 0.5215) < 0.0015))
     assert (0.1 * found.sum(), found @ nodes / found.sum()) == pytest.approx((0.003, 0.5215))
+
+
+def test_a_kink_that_moves_is_on_no_date():
+    _, along = scan_plane(lambda x, t: np.maximum(x - t, 0) + np.abs(t - 0.25))
+    assert along.breaks == pytest.approx([0.25])

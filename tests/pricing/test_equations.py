@@ -120,3 +120,8 @@ def test_a_bad_equation_is_refused_by_place(change, message):
         pde.solve(pde.Equation(**vars(ROD) | change))
     with refused("takes none"):
         pde.solve(ROD, MARKET)
+
+
+def test_an_initial_value_below_the_floor_is_raised_to_it():
+    flat = pde.Equation(diffusion=1, initial=-1, floor=0, interval=(0, 1), duration=0.1)
+    assert pde.solve(flat).value(0.5) == pytest.approx(0, abs=1e-12)

@@ -187,3 +187,20 @@ def test_a_narrow_obstacle_holds_up_a_tent():
     tent = pde.Equation(**ROD | {"duration": 3, "floor": lambda x, t: within(x, 0.52, 0.523)})
     solution = pde.solve(tent, tolerance=5e-3)
     assert np.abs(solution.value(X) - np.interp(X, [0, 0.52, 0.523, 1], [0, 1, 1, 0])).max() <= solution.error
+
+
+def test_a_floor_that_applies_for_a_moment():
+    """The rod is cooled to below zero, held at zero for a moment, and cooled again."""
+    floor = {"floor": lambda x, t: np.where(pulse(x, t), 0.0, -np.inf), "source": -1}
+    insulated = {"lower_boundary": pde.Neumann(0), "upper_boundary": pde.Neumann(0)}
+    assert pde.solve(pde.Equation(**ROD | floor | insulated)).value(0.5) == pytest.approx(-0.056, abs=1e-5)
+
+
+def test_a_diffusion_and_a_source_that_jump_together():
+    """In the steady state u'' = -source / diffusion, which is -1 throughout."""
+
+    def stepped(x, time):
+        return 1 + 9 * within(x, 0.317, 2)
+
+    solution = pde.solve(pde.Equation(**ROD | {"diffusion": stepped, "source": stepped, "duration": 3}))
+    assert np.abs(solution.value(X) - X * (1 - X) / 2).max() <= solution.error <= 1e-5
