@@ -76,8 +76,8 @@ class SurfaceModel(LocalModel):
                 for row in worst
             )
             warn(
-                f"volatility: {len(rows)} of {len(moved)} quotes were moved to make a surface free of "
-                "arbitrage; "
+                f"volatility: {len(rows)} of {len(moved)} quotes were moved, as they allow arbitrage or "
+                "need an extreme local volatility; "
                 f"the most, in volatility points: {listed}. `solution.fit` or `pde run` lists them all"
             )
 

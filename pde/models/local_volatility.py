@@ -193,6 +193,15 @@ class LocalMesh(Mesh):
         changes[self.stepping.starts[:-1]] = True
         return changes
 
+    def gamma(self, values: Array, live: slice, read: float) -> float:
+        """Gamma jumps wherever the variance does, but their product is smooth, and the mesh holds that."""
+        y, spot = self.y[live], self.timeline.risky_spot
+        if not (self.variance_today and len(self._features) and y[1] <= spot <= y[-2]):
+            return read
+        variance = self._means(self.spots_at(0), np.zeros(1))[live][1:-1]
+        curvature = 2 * np.diff(np.diff(values) / np.diff(y)) / (y[2:] - y[:-2])
+        return float(np.interp(spot, y[1:-1], variance * curvature)) / self.variance_today
+
     @property
     def variance_today(self) -> float:
         return float(self.function.checked(np.array([self.timeline.spot]), np.zeros(1))[0] ** 2)

@@ -138,6 +138,10 @@ class Mesh(ABC):
         """From values with a column in the last axis but one to those at today's second factor."""
         return values[..., 0, :]
 
+    def gamma(self, values: Array, live: slice, read: float) -> float:
+        """Today's gamma, given the one that was `read` off a polynomial through the live values."""
+        return read
+
     def theta(self, values: Array, stretch: Stretch, price: float, delta: float, gamma: float) -> float:
         """Today's theta, from the values that the last stretch left and their readings at the spot."""
         return float(time_decay(self.borders, self.timeline.spot, self.variance_today, price, delta, gamma))

@@ -51,6 +51,8 @@ def read_row(
     read[FLOOR : FLOOR + 4], timeline = floor_readings, mesh.timeline
     row, rounding = np.array(mesh.today(values)), reading.ROUNDING * timeline.spot
     reading.read_at(read, mesh.y[march.live], row, floor, timeline.risky_spot, refinement, rounding, smooth)
+    if not (read[NEAR] or read[reading.ON_FLOOR]):
+        read[CURVATURE] = mesh.gamma(row, march.live, read[CURVATURE])
     continued = read[FLOOR] + read[ROOT] ** 2 if read[NEAR] else read[VALUE]
     read[TIME_SLOPE] = mesh.theta(values, march.last_stretch, continued, read[SLOPE], read[CURVATURE])
     return read

@@ -204,3 +204,20 @@ def test_a_diffusion_and_a_source_that_jump_together():
 
     solution = pde.solve(pde.Equation(**ROD | {"diffusion": stepped, "source": stepped, "duration": 3}))
     assert np.abs(solution.value(X) - X * (1 - X) / 2).max() <= solution.error <= 1e-5
+
+
+@pytest.mark.parametrize("ramp", [1e-12, 1e-6, 1e-3])
+def test_a_floor_that_rises_at_once_lifts_the_values_no_further(ramp):
+    rising = {"floor": lambda x, t: np.clip((t - 0.05) / ramp, 0, 1)}
+    solution = pde.solve(
+        pde.Equation(**ROD | rising | dict.fromkeys(("lower_boundary", "upper_boundary"), pde.Neumann(0)))
+    )
+    assert solution.value(0.4) == pytest.approx(1, abs=1e-9)
+
+
+def test_gamma_beside_a_band_of_spots():
+    """The figures are from Crank-Nicolson on even cells of 0.02, with the band's edges on nodes."""
+    band = pde.LocalVolatility(lambda spot, time: 0.2 - 0.15 * within(spot, 100.1, 100.4))
+    solution = pde.solve(pde.Option(pde.Put(105), 1), pde.Market(100, 0, band))
+    for name, truth in (("gamma", 0.019014), ("theta", -3.8028)):
+        assert abs(getattr(solution, name) - truth) <= solution.errors[name] < 0.01 * abs(truth)
