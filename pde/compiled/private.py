@@ -1,5 +1,6 @@
 """The names that we use and Numba does not promise to keep, and what happens when one is gone."""
 
+import dis
 import pkgutil
 from collections.abc import Mapping
 
@@ -12,7 +13,7 @@ ESSENTIAL = {
     "numba.core.base:BaseContext": "cast make_array",
     "numba.core.cgutils": "get_or_insert_function",
 }
-"""Packs cannot be compiled without these."""
+"""Without these, `packs.py` cannot compile its vectors, which hold a number for each of several problems."""
 TIME_SAVING = {
     "numba.core.base:BaseContext": (
         "get_abi_sizeof get_constant get_data_type insert_user_function nrt populate_array"
@@ -46,7 +47,8 @@ def _has(path: str, name: str) -> bool:
     except (ImportError, AttributeError):
         return False
     constructors = [getattr(base.__init__, "__code__", None) for base in getattr(owner, "__mro__", ())]
-    return hasattr(owner, name) or any(name in code.co_names for code in constructors if code)
+    steps = (step for code in constructors if code for step in dis.get_instructions(code))
+    return hasattr(owner, name) or any(step.opname == "STORE_ATTR" and step.argval == name for step in steps)
 
 
 def missing(table: Mapping[str, str]) -> list[str]:
@@ -62,10 +64,10 @@ def _has_shortcuts() -> bool:
         raise ImportError(f"{this} lacks {lacked[0]}, which option-pde needs; {mend}")
     if not (lacked := missing(TIME_SAVING)):
         return True
+    # Kernels cannot run as Python. Our pipeline compiles them despite this setting, but `njit` obeys it.
     if numba.config.DISABLE_JIT:
-        raise ImportError(
-            f"option-pde cannot compile with {this} under NUMBA_DISABLE_JIT; unset it, or {mend}"
-        )
+        fault = f"option-pde cannot compile with {this} under NUMBA_DISABLE_JIT"
+        raise ImportError(f"{fault}; unset it, or {mend}")
     say_once("slow", f"{this} lacks {lacked[0]}, so kernels compile and run more slowly. For speed, {mend}.")
     return False
 

@@ -18,7 +18,7 @@ def test_a_lost_module_class_method_or_attribute_is_noticed(monkeypatch):
         "numba:Gone.name",
     ]
     monkeypatch.delattr(caching.Cache, "_load_overload")
-    monkeypatch.setattr(caching.Cache, "__init__", lambda self, function: None)
+    monkeypatch.setattr(caching.Cache, "__init__", lambda self, function: function._impl)
     lost = {name.rpartition(".")[2] for name in private.missing(private.TIME_SAVING)}
     assert lost == {"_load_overload", "_cache_file", "_impl"}
 
