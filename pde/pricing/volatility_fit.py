@@ -3,6 +3,7 @@
 The fit uses the model's closed forms, so it adds only rounding to a price and is the same on every grid.
 """
 
+import copy
 import dataclasses
 import functools
 import math
@@ -26,6 +27,8 @@ LARGEST_DEVIATION = 12.0
 MOST_ROUNDS = 200
 EXACT, CLOSE = 1e-13, 1e-6
 """Relative steps of the volatility. The fit ends at the first, or if rounding stalls it below the second."""
+Fit = tuple[float, dict[str, Array]]
+"""The volatility, and a table of how well each quote is given back. A cap's `expiry` is its last fixing."""
 
 
 class Quote:
@@ -56,9 +59,8 @@ class Quote:
 
         model = short_rate.ShortRate(self.curve, reversion, volatility)
         decisions = self.contract.decisions
-        if not all(
-            model.bond_deviations(time, flows.times).max() < LARGEST_DEVIATION for time, _, flows in decisions
-        ):
+        deviations = (model.bond_deviations(time, flows.times).max() for time, _, flows in decisions)
+        if not all(deviation < LARGEST_DEVIATION for deviation in deviations):
             return math.nan
         time_value = short_rate.time_value(decisions, model)
         if time_value <= self.options.time_value(convention, 0.0):
@@ -67,7 +69,10 @@ class Quote:
 
 
 def _fitted(quotes: Sequence[Quote], reversion: float) -> float:
-    """By least squares in normal volatilities, which are nearly in proportion to the model's; or NaN."""
+    """Rescaled until no multiple of its normal volatilities fits the quoted ones better; or NaN.
+
+    They are only nearly in proportion to the model's volatility, so this is only nearly least squares.
+    """
     targets = np.array([quote.options.volatility("normal", quote.time_value) for quote in quotes])
     volatility = float(targets.mean())
     last_step = math.inf
@@ -100,11 +105,13 @@ def fitted_to_own_quote(contract: RateContract, curve: TermStructure, reversion:
     return volatility
 
 
+def fitted_to_quotes(model: HullWhite, curve: TermStructure, calendar: Calendar) -> Fit:
+    """Each result gets a table of its own, since its user may change it."""
+    return copy.deepcopy(_shared_fit(model, curve, calendar))
+
+
 @functools.lru_cache(maxsize=16)
-def fitted_to_quotes(
-    model: HullWhite, curve: TermStructure, calendar: Calendar
-) -> tuple[float, dict[str, Array]]:
-    """With a table of how well each is given back."""
+def _shared_fit(model: HullWhite, curve: TermStructure, calendar: Calendar) -> Fit:
     quotes = []
     for index, terms in enumerate(model.quotes):
         with inside(f"market.short_rate.quotes.{index}"):
@@ -116,13 +123,11 @@ def fitted_to_quotes(
         quotes.append(quote)
     if math.isnan(volatility := _fitted(quotes, model.reversion)):
         raise InputError("market.short_rate.quotes", "no volatility fits them; check their units")
-    table = {
+    fitted = [quote.in_the_model(quote.convention, model.reversion, volatility) for quote in quotes]
+    return volatility, {
         "contract": np.array([quote.contract.terms.name for quote in quotes]),
         "expiry": np.array([quote.contract.decisions[-1].time for quote in quotes]),
         "convention": np.array([quote.convention for quote in quotes]),
         "quoted": np.array([quote.level for quote in quotes]),
-        "fitted": np.array(
-            [quote.in_the_model(quote.convention, model.reversion, volatility) for quote in quotes]
-        ),
+        "fitted": np.array(fitted),
     }
-    return volatility, table

@@ -170,6 +170,9 @@ def test_the_volatility_is_fitted_to_quotes():
     solution = pde.solve(cap, dataclasses.replace(MARKET, short_rate=pde.HullWhite(0.05, quotes=quotes)))
     assert solution.model_volatility == pytest.approx(0.01, rel=1e-4)
     assert solution.tables["quotes"]["fitted"] == pytest.approx(solution.tables["quotes"]["quoted"], rel=1e-4)
+    solution.tables["quotes"]["fitted"][:] = 0
+    again = pde.solve(cap, dataclasses.replace(MARKET, short_rate=pde.HullWhite(0.05, quotes=quotes)))
+    assert again.tables["quotes"]["fitted"].all()
 
 
 def test_it_is_stored_refined_and_swept():
