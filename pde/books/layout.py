@@ -1,5 +1,6 @@
 """A table of options, opened and laid out so that it can be read a chunk at a time."""
 
+import contextlib
 import datetime as dt
 import difflib
 import math
@@ -80,10 +81,8 @@ def open_book(
     _check_absent(listing, titles, constants)
     _warn_of_doubts(listing)
     columns = listing.columns
-    numbers, dates = (
-        [columns[name] for name in names if name in columns]
-        for names in ((*NUMBERS, "expiry"), ("expiry", "date"))
-    )
+    numbers = [columns[name] for name in (*NUMBERS, "expiry") if name in columns]
+    dates = [columns[name] for name in ("expiry", "date") if name in columns]
     layout = Layout(
         listing.header,
         columns,
@@ -142,11 +141,8 @@ def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.
     """The user's values, and those that only the title rows give."""
     for name, title in named.items():
         if name not in listing.columns or name in given or heading(title) not in map(heading, listing.header):
-            fault = (
-                "it is also given a value"
-                if name in given
-                else checks.suggestion(title, filter(None, listing.header))
-            )
+            hint = checks.suggestion(title, filter(None, listing.header))
+            fault = "it is also given a value" if name in given else hint
             raise listing.sheet.refusal(f"the column {title!r} cannot be used for the {name}; {fault}")
     for name in given.keys() & listing.columns.keys():
         if heading(title := listing.header[listing.columns.pop(name)]) == heading(name) and not (
@@ -169,10 +165,8 @@ def _spare(listing: Listing) -> list[str]:
 
 
 def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Keys) -> None:
-    found, spare = (
-        listing.columns.keys() | constants.keys() | listing.inferred,
-        {heading(title): title for title in _spare(listing)},
-    )
+    found = listing.columns.keys() | constants.keys() | listing.inferred
+    spare = {heading(title): title for title in _spare(listing)}
     if "last" in found and ("price" in found or {"bid", "ask"} <= found):
         listing.drop("last")
     if "last" in found or {"bid", "ask"} <= found or isinstance(listing, Statement):
@@ -200,10 +194,8 @@ def _warn_of_doubts(listing: Listing) -> None:
             and heading(header[at]) not in map(heading, QUOTE_DATES)
             and (rivals := listing.rivals(name))
         ):
-            warn(
-                f"{source}: {header[at]!r} is taken for the {name}, and not {rivals[0]!r}; --column "
-                "chooses another"
-            )
+            taken = f"{header[at]!r} is taken for the {name}, and not {rivals[0]!r}"
+            warn(f"{source}: {taken}; --column chooses another")
     if exotic := [title for title in _spare(listing) if EXOTIC.search(heading(title))]:
         ignored = f"the column {exotic[0]!r} is ignored, and each row is priced as a plain call or put"
         warn(f"{source}: {ignored}; price other contracts with `pde run`")
@@ -215,16 +207,12 @@ def _warn_of_doubts(listing: Listing) -> None:
 
 def _sample(listing: Listing, layout: Layout, name: str) -> list[object]:
     """The field's first values, as far as they can be read."""
-    found, read = [], reader(name, layout)
-    for cell in (
-        {row[layout.columns[name]] for row in listing.sample}
-        if name in layout.columns
-        else [layout.constants.get(name)]
-    ):
-        try:
+    found = []
+    read = reader(name, layout)
+    at = layout.columns.get(name)
+    for cell in [layout.constants.get(name)] if at is None else {row[at] for row in listing.sample}:
+        with contextlib.suppress(ValueError):
             found.append(read(cell))
-        except ValueError:
-            continue
     return found
 
 

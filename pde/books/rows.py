@@ -60,11 +60,10 @@ class Layout:
 
 def reader(name: str, layout: Layout) -> Callable[[object], object]:
     """From a cell, or the value given for every row, to the field's value."""
-    own, conventions = name in layout.columns, layout.conventions
-    title, unit = (
-        layout.header[layout.columns[name]] if own else "",
-        layout.strike_unit if name == "strike" else 1.0,
-    )
+    own = name in layout.columns
+    conventions = layout.conventions
+    title = layout.header[layout.columns[name]] if own else ""
+    unit = layout.strike_unit if name == "strike" else 1.0
 
     def number(cell: Cell) -> object:
         if own:
@@ -72,11 +71,9 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         return cell if cell != cell else checks.number(name, cell)
 
     def expiry(cell: Cell) -> object:
-        return (
-            conventions.moment(name, cell, title)
-            if own or isinstance(cell, str)
-            else checks.any_moment(name, cell)
-        )
+        if own or isinstance(cell, str):
+            return conventions.moment(name, cell, title)
+        return checks.any_moment(name, cell)
 
     readers: dict[str, Callable[[Cell], object]] = {
         "kind": lambda cell: read_sign(name, cell),
@@ -142,11 +139,8 @@ class Chunk:
         }
         self._fill_by_underlying()
         self._clocks = list(zip(self.values["date"], self.values["day_count"], strict=True))
-        self.values["years"] = self._each(
-            "years",
-            list(zip(self.values["expiry"], self._clocks, strict=True)),
-            lambda pair: self._life(*pair),
-        )
+        lives = list(zip(self.values["expiry"], self._clocks, strict=True))
+        self.values["years"] = self._each("years", lives, lambda pair: self._life(*pair))
 
     def _each(self, name: str, items: Sequence[Item], read: Callable[[Item], object]) -> list[object]:
         """`read` once for each distinct item; None where it fails."""
@@ -211,11 +205,8 @@ class Chunk:
 
     def expiries(self) -> list[Expiry]:
         with np.errstate(all="ignore"):
-            rough = (
-                np.nan_to_num(10 * np.log(self.numbers("spot") / 1.0371), posinf=0, neginf=0)
-                .astype(int)
-                .tolist()
-            )
+            steps = np.nan_to_num(10 * np.log(self.numbers("spot") / 1.0371), posinf=0, neginf=0)
+        rough = steps.astype(int).tolist()
         underlying = self.values.get("underlying", [""] * self.size)
         return list(zip(underlying, self.values["date"], self.numbers("years").tolist(), rough, strict=True))
 
@@ -257,11 +248,8 @@ class Chunk:
         payouts, contracts["first"], contracts["last"] = self._payouts()
         for name in BOUNDS:
             contracts[name] = self.numbers("years" if name == "expiry" else name)
-        np.copyto(
-            contracts["tolerance"],
-            RELATIVE_TOLERANCE * contracts["spot"],
-            where=np.isnan(contracts["tolerance"]),
-        )
+        usual = RELATIVE_TOLERANCE * contracts["spot"]
+        np.copyto(contracts["tolerance"], usual, where=np.isnan(contracts["tolerance"]))
         contracts["sign"], contracts["american"] = self.numbers("kind"), self.numbers("exercise") > 0
         contracts["escrowed"] = [model == "escrowed" for model in self.values["dividend_model"]]
         if (yields := self.layout.yields) is not None:

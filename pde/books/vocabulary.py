@@ -95,19 +95,9 @@ DEFAULTS: dict[str, float | str] = {
     "underlying": "",
 }
 NUMBERS = (
-    "spot",
-    "strike",
-    "rate",
-    "volatility",
-    "dividend_yield",
-    "tolerance",
-    *QUOTES,
-    "quantity",
-    "long",
-    "short",
-    "multiplier",
-    "value",
-)
+    "spot", "strike", "rate", "volatility", "dividend_yield", "tolerance", *QUOTES, "quantity", "long",
+    "short", "multiplier", "value",
+)  # fmt: skip
 BY_UNDERLYING = ("spot", "volatility", "dividend_yield", "multiplier")
 """These may be given a value for each underlying."""
 EXOTIC = re.compile(
