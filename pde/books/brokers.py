@@ -33,8 +33,8 @@ SHORT_WORDS = (
     "venta", "vender", "vendido", "vendida", "corto", "corta", "lanzador", "venda", "lancador",
     "verkauf", "verkaufen", "verkauft", "leerverkauf", "stillhalter", "vente", "vendre", "vendita", "verkoop",
 )  # fmt: skip
-LONG_MARKS = ("b", "l", "c", "k", "+", "1", "+1")
-SHORT_MARKS = ("s", "ss", "v", "-1")
+LONG_CODES = ("b", "l", "c", "k", "+", "1", "+1")
+SHORT_CODES = ("s", "ss", "v", "-1")
 """These are too short to be trusted under any heading but a side's."""
 SIDE_LIKE = re.compile(
     r"is(short|long|buy|sell)|(short|long|buy|sell)(flag|ind\w*)|.*(side|longshort|buysell)|debitcredit|drcr"
@@ -64,11 +64,13 @@ NO_POSITION = re.compile(
     re.IGNORECASE,
 )
 """The names of the rows of cash and of totals."""
-NOT_HELD = {
-    "status": re.compile("cancell?ed|rejected|failed|working|pending|closed"),
-    "datadiscriminator": re.compile("lot"),
-    "levelofdetail": re.compile("lot"),
-}
-"""Under each heading, what marks an order that was not filled, or a lot that another row has summed."""
+STATUS = re.compile("(order)?(status|state)|estado|datadiscriminator|levelofdetail")
+NOT_HELD = re.compile(
+    "cancell?ed|rejected|failed|working|closed|expired|queued|(pre)?submitted|replaced|"
+    "pending(cancel|replace|submit|new)?|lot"
+)
+"""Under a `STATUS` heading: an order that was not filled, or a lot that another row has summed."""
+HELD = re.compile("|ok|(fully)?(filled|executed)|completed?|settled|held|summary")
+"""Any other status gets a warning. Even `open` may be said of an order, as well as of a position."""
 OPEN_POSITIONS = "openpositions"
 """How the tag ends that starts each line of positions, in a statement of many tagged tables."""

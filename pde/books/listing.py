@@ -75,7 +75,7 @@ class Listing:
         columns: dict[str, int] = {}
         readable: dict[str, Callable[[Cell], object]] = {
             "spot": cells.numbers_in,
-            "quantity": lambda cell: cell != "" and not side_in(cell, marks=False),
+            "quantity": lambda cell: cell != "" and not side_in(cell, codes=False),
             "kind": lambda cell: checks.plain(cell) in checks.KINDS,
             "expiry": lambda cell: not re.fullmatch(r"[^\W\d]{3,} \d\d?|-*", str(cell)),  # no year, or blank
         }
@@ -130,10 +130,8 @@ class Listing:
 
     def _options(self) -> Iterator[Row]:
         header, section = self.sheet.header, dict(self.titled)
-        width, repeated = (
-            len(header),
-            [header, *([str(cell) for cell in row] for row in self.sheet.above[-1:])],
-        )
+        width = len(header)
+        repeated = [header, *([str(cell) for cell in row] for row in self.sheet.above[-1:])]
         for line, row in self.sheet.rows():
             if any(
                 row[0] == other[0] and row[: len(other)] == other and not any(row[len(other) :])
@@ -143,12 +141,9 @@ class Listing:
             if said := self._caption(row):
                 section |= said
                 continue
-            yield (
-                line,
-                [*row[:width], *(section.get(name, "") for name in self._captioned), *row[width:]]
-                if self._captioned
-                else row,
-            )
+            if self._captioned:
+                row = [*row[:width], *(section.get(name, "") for name in self._captioned), *row[width:]]
+            yield line, row
 
     def rows(self) -> Iterator[Row]:
         return self._listed()

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from pde.base import checks
 from pde.base.errors import warn
@@ -19,6 +20,17 @@ ADDED = ("asset", "size", "underlying")
 _QUANTITIES = ("quantity", "long", "short")
 
 
+class Entry(NamedTuple):
+    """A row and what it holds. With neither an asset nor a problem, it is no position."""
+
+    line: int
+    row: list[Cell]
+    symbol: Symbol | None
+    underlying: str
+    asset: Asset | None
+    problem: str
+
+
 def _figure(cell: Cell) -> float:
     """Near enough to tell its sign before the decimal mark is settled; 0 if it is no number."""
     return next(iter(cells.numbers_in(cell).values()), 0.0)
@@ -26,6 +38,11 @@ def _figure(cell: Cell) -> float:
 
 def _is_nil(cell: Cell) -> bool:
     return cell == "" or 0 in cells.numbers_in(cell).values()
+
+
+def _is_count(cell: Cell) -> bool:
+    """A whole number too small for a date. It may be of days or years, and from any day."""
+    return bool(re.fullmatch(r"-?\d{1,4}(\.0)?", str(cell)))
 
 
 def _first(row: list[Cell]) -> str:
@@ -47,7 +64,7 @@ class Statement(Listing):
     distinct: The different cells in its columns of currencies and of dates.
     options: The underlyings of the options.
     spots: For each underlying, the distinct cells in the column of spots.
-    marks: For each stock, the distinct prices of its shares.
+    share_prices: For each stock, the distinct prices of its shares.
     """
 
     def __init__(self, sheet: Sheet, titles: Mapping[str, Sequence[str]], given: Collection[str]) -> None:
@@ -61,6 +78,7 @@ class Statement(Listing):
         self._name_titles = [*self._headings["underlying"], *brokers.NAMES]
         self._names = [at for at in self._headed(self._name_titles) if at != self._own.get("spot")]
         self._types = [at for at, key in enumerate(self._keys) if brokers.TYPES.fullmatch(key)]
+        self._statuses = [at for at, key in enumerate(self._keys) if brokers.STATUS.fullmatch(key)]
         self._spare = [at for at in range(self._width) if at not in self._own.values()]
         plain = [at for at in self._spare if not brokers.REMARKS.search(self._keys[at])]
         self._symbols = list(dict.fromkeys([*self._names, *plain]))
@@ -68,8 +86,7 @@ class Statement(Listing):
         self._missing: list[str] = []
         self.options: set[str] = set()
         self.spots: dict[str, set[Cell]] = defaultdict(set)
-        self.marks: dict[str, set[Cell]] = defaultdict(set)
-        self.signed = False
+        self.share_prices: dict[str, set[Cell]] = defaultdict(set)
         self.assets: set[Asset] = set()
         self.distinct: dict[str, set[Cell]] = {"currency": set(), "date": set()}
         for row in sheet.above:
@@ -106,14 +123,18 @@ class Statement(Listing):
         places = [at for at in {*self._spare, *self._names} if not brokers.NOT_SIDES.search(self._keys[at])]
         sides = SideFinder(self.header, sorted(places), headed)
         left_out: list[str] = []
-        for line, row, symbol, asset, name in self._sorted():
-            if asset is None:
+        statuses: set[str] = set()
+        for line, row, symbol, name, asset, problem in self._classified():
+            if not (asset or problem):
                 left_out.append(f"line {line}, {checks.shown(self._label(row) or _first(row))}")
                 continue
+            statuses.update(str(row[at]) for at in self._statuses)
+            if symbol and _is_count(self._cell(row, "expiry")):
+                self.sources["expiry"] = "the symbols"
             sides.note(row, _figure(self._cell(row, "quantity")) < 0, self._names)
             if symbol or (asset == Asset.SHARES and self._said(row, brokers.SHARES)):
                 self._missing = [field for field in CONTRACT if field not in (*self.columns, *self._given)]
-            if isinstance(asset, Asset):
+            if asset:
                 self.assets.add(asset)
             for field, seen in self.distinct.items():
                 seen |= {self._cell(row, field)} - {""}
@@ -121,12 +142,15 @@ class Statement(Listing):
                 self.spots[name].add(spot)
             if asset == Asset.SHARES:
                 quotes = (self._cell(row, field) for field in ("price", "last"))
-                self.marks[name].update([quote for quote in quotes if _figure(quote)][:1])
-            elif isinstance(asset, Asset):
+                self.share_prices[name].update([quote for quote in quotes if _figure(quote)][:1])
+            elif asset:
                 self.options.add(name)
         if left_out:
             listed = "; ".join(left_out[:5]) + "; and more" * (len(left_out) > 5)
             warn(f"{self.sheet.name}: these rows hold no options or shares, and are left out: {listed}")
+        if unknown := sorted(status for status in statuses if not brokers.HELD.fullmatch(heading(status))):
+            mend = "remove any that are orders and were not filled"
+            warn(f"{self.sheet.name}: rows with the status {checks.shown(unknown)} count as held; {mend}")
         self.signed = sides.signed
         if self.assets - {Asset.OPTION, Asset.SHARES}:
             self.sources |= {field: "the symbols" for field in CONTRACT if field not in self._own}
@@ -136,7 +160,7 @@ class Statement(Listing):
         if (side := sides.choose(self.sheet.name)) is not None:
             self.columns["side"] = side
             self.sources["side"] = repr(self.header[side])
-        if any(self.marks.values()):
+        if any(self.share_prices.values()):
             self.inferred.add("spot")
         quoted = self.columns.keys() & {"price", "last"} or self.columns.keys() >= {"bid", "ask"}
         if quoted or not self.options:
@@ -151,24 +175,19 @@ class Statement(Listing):
         """Whether a column of types gives the row this sort."""
         return any(sort.fullmatch(heading(row[at])) for at in self._types)
 
-    def _name(self, row: list[Cell], symbol: Symbol | None, asset: str | None) -> str:
+    def _name(self, row: list[Cell], symbol: Symbol | None, by_label: bool) -> str:
         """The underlying's: its own column's ticker, or else the root of the option's symbol."""
-        own = underlying_in(self._cell(row, "underlying"))
-        if asset in (Asset.SHARES, None):
-            own = own or self._label(row)
+        own = underlying_in(self._cell(row, "underlying")) or (self._label(row) if by_label else "")
         ticker = brokers.TICKER.fullmatch(own)
-        # An adjusted option does not deliver its stock alone, and so must not take that stock's spot.
-        if symbol and (not ticker or symbol.asset == Asset.NONSTANDARD):
+        # Neither an adjusted option nor one on a future may take the spot of a stock with that ticker.
+        if symbol and (not ticker or symbol.asset in (Asset.NONSTANDARD, Asset.ON_FUTURE)):
             return symbol.underlying or own
         return ticker["ticker"] if ticker else own
 
     def _label(self, row: list[Cell]) -> str:
         return next((str(row[at]) for at in self._names if not cells.is_blank(row[at])), "")
 
-    def _option(self, row: list[Cell], symbol: Symbol | None) -> str:
-        kind = checks.KINDS.get(checks.plain(self._cell(row, "kind")))
-        if symbol and kind and kind != symbol.kind:
-            return f"its symbol is a {symbol.kind}'s, but its kind is {kind}; correct one"
+    def _option(self, row: list[Cell], symbol: Symbol | None) -> Asset:
         if self._said(row, brokers.ON_FUTURES) or self._label(row).startswith(("/", "./")):
             return Asset.ON_FUTURE
         if not symbol:
@@ -176,26 +195,29 @@ class Statement(Listing):
         abroad = heading(self._cell(row, "currency")) not in ("", "usd")
         return Asset.NONSTANDARD if abroad and symbol.asset == Asset.US_LISTED else symbol.asset
 
-    def _asset(self, row: list[Cell], symbol: Symbol | None) -> str | None:
-        """An `Asset`, or why the row cannot be priced; None if it is no position."""
-        for title, marked in brokers.NOT_HELD.items():
-            if title in self._keys and marked.fullmatch(heading(row[self._keys.index(title)])):
-                return None
-        if symbol or checks.plain(self._cell(row, "kind")) in checks.KINDS:
-            return self._option(row, symbol)
+    def _asset(self, row: list[Cell], symbol: Symbol | None) -> tuple[Asset | None, str]:
+        """The `asset` and the `problem` of an `Entry`."""
+        kind = checks.KINDS.get(checks.plain(self._cell(row, "kind")))
+        if symbol and kind and kind != symbol.kind:
+            return None, f"its symbol is a {symbol.kind}'s, but its kind is {kind}; correct one"
+        if symbol or kind:
+            return self._option(row, symbol), ""
         label = self._label(row) or _first(row)
         shares = self._said(row, brokers.SHARES)
         if self._said(row, brokers.CASH) or (brokers.NO_POSITION.fullmatch(label) and not shares):
-            return None
+            return None, ""
         if _figure(self._cell(row, "strike")) or ("strike" in self._given and not shares):
-            return self._option(row, None)
+            return self._option(row, None), ""
         if not _has_option_words(row):
             if self._is_uncounted(row) and not (shares and brokers.TICKER.fullmatch(label)):
-                return None
+                return None, ""
             if shares or self._is_bare_ticker(row):
-                return Asset.SHARES
+                return Asset.SHARES, ""
         mend = "give an option its kind, strike and expiry in columns, or shares the type `stock`"
-        return f"{checks.shown(label)} is not read as a call, a put or shares; {mend}, or remove the row"
+        return (
+            None,
+            f"{checks.shown(label)} is not read as a call, a put or shares; {mend}, or remove the row",
+        )
 
     def _is_uncounted(self, row: list[Cell]) -> bool:
         """With no quantity, or with money in its place, as under a statement's last position."""
@@ -210,16 +232,8 @@ class Statement(Listing):
         """Whether the row may be that of shares, under their company's name and with nothing else to tell."""
         counted = cells.numbers_in(self._cell(row, "quantity"))
         plain = len(self._names) == 1 and not self._types and _is_nil(self._cell(row, "expiry"))
-        return (
-            bool(counted)
-            and plain
-            and not _has_option_words(row)
-            and not brokers.NO_POSITION.fullmatch(self._label(row))
-        )
-
-    def _repeats_header(self, row: list[Cell]) -> bool:
-        """But for its tag, as long and short positions may have one each."""
-        return row[1 : self._width] == self.sheet.header[1:]
+        other = _has_option_words(row) or brokers.NO_POSITION.fullmatch(self._label(row))
+        return bool(counted) and plain and not other
 
     def _refuse_if_header(self, row: list[Cell], titles: Sequence[str], line: int | None = None) -> None:
         """The rows of another table would be lost, or read under the wrong headings."""
@@ -228,39 +242,51 @@ class Statement(Listing):
             mend = "keep the positions in one table, under one header"
             raise self.sheet.refusal(f"a second table is headed {checks.shown(row)}; {mend}", line)
 
-    def _sorted(self) -> Iterator[tuple[int, list[Cell], Symbol | None, str | None, str]]:
-        """Each line, with its cells, symbol, asset and underlying."""
-        group = ""  # the last ticker, which may head rows that do not repeat it
+    def _classified(self) -> Iterator[Entry]:
+        """A ticker *heads* a *group* of rows that do not repeat it. If it holds nothing, it *opens* one:
+
+        XYZ,                        heads and opens the group XYZ
+        XYZ CORP COM,+100           its shares, since the group has just been opened
+        100 17 APR 26 105 CALL,-1   has no root, and so takes the group's
+        """
+        group = ""
         opened = False
         for line, row in self._listed():
-            if self._tagged and (not _is_tagged_position(row) or self._repeats_header(row)):
+            # A repeated header may differ in its tag, as long and short positions may have one each.
+            repeated = row[1 : self._width] == self.sheet.header[1:]
+            if self._tagged and (repeated or not _is_tagged_position(row)):
                 continue
             symbol = next(filter(None, (read_symbol(row[at]) for at in self._symbols)), None)
-            asset = self._asset(row, symbol)
-            if not isinstance(asset, Asset):
+            asset, problem = self._asset(row, symbol)
+            if not asset:
                 self._refuse_if_header(row, [*self._headings["quantity"], *self._name_titles], line)
-            name = self._name(row, symbol, asset)
+            name = self._name(row, symbol, by_label=not problem and asset in (Asset.SHARES, None))
             label = self._label(row)
             heads = not symbol and bool(brokers.TICKER.fullmatch(label) or label.startswith("/"))
             if heads:
                 group = label
             elif symbol and not name:
                 name = group
-                asset = Asset.ON_FUTURE if group.startswith("/") else asset
-            elif opened and not isinstance(asset, Asset) and self._is_company(row):
+                asset = Asset.ON_FUTURE if asset and group.startswith("/") else asset
+            elif opened and not asset and self._is_company(row):
                 name = group
                 asset = Asset.SHARES
-            opened = heads and asset is None
-            yield line, row, symbol, asset, name
+                problem = ""
+            opened = heads and not (asset or problem)
+            if any(brokers.NOT_HELD.fullmatch(heading(row[at])) for at in self._statuses):
+                yield Entry(line, row, symbol, name, None, "")
+            else:
+                yield Entry(line, row, symbol, name, asset, problem)
 
     def rows(self) -> Iterator[Row]:
         width = self._listed_width
-        for line, row, symbol, asset, name in self._sorted():
-            if asset is None:
+        for line, row, symbol, name, asset, problem in self._classified():
+            if not (asset or problem):
                 continue
             size = symbol.multiplier if symbol and symbol.multiplier else ""
-            row[width:width] = [*[""] * len(self._missing), asset, size, name]
+            row[width:width] = [*[""] * len(self._missing), asset or problem, size, name]
             for field in CONTRACT if symbol else ():
-                if field in self.columns and self._cell(row, field) == "":
+                cell = self._cell(row, field)
+                if field in self.columns and (cell == "" or (field == "expiry" and _is_count(cell))):
                     row[self.columns[field]] = getattr(symbol, field)
             yield line, row

@@ -80,21 +80,23 @@ _DESCRIPTIONS = (
     r"{TRADED}(?:{ROOT} )?{SIZE} (?:\(\w+\) )?DATE {STRIKE} {KIND}{REMARK}",  # thinkorswim
     r"(?:.* )?{KIND} \({ROOT}\) .*?\bDATE {STRIKE} \({SIZE} SHS\).*",  # Fidelity
 )
-_FORMS = (
-    *_CODES,
-    *((Asset.US_LISTED, form.replace("DATE", date)) for form in _DESCRIPTIONS for date in _DATES),
-)
 _SAME_INDEX = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 """Weekly options have a root of their own."""
 _NONSTANDARD_ROOT = re.compile(
     r".*\d|NANOS|O?DAX|OESX|SX5E|O?SMI|CAC|FTSE|UKX|IBEX|MIBO|XJO|HSI|HHI|NKY|KOSPI|\w*NIFTY|SENSEX", re.I
 )
 """A digit ends the root of an adjusted or a mini option, or of one on a future; the rest are indices."""
+_FUTURES_ROOT = re.compile(
+    r"(M?(ES|NQ|YM|CL|GC|BT)|RTY|M2K|NG|RB|HO|BZ|SI|HG|PL|Z[BCFLMNSTW]|UB|LE|HE|6[A-Z]|SR3|BTC|VX|KC|SB)"
+    rf"[{_FUTURES_MONTHS.upper()}](\d\d|[03-9])"
+)
+"""A product, a month and a year. The form alone would also fit adjusted options, such as XOM1 and CLF2."""
 
 
 @functools.cache
 def _patterns() -> list[tuple[Asset, re.Pattern[str]]]:
-    return [(asset, re.compile(form.format(**_PIECES), re.IGNORECASE)) for asset, form in _FORMS]
+    worded = [(Asset.US_LISTED, form.replace("DATE", date)) for form in _DESCRIPTIONS for date in _DATES]
+    return [(asset, re.compile(form.format(**_PIECES), re.IGNORECASE)) for asset, form in (*_CODES, *worded)]
 
 
 def _expiry(parts: dict[str, str]) -> str:
@@ -118,7 +120,9 @@ def _symbol(asset: Asset, parts: dict[str, str]) -> Symbol:
         strike = int(parts["thousandths"]) / 1000
     else:
         strike = float(parts["strike"].upper().replace("D", ".").replace(",", ""))
-    if asset == Asset.US_LISTED and ("abroad" in parts or _NONSTANDARD_ROOT.fullmatch(root)):
+    if _FUTURES_ROOT.fullmatch(root.upper()):
+        asset = Asset.ON_FUTURE
+    elif asset == Asset.US_LISTED and ("abroad" in parts or _NONSTANDARD_ROOT.fullmatch(root)):
         asset = Asset.NONSTANDARD
     multiplier = float(parts["multiplier"]) if "multiplier" in parts else None
     kind = checks.kind("kind", parts["kind"])

@@ -34,26 +34,26 @@ def open_statement(
 ) -> tuple[Statement, Layout]:
     statement, layout = open_book(source, dialect, given, named, False, POSITION, expiry_time)
     assert isinstance(statement, Statement)
-    marks = _agreed(statement.marks, layout)
-    spots = marks | (_agreed(statement.spots, layout) if "spot" in layout.columns else {})
+    prices = _agreed(statement.share_prices, layout)
+    spots = prices | (_agreed(statement.spots, layout) if "spot" in layout.columns else {})
     if "spot" in layout.constants and "spot" not in layout.by_underlying:
         # One spot is meant for one stock, so among several it goes only to those with no price in the file.
-        takers = statement.options or set(statement.marks)
+        takers = statement.options or set(statement.share_prices)
         if len(set(map(heading, takers))) > 1:
             takers = {name for name in takers if heading(name) not in spots}
-        takers |= {name for name in statement.marks if heading(name) not in spots}
+        takers |= {name for name in statement.share_prices if heading(name) not in spots}
         warn_if_one_spot(statement.sheet.name, takers)
         spot = reader("spot", layout)(layout.constants.pop("spot"))
         assert isinstance(spot, float)
-        layout.by_underlying["spot"] = dict.fromkeys(
-            map(heading, {*takers, layout.constants["underlying"]}), spot
-        )
+        takers = {*takers, str(layout.constants["underlying"])}
+        layout.by_underlying["spot"] = dict.fromkeys(map(heading, takers), spot)
     own = layout.by_underlying.get("spot", {})
-    marked = sorted(name for name in statement.marks if heading(name) in marks and heading(name) not in own)
-    if marked and "spot" not in layout.columns:
+    unset = prices.keys() - own.keys()
+    priced = sorted(name for name in statement.share_prices if heading(name) in unset)
+    if priced and "spot" not in layout.columns:
         statement.sources.setdefault("spot", "the price of the shares")
         instead = ", and not the spot given" if own else ""
-        warn(f"{statement.sheet.name}: {checks.shown(marked)} take their shares' price as spot{instead}")
+        warn(f"{statement.sheet.name}: {checks.shown(priced)} take their shares' price as spot{instead}")
     layout.by_underlying["spot"] = spots | own
     _say_doubts(statement, layout)
     return statement, layout
@@ -141,20 +141,15 @@ class Holdings(Chunk):
         if "side" in self.values:
             sides = self.numbers("side")
             self._fail(np.isnan(sides) & (quantities > 0), "side: missing; write buy or sell")
-            self._fail(
-                (sides > 0) & (quantities < 0), "side: it is long, but the quantity is negative; correct one"
-            )
+            contrary = (sides > 0) & (quantities < 0)
+            self._fail(contrary, "side: it is long, but the quantity is negative; correct one")
             if signed and ((sides < 0) & (quantities > 0)).any():
-                self.notes["signs"] = (
-                    "only some sales have a negative quantity; all of them are taken as short"
-                )
+                self.notes["signs"] = "only some sales have a negative quantity; all are taken as short"
             return np.where(sides < 0, -np.abs(quantities), quantities)
         if not signed and "quantity" in self.values:
             owed = (self._optional("value") < 0) | (self._optional("price") < 0)
-            mend = "if it is short, make its quantity negative"
-            self._fail(
-                owed & (quantities > 0), f"quantity: it is positive, but the value is negative; {mend}"
-            )
+            fault = "it is positive, but the value is negative; if it is short, make its quantity negative"
+            self._fail(owed & (quantities > 0), f"quantity: {fault}")
         return quantities
 
     def _multipliers(self) -> Array:
@@ -165,9 +160,7 @@ class Holdings(Chunk):
             self._fail(self._of(Asset.OPTION) & np.isnan(multipliers), "multiplier: missing; correct it")
             self._fail(shares & (multipliers > 1), "multiplier: shares have one of 1; is this a future?")
         multipliers[shares] = 1.0
-        in_symbols = np.array(
-            [size or np.nan for size in self.text[self.layout.columns["size"]]], dtype=float
-        )
+        in_symbols = np.array([size or np.nan for size in self.text[self.layout.columns["size"]]], float)
         multipliers = np.where(np.isnan(multipliers), in_symbols, multipliers)
         self._fail(multipliers <= 0, "multiplier: give a number above 0")
         mend = "a `multiplier` column, --set multiplier=N or --set multiplier=ROOT:N gives"
@@ -186,7 +179,7 @@ class Holdings(Chunk):
     def _counts_contracts(self) -> bool:
         columns = self.layout.columns
         title = self.layout.header[columns["quantity"]] if "quantity" in columns else ""
-        return heading(title) == "contracts" or bool(columns.keys() & {"side", *QUOTES})
+        return heading(title) == "contracts" or bool(columns.keys() & {"side", "currency", *QUOTES})
 
     def _mark_titles(self) -> str:
         columns = self.layout.columns
@@ -199,15 +192,14 @@ class Holdings(Chunk):
         marks = np.abs(self.quotes()[0])
         with np.errstate(all="ignore"):
             sizes = np.abs(self._optional("value") / (quantities * marks))
-            per_contract = (np.abs(sizes - 1) < VALUE_WITHIN) & (multipliers >= 2)
-            odd = (
-                (np.abs(sizes / multipliers - 1) > VALUE_WITHIN)
-                & ~per_contract
-                & (sizes > 0)
-                & (sizes < np.inf)
-            )
+            misfit = np.abs(sizes / multipliers - 1)
+        per_contract = (np.abs(sizes - 1) < VALUE_WITHIN) & (multipliers >= 2)
+        odd = (misfit > VALUE_WITHIN) & ~per_contract & (sizes > 0) & (sizes < np.inf)
         if "percontract" in "".join(filter(str.isalpha, self._mark_titles().lower())):
-            per_contract = ~self._of(Asset.SHARES)
+            if ((misfit <= VALUE_WITHIN) & (multipliers >= 2)).any():
+                self.notes["heading"] = f"the values show that {self._mark_titles()} is per share"
+            else:
+                per_contract = ~self._of(Asset.SHARES)
         if per_contract.any():
             self.notes["unit"] = f"the marks in {self._mark_titles()} are taken to be per contract"
         for row in np.flatnonzero(odd)[:1]:
@@ -232,11 +224,13 @@ class Holdings(Chunk):
         options = np.flatnonzero(~self._of(Asset.SHARES)[at])
         at, book = at[options], book.take(options)
         futures = self._of(Asset.ON_FUTURE)[at]
+        if self._of(Asset.NONSTANDARD)[at].any():  # the root of a lesser future looks the same
+            mend = "if it is on a future, give it the type `future option`"
+            self.notes["stock"] = f"{Asset.NONSTANDARD} is taken to be on a stock or an index; {mend}"
         if futures.any():
             self.notes["future"] = "the spot of an option on a future is taken to be that future's price"
-            book = book.changed(
-                future=futures, dividend_yield=np.where(futures, book["rate"], book["dividend_yield"])
-            )
+            yields = np.where(futures, book["rate"], book["dividend_yield"])
+            book = book.changed(future=futures, dividend_yield=yields)
         if (wanted := np.flatnonzero(unknown[at] & (book["expiry"] > 0))).size:
             book.contracts["volatility"][wanted] = self._implied(at[wanted], book.take(wanted))
         sound = np.flatnonzero(~np.isnan(book["volatility"]))
@@ -256,18 +250,13 @@ class Holdings(Chunk):
             else:
                 unsolved = why_unsolved(found[row], book["expiry"][row])
                 cause = f"the mark, {marks[row]:g} a share, gives none ({unsolved})"
-            self.problems[int(at[row])] = (
-                f"volatility: {cause}; give one in a column or with --set volatility"
-            )
+            mend = "give one in a column or with --set volatility"
+            self.problems[int(at[row])] = f"volatility: {cause}; {mend}"
         if not np.isnan(volatilities).all():
-            self.notes["implied"] = (
-                f"missing volatilities are implied from {self._mark_titles()}, as today's prices"
-            )
+            titles = self._mark_titles()
+            self.notes["implied"] = f"missing volatilities are implied from {titles}, as today's prices"
         for row in np.flatnonzero(volatilities > SUSPECT_VOLATILITY)[:1]:
-            implies = (
-                f"the mark on line {self._lines[at[row]]} implies a volatility of {volatilities[row]:.0%}"
-            )
-            self.notes["high"] = (
-                f"{implies}; check the spot, and that marks are per share and not per contract"
-            )
+            mark = f"the mark on line {self._lines[at[row]]}"
+            mend = "check the spot, and that marks are per share and not per contract"
+            self.notes["high"] = f"{mark} implies a volatility of {volatilities[row]:.0%}; {mend}"
         return np.asarray(volatilities)

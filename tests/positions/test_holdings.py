@@ -187,8 +187,11 @@ def test_what_cannot_be_known_fails_with_its_cause(risk, text, said):
         (f"Symbol,Qty,Mult,Ccy\n{OCC},1,100,USD\n{OCC},1,100,CAD\n", "add CAD, USD without converting"),
         ("Type,Strike,Expiry,Contracts\ncall,105,1,1\n", "multiplier of 1;"),
         (f"Symbol,Qty\n{OCC},1\nABC260417C00105000,1\n", "one spot is used for ABC, XYZ"),
+        (f"Symbol,Qty,Order Status\n{OCC},1,Parked\n", "status ['Parked'] count as held"),
+        ("Type,Strike,Expiry,Qty,Currency\ncall,105,1,1,EUR\n", "multiplier of 1;"),
+        ("Symbol,Qty,Mult\nCLF1 17APR26 105 C,1,100\n", "taken to be on a stock"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_a_doubt_is_said(risk, text, said):
     done, _ = risk(text, *MARKET)
@@ -210,11 +213,38 @@ def test_a_stated_multiplier_goes_before_the_usual_one_and_never_to_shares(risk)
     holds(risk("Symbol,Qty\nETH-17APR26-105-C,2\n", *MARKET)[1], 2)
 
 
-def test_a_future_does_not_grow(risk):
-    _, found = risk("Symbol,Qty\n./CLM6 LOK6 260417C105,1\n", *MARKET, "multiplier=1000")
+@pytest.mark.parametrize("symbol", ["./CLM6 LOK6 260417C105", "ESM6 17APR26 105 C", "CLZ26 260417C105"])
+def test_a_future_does_not_grow(risk, symbol):
+    _, found = risk(f"Symbol,Qty\n{symbol},1\n", *MARKET, "multiplier=1000")
     black = black_scholes(pde.Option(pde.Call(105), 44 / 365), pde.Market(100, 0.04, 0.25, 0.04)).price
     assert found["totals"]["value"] == pytest.approx(1000 * black, abs=1)
     assert found["totals"]["rho"] == pytest.approx(-44 / 365 * 1000 * black, rel=1e-2)
+
+
+@pytest.mark.parametrize("status", ["Expired", "Queued", "Submitted", "Replaced", "Pending Cancel"])
+def test_an_order_that_was_not_filled_is_left_out(risk, status):
+    rows = f"{OCC},1,Filled\n{OCC},5,{status}\n/ESM6,,\n50 17 APR 26 105 CALL,2,{status}\n"
+    done, found = risk("Symbol,Qty,Status\n" + rows, *MARKET)
+    holds(found, 100)
+    assert "left out: line 3" in done.err and "count as held" not in done.err
+
+
+def test_the_quote_is_chosen_once_for_the_file(risk):
+    text = f"Symbol,Qty,Mark,Last\n{OCC},1,{MARK},{MARK}\n{OCC},1,,{MARK}\n"
+    done, _ = risk(text, "spot=100")
+    assert done.code == 1 and "no mark to imply it from" in done.err
+
+
+def test_the_value_overrules_a_heading_that_says_per_contract(risk):
+    done, found = risk(f"Symbol,Qty,Mark Per Contract,Value\n{OCC},1,{MARK},173.63\n", "spot=100")
+    holds(found, 100)
+    assert "is per share" in done.err
+    holds(risk(f"Symbol,Qty,Mark Per Contract\n{OCC},1,{100 * CALL.price}\n", "spot=100")[1], 100)
+
+
+@pytest.mark.parametrize("title", ["Days", "Exp"])
+def test_the_date_in_a_symbol_goes_before_a_count(risk, title):
+    holds(risk(f"Symbol,Qty,{title}\n{OCC},1,30\n", *MARKET)[1], 100)
 
 
 def test_each_underlying_has_its_own_spot(risk):
