@@ -266,7 +266,7 @@ CASES = {
     **{f"option: {name}": case for name, case in (ON_STOCKS | SETTINGS).items()},
     **{f"rates: {name}": case for name, case in ON_RATES.items()},
     "equation: plain": Case({"equation": ROD | ENDS, "solver": GRID}),
-    "equation: floored": Case({"equation": ROD | ENDS | {"floor": 0.35}, "solver": GRID}),
+    "equation: floored": Case({"equation": ROD | ENDS | {"floor": 0.15, "source": -0.2}, "solver": GRID}),
     "position: price": position(solved),
     "position: today": position(hedged_today, hedge_with=[{"payoff": PUT, "expiry": 1.5}]),
     "position: paths": position(hedged_on_paths),

@@ -119,8 +119,9 @@ def test_errors_are_stored_and_come_on_arrays_only_when_asked():
     pde.solve(PUT, PUT_MARKET).save("put.h5")
     assert pde.load("put.h5").errors == pde.solve(PUT, PUT_MARKET).errors
     terms = ("call", 100, [100, 100], [1, 0], 0.05, 0.25, 0.02)
-    assert "delta_error" not in pde.greeks(*terms)
-    found = pde.greeks(*terms, with_error=True)
+    with pytest.warns(pde.AccuracyWarning, match="stand at the strike"):
+        assert "delta_error" not in pde.greeks(*terms)
+        found = pde.greeks(*terms, with_error=True)
     assert (
         abs(found["vega"][0] - pde.reference.black_scholes(CALL, MARKET).vega)
         <= found["vega_error"][0]
