@@ -1,19 +1,37 @@
 from . import reference
 from .base.errors import AccuracyWarning, InputError, InputWarning
+from .batch.arrays import greeks, price
+from .batch.implied import implied_volatility
 from .books.pricing import price_book
 from .engine.plane import CraigSneyd, Douglas, HundsdorferVerwer, ModifiedCraigSneyd
 from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Scheme, Stages, Theta
 from .files.history import historical_volatility
 from .market.bootstrap import Quotes
-from .market.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
-from .market.calendar import year_fraction
 from .market.dividends import Dividend
-from .market.equation import Equation
 from .market.factors import Heston, Jumps, SecondAsset
-from .market.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
 from .market.market import Market
-from .market.option import Barrier, Compound, Option
-from .market.plugins import (
+from .market.rates import Curve, Rate, convert_rate
+from .market.surface import Surface
+from .market.volatility import CEV, Local, LocalVolatility
+from .positions.hedging import hedge
+from .positions.margins import margin
+from .positions.scenarios import risk
+from .pricing.runs import run
+from .pricing.solve import solve
+from .pricing.stored import load
+from .results.rate_solution import RateSolution
+from .results.solution import Solution
+from .studies.calibration import calibrate
+from .studies.comparison import compare
+from .studies.curves import curve
+from .studies.refinement import refine
+from .studies.sweeps import sweep
+from .terms.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
+from .terms.calendar import year_fraction
+from .terms.equation import Equation
+from .terms.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
+from .terms.option import Barrier, Compound, Option
+from .terms.plugins import (
     Asian,
     AssetOrNothing,
     Basket,
@@ -50,24 +68,6 @@ from .market.plugins import (
     Uniform,
     WorstOf,
 )
-from .market.rates import Curve, Rate, convert_rate
-from .market.surface import Surface
-from .market.volatility import CEV, Local, LocalVolatility
-from .positions.hedging import hedge
-from .positions.margins import margin
-from .positions.scenarios import risk
-from .pricing.arrays import greeks, price
-from .pricing.implied import implied_volatility
-from .pricing.rate_solution import RateSolution
-from .pricing.runs import run
-from .pricing.solution import Solution
-from .pricing.solve import solve
-from .pricing.stored import load
-from .studies.calibration import calibrate
-from .studies.comparison import compare
-from .studies.curves import curve
-from .studies.refinement import refine
-from .studies.sweeps import sweep
 from .version import __version__
 
 __all__ = [

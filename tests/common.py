@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pde
-from pde.pricing.sensitivities import GREEKS
+from pde.results.greeks import GREEKS
 
 ROOT = Path(__file__).parent.parent
 RUNS = ROOT / "runs"

@@ -7,11 +7,11 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.batch.book import NO_PAYOUTS, Book
+from pde.batch.evaluation import evaluate
+from pde.batch.implied import invert
 from pde.books.rows import Chunk, Expiry, Layout
 from pde.files.tables import Row
-from pde.market.book import NO_PAYOUTS, Book
-from pde.pricing.batch import evaluate
-from pde.pricing.implied import invert
 
 PAIRS = 7
 """The strikes nearest the money that count. Their median shrugs off a few stale quotes."""

@@ -14,6 +14,10 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.base.parts import construct
 from pde.base.workers import Workers, workers
+from pde.batch import implied as inversion
+from pde.batch.arrays import count_on_the_strike, warn_if_on_the_strike
+from pde.batch.book import Book
+from pde.batch.evaluation import PRICES, evaluate
 from pde.books import layout as books
 from pde.books.listing import Listing
 from pde.books.parity import implied_yields
@@ -25,12 +29,8 @@ from pde.files.cells import Cell
 from pde.files.frames import Frame, FrameSheet
 from pde.files.results import Table
 from pde.files.tables import Dialect, Row, heading
-from pde.market.book import Book
 from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
-from pde.pricing import implied as inversion
-from pde.pricing.arrays import count_on_the_strike, warn_if_on_the_strike
-from pde.pricing.batch import PRICES, evaluate
-from pde.pricing.sensitivities import GREEKS
+from pde.results.greeks import GREEKS
 
 if TYPE_CHECKING:
     import pandas

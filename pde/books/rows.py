@@ -12,6 +12,8 @@ import numpy as np
 from pde.base import checks, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.batch.book import BOUNDS, CONTRACT, Book, packed
+from pde.batch.columns import read_sign, read_style
 from pde.books.directions import read_side
 from pde.books.symbols import underlying_in
 from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
@@ -19,9 +21,6 @@ from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.columns import Conventions
 from pde.files.tables import Row, heading
-from pde.market.book import BOUNDS, CONTRACT, Book, packed
-from pde.market.calendar import checked_day_count, years_until
-from pde.market.columns import read_sign, read_style
 from pde.market.dividends import (
     DIVIDEND_MODELS,
     CashDividend,
@@ -31,7 +30,8 @@ from pde.market.dividends import (
     payouts_of,
 )
 from pde.market.dynamics import Payout
-from pde.market.settings import RELATIVE_TOLERANCE
+from pde.terms.calendar import checked_day_count, years_until
+from pde.terms.settings import RELATIVE_TOLERANCE
 
 _PLAIN_PAIRS = re.compile(r"(?:\d{1,3}(?:\.\d+)?:\d{1,9}(?:\.\d+)?(?: |$)){1,1000}")
 Item = TypeVar("Item", bound=Hashable)

@@ -10,7 +10,7 @@ from pde.base import progress
 from pde.files.cells import printable
 from pde.files.results import shown
 from pde.files.writers import to_json
-from pde.pricing.solution import BaseSolution
+from pde.results.solution import BaseSolution
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -23,8 +23,8 @@ from pde.cli.options import (
 )
 from pde.files import documents
 from pde.files.results import Table
-from pde.market.calendar import years_until
 from pde.studies.curves import curve_run
+from pde.terms.calendar import years_until
 
 
 def refine(

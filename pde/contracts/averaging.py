@@ -11,8 +11,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.contracts.path import Path
-from pde.market.calendar import SAME_TIME
-from pde.market.timeline import Timeline
+from pde.terms.calendar import SAME_TIME
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)

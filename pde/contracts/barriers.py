@@ -9,10 +9,10 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.option import Contract, Knocked, Schedule
 from pde.contracts.path import Path
-from pde.contracts.shape import Paid
-from pde.market.calendar import SAME_TIME
-from pde.market.needs import ALWAYS, Needs, Wall, Window
-from pde.market.timeline import Timeline
+from pde.contracts.profile import PayoffFunction
+from pde.terms.calendar import SAME_TIME
+from pde.trades.requirements import ALWAYS, GridRequirements, Wall, Window
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -80,20 +80,20 @@ class _Barred(Contract):
         ends = [time for window in self.corridor.windows for time in window[:2] if 0 < time < math.inf]
         return (*self.exercise.dates, *(self.corridor.times or ends))
 
-    def _widened(self, needs: Needs, timeline: Timeline, amount: float | None) -> Needs:
+    def _widened(self, needs: GridRequirements, timeline: Timeline, amount: float | None) -> GridRequirements:
         watched = [timeline.times[border] for border in self.corridor.watched(timeline)]
         at_levels = float(np.abs(self.shape.payoff(np.array(self.corridor.levels))).max())
         return needs._replace(
             events=(*needs.events, *watched),
             jumps=needs.jumps or self.corridor.times is not None,
-            more_stake=self.corridor.rebate + min(at_levels, 100 * timeline.spot),
+            event_size=self.corridor.rebate + min(at_levels, 100 * timeline.spot),
             walls=self.corridor.walls(amount),
             plain=False,
         )
 
     def _by_side(
-        self, timeline: Timeline, alive: Paid, hit: Paid, kinks: Sequence[float]
-    ) -> tuple[Paid, Sequence[float]]:
+        self, timeline: Timeline, alive: PayoffFunction, hit: PayoffFunction, kinks: Sequence[float]
+    ) -> tuple[PayoffFunction, Sequence[float]]:
         if timeline.spans not in self.corridor.watched(timeline):
             return alive, kinks
         return lambda at: np.where(self.corridor.is_hit(at), hit(at), alive(at)), (
@@ -113,7 +113,7 @@ class _Barred(Contract):
 class KnockOut(_Barred):
     may_sweep = False
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         needs = self._widened(super().needs(timeline), timeline, self.corridor.rebate)
         if self.corridor.times is not None:
             return needs
@@ -121,7 +121,7 @@ class KnockOut(_Barred):
             anchors=tuple(level for level in needs.anchors if not self.corridor.is_hit(level))
         )
 
-    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[Paid, Sequence[float]]:
+    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[PayoffFunction, Sequence[float]]:
         return self._by_side(timeline, self.shape.payoff, self._rebate, self.shape.needs.kinks)
 
     def schedule(self, timeline: Timeline) -> Schedule:
@@ -164,10 +164,10 @@ class KnockIn(_Barred):
     def becomes(self) -> Contract:
         return self.vanilla
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         return self._widened(self.vanilla.needs(timeline), timeline, None)._replace(sees_past_walls=True)
 
-    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[Paid, Sequence[float]]:
+    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[PayoffFunction, Sequence[float]]:
         kinks = [kink for kink in self.shape.needs.kinks if self.corridor.is_hit(kink)]
         return self._by_side(timeline, self._rebate, self.shape.payoff, kinks)
 

@@ -12,11 +12,11 @@ from pde.contracts.barriers import Corridor, KnockedOut, KnockIn, KnockOut
 from pde.contracts.choices import Chooser, Compound, ForwardStart
 from pde.contracts.extremes import Lookback, Shout
 from pde.contracts.option import Contract, Exercise
-from pde.contracts.shape import Shape, shape_of
-from pde.market import option as options
-from pde.market.calendar import SAME_TIME
-from pde.market.needs import ALWAYS, Reach, Window
-from pde.market.trade import Trade
+from pde.contracts.profile import PayoffProfile, profile_of
+from pde.terms import option as options
+from pde.terms.calendar import SAME_TIME
+from pde.trades.requirements import ALWAYS, Reach, Window
+from pde.trades.trade import Trade
 
 _EUROPEAN = Exercise()
 
@@ -28,7 +28,7 @@ def contract_for(claim: Claim, trade: Trade, reach: Reach) -> Contract | Asian:
 
 
 def _plain(payoff: payoffs.Payoff, exercise: Exercise, trade: Trade, reach: Reach) -> Contract:
-    shape = shape_of(payoff, trade.spot, reach)
+    shape = profile_of(payoff, trade.spot, reach)
     if shape.needs.jumps and exercise.start is not None and trade.dynamics.escrowed and trade.pays_cash:
         combination = "american exercise of a payoff that jumps, with escrowed dividends,"
         raise unsupported("option.exercise", combination, "use `dividend_model: spot`")
@@ -69,15 +69,15 @@ def _(claim: payoffs.Lookback, trade: Trade, reach: Reach) -> Contract:
         reach.window(extreme) if reach.lowest < extreme < reach.highest and extreme != trade.spot else None
     )
     window = ALWAYS if extreme == trade.spot else window and Window(window.start, math.inf)
-    return Lookback(Shape.of_hinge(side, extreme), _EUROPEAN, side, extreme, claim.strike, window)
+    return Lookback(PayoffProfile.of_hinge(side, extreme), _EUROPEAN, side, extreme, claim.strike, window)
 
 
 @contract_for.register
 def _(claim: payoffs.Chooser, trade: Trade, reach: Reach) -> Contract:
     if (date := years(claim.choose_at)) >= trade.horizon - SAME_TIME:
         return _plain(payoffs.Straddle(claim.strike), _EUROPEAN, trade, reach)
-    call = Contract(Shape.of_hinge(1, claim.strike), _EUROPEAN)
-    return Chooser(Shape.of_hinge(-1, claim.strike), _EUROPEAN, date, call)
+    call = Contract(PayoffProfile.of_hinge(1, claim.strike), _EUROPEAN)
+    return Chooser(PayoffProfile.of_hinge(-1, claim.strike), _EUROPEAN, date, call)
 
 
 @contract_for.register
@@ -92,12 +92,16 @@ def _(claim: payoffs.ForwardStart, trade: Trade, reach: Reach) -> Contract:
     sign, date = sign_of(claim.kind), years(claim.starts_at)
     if date >= trade.horizon - SAME_TIME:
         return _plain(max(sign * (1 - claim.moneyness), 0.0) * payoffs.Stock(), _EUROPEAN, trade, reach)
-    return ForwardStart(Shape.of_hinge(sign, claim.moneyness * trade.spot), _EUROPEAN, date, claim.moneyness)
+    return ForwardStart(
+        PayoffProfile.of_hinge(sign, claim.moneyness * trade.spot), _EUROPEAN, date, claim.moneyness
+    )
 
 
 @contract_for.register
 def _(claim: payoffs.Shout, trade: Trade, reach: Reach) -> Contract:
     sign, spot, strike = sign_of(claim.kind), trade.spot, claim.strike
     apart = reach.lowest < strike < reach.highest and abs(strike / spot - 1) > 1e-3 * reach.deviation
-    at_the_money = Contract(Shape.of_hinge(sign, spot), _EUROPEAN)
-    return Shout(Shape.of_hinge(sign, strike), _EUROPEAN, at_the_money, (spot, strike) if apart else (spot,))
+    at_the_money = Contract(PayoffProfile.of_hinge(sign, spot), _EUROPEAN)
+    return Shout(
+        PayoffProfile.of_hinge(sign, strike), _EUROPEAN, at_the_money, (spot, strike) if apart else (spot,)
+    )

@@ -10,10 +10,10 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.option import Choice, Contract, Day, Schedule
 from pde.contracts.path import Path
-from pde.contracts.shape import Paid, Shape
-from pde.market.calendar import SAME_TIME
-from pde.market.needs import Needs
-from pde.market.timeline import Timeline
+from pde.contracts.profile import PayoffFunction, PayoffProfile
+from pde.terms.calendar import SAME_TIME
+from pde.trades.requirements import GridRequirements
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Changing(Contract):
     def dates(self) -> Sequence[float]:
         return (*self.exercise.dates, self.date)
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         needs = super().needs(timeline)
         return needs._replace(events=(*needs.events, self.date), plain=False)
 
@@ -87,13 +87,15 @@ class ForwardStart(Changing):
 
     moneyness: float
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         return self.shape.needs._replace(
-            more_stake=self.moneyness * timeline.spot * min(timeline.deviation, 1.0), plain=False
+            event_size=self.moneyness * timeline.spot * min(timeline.deviation, 1.0), plain=False
         )
 
-    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[Paid, Sequence[float]]:
-        struck = Shape.of_hinge(self.shape.needs.sign, self.moneyness * medians[timeline.border(self.date)])
+    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[PayoffFunction, Sequence[float]]:
+        struck = PayoffProfile.of_hinge(
+            self.shape.needs.sign, self.moneyness * medians[timeline.border(self.date)]
+        )
         return struck.payoff, struck.needs.kinks
 
     def alternatives(self, day: Day) -> Sequence[Array]:

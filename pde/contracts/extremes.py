@@ -9,9 +9,9 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.option import Contract
 from pde.contracts.path import Path
-from pde.contracts.shape import Paid
-from pde.market.needs import Needs, Wall, Window
-from pde.market.timeline import Timeline
+from pde.contracts.profile import PayoffFunction
+from pde.trades.requirements import GridRequirements, Wall, Window
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class Lookback(Contract):
     def _paid(self, extreme: float, spots: Array) -> Array:
         return self.side * (extreme - (spots if self.strike is None else np.full_like(spots, self.strike)))
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         wall = self.window and Wall(self.extreme, -self.side * (self.strike or 0.0), self.window, -1.0, True)
-        return Needs(walls=(wall, None) if self.side < 0 else (None, wall))
+        return GridRequirements(walls=(wall, None) if self.side < 0 else (None, wall))
 
-    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[Paid, Sequence[float]]:
+    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[PayoffFunction, Sequence[float]]:
         return lambda spots: self._paid(self.extreme, spots), ()
 
     def bounds(self, timeline: Timeline) -> tuple[float, float]:
@@ -71,7 +71,7 @@ class Shout(Contract):
     def becomes(self) -> Contract:
         return self.at_the_money
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         return self.shape.needs._replace(anchors=self.anchors, plain=False)
 
     def bounds(self, timeline: Timeline) -> tuple[float, float]:

@@ -11,10 +11,10 @@ import numpy as np
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.contracts.path import Path
-from pde.contracts.shape import Paid, Shape, finite
-from pde.market.needs import Needs
-from pde.market.option import Option
-from pde.market.timeline import Timeline
+from pde.contracts.profile import PayoffFunction, PayoffProfile, finite
+from pde.terms.option import Option
+from pde.trades.requirements import GridRequirements
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Schedule:
 class Contract:
     """A payoff and the right to exercise it. Other contracts on a stock override some of these methods."""
 
-    shape: Shape
+    shape: PayoffProfile
     exercise: Exercise
 
     @property
@@ -127,7 +127,7 @@ class Contract:
         """Whether its exercise region is a call's or a put's."""
         return bool(self.shape.needs.sign)
 
-    def needs(self, timeline: Timeline) -> Needs:
+    def needs(self, timeline: Timeline) -> GridRequirements:
         """What it asks of a grid."""
         own, american = self.shape.needs, self.exercise.start is not None
         # A put is never exercised just before a dividend.
@@ -138,7 +138,7 @@ class Contract:
             plain=own.plain and not self.exercise.listed,
         )
 
-    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[Paid, Sequence[float]]:
+    def at_expiry(self, timeline: Timeline, medians: Array) -> tuple[PayoffFunction, Sequence[float]]:
         """What is paid at each spot once the last date's dividend is past, and where that has kinks.
 
         `medians` holds the spot that the middle of the grid stands for at each border.

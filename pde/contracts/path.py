@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.market.dynamics import Times
-from pde.market.timeline import Timeline
+from pde.base.term_structure import Times
+from pde.trades.timeline import Timeline
 
 CERTAIN_BELOW = 1e-9
 """A total deviation this small moves no price by more than rounding."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pde.base.errors import InputError
-from pde.market.calendar import SAME_TIME
-from pde.market.cash_flows import NO_FLOWS, STUB, BondFlows, Calendar, Decision, Flows, Periods
-from pde.market.dynamics import TermStructure
-from pde.market.instruments import Bond, Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
+from pde.base.term_structure import TermStructure
+from pde.terms.calendar import SAME_TIME
+from pde.terms.cash_flows import NO_FLOWS, STUB, BondFlows, Calendar, Decision, Flows, Periods
+from pde.terms.instruments import Bond, Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
 
 
 @dataclass(frozen=True)

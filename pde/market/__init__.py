@@ -1,1 +1,1 @@
-"""Markets, contract terms and solver settings, as frozen and checked data."""
+"""The market alone: spot, rates, dividends, volatility and the other factors, as checked data."""

@@ -10,11 +10,11 @@ import numpy as np
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
+from pde.base.term_structure import TermStructure
 from pde.files import disk
 from pde.files.columns import read_small
-from pde.market.cash_flows import STUB, BondFlows, Calendar, Flows, Periods
-from pde.market.dynamics import TermStructure
-from pde.market.instruments import FRA, Bond, Deposit, Instrument, Swap, instrument
+from pde.terms.cash_flows import STUB, BondFlows, Calendar, Flows, Periods
+from pde.terms.instruments import FRA, Bond, Deposit, Instrument, Swap, instrument
 
 WIDEST_GROWTH = 60.0
 """The search for a discount factor goes this far, in its logarithm, from the one before."""

@@ -10,8 +10,8 @@ import numpy as np
 from pde.base import checks, parts
 from pde.base.checks import Moment
 from pde.base.errors import InputError
-from pde.market.calendar import SAME_TIME
 from pde.market.dynamics import Payout
+from pde.terms.calendar import SAME_TIME
 
 DIVIDEND_MODELS = ("spot", "escrowed")
 _SIZE, _WHEN = checks.optional(checks.not_negative), checks.optional(checks.any_moment)

@@ -75,6 +75,8 @@ class Heston(VolatilityModel):
     """
 
     name = "heston"
+    factors = 2
+    takes_jumps = True
     v0: float
     kappa: float
     theta: float

@@ -8,17 +8,18 @@ import numpy as np
 
 from pde.base import checks, parts
 from pde.base.errors import InputError, inside, unsupported
+from pde.base.term_structure import TermStructure
 from pde.files.history import volatility_from
 from pde.market.bootstrap import Quotes, bootstrap
-from pde.market.calendar import checked_day_count, years_until
-from pde.market.cash_flows import Calendar
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
-from pde.market.dynamics import Dynamics, TermStructure
+from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston, Jumps, SecondAsset
-from pde.market.instruments import HullWhite, short_rate_model
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
+from pde.terms.calendar import checked_day_count, years_until
+from pde.terms.cash_flows import Calendar
+from pde.terms.instruments import HullWhite, short_rate_model
 
 MODELS = (CEV, Local, Surface, Heston)
 """The built-in models of volatility. A class is known by its name once it is imported."""

@@ -13,8 +13,8 @@ from pde.base.checks import Moment
 from pde.base.errors import InputError, warn
 from pde.files import disk
 from pde.files.columns import DAYS, read_small
-from pde.market.calendar import year_fraction
 from pde.market.volatility import VolatilityModel, checked_levels, checked_rows
+from pde.terms.calendar import year_fraction
 
 MOST_EXPIRIES = 200
 _TITLES = {

@@ -29,6 +29,9 @@ class VolatilityModel(ABC):
     """What `Market` takes as its `volatility` in place of a number. A run file asks for one by its `name`."""
 
     name: ClassVar[str]
+    factors: ClassVar[int] = 1
+    """How many sources of randomness it has, the stock's own included."""
+    takes_jumps: ClassVar[bool] = False
 
     @abstractmethod
     def typical(self, spot: float, life: float) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine.stepping import Resolution, Stepping
-from pde.market.settings import Settings
-from pde.market.timeline import Timeline
 from pde.models.mesh import Mesh, Plan
 from pde.models.stock import StockModel
+from pde.terms.settings import Settings
+from pde.trades.timeline import Timeline
 
 LARGEST_CLASSIC_EXPONENT = 300
 

@@ -3,7 +3,6 @@
 from pde.base.errors import unsupported
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
-from pde.market.settings import Settings
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
 from pde.models.black_scholes import BlackScholes
@@ -12,6 +11,7 @@ from pde.models.implied_surface import SurfaceModel
 from pde.models.jumps import Merton
 from pde.models.local_volatility import LocalModel
 from pde.models.stock import StockModel
+from pde.terms.settings import Settings
 
 
 def model_for(dynamics: Dynamics, horizon: float, settings: Settings) -> StockModel:

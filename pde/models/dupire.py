@@ -19,8 +19,8 @@ from pde.engine.kernels.interpolation import interpolate
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.engine.schemes import TRBDF2
 from pde.engine.stepping import Stepping
-from pde.market.calendar import SAME_TIME
 from pde.market.dynamics import Dynamics, Payout
+from pde.terms.calendar import SAME_TIME
 
 
 class Forwards:

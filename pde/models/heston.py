@@ -9,6 +9,7 @@ import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.base.term_structure import TermStructure
 from pde.engine import integral, plane
 from pde.engine.diffusion import central_bands, lagrange_weights
 from pde.engine.kernels import march
@@ -16,14 +17,14 @@ from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import mend_tails
 from pde.engine.kernels.splitting import Operator
 from pde.engine.stepping import Resolution, Stepping
-from pde.market.dynamics import Dynamics, TermStructure
+from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston, Jumps
-from pde.market.needs import Needs
-from pde.market.settings import Settings
-from pde.market.timeline import Timeline
 from pde.models import layout
-from pde.models.jumps import Jumping, Leaping
-from pde.models.mesh import Mesh, Plan, Stretch
+from pde.models.jumps import HeavyTailedModel, JumpMesh
+from pde.models.mesh import Mesh, Plan, Segment
+from pde.terms.settings import Settings
+from pde.trades.requirements import GridRequirements
+from pde.trades.timeline import Timeline
 
 BASE_COLUMNS = 12
 VARIANCE_REACH = 4.6
@@ -31,7 +32,7 @@ VARIANCE_REACH = 4.6
 READ_COLUMNS = 6
 
 
-class HestonModel(Leaping):
+class HestonModel(HeavyTailedModel):
     density, dimensions, second_axis = 2, 2, "variance"
 
     def __init__(self, dynamics: Dynamics, horizon: float, base: "HestonModel | None" = None) -> None:
@@ -92,7 +93,7 @@ class HestonModel(Leaping):
     def plan(
         self,
         timeline: Timeline,
-        needs: Needs,
+        needs: GridRequirements,
         method: int,
         settings: Settings,
         tolerance: float,
@@ -167,7 +168,7 @@ class HestonModel(Leaping):
         )
 
 
-class HestonMesh(Jumping):
+class HestonMesh(JumpMesh):
     def __init__(
         self,
         timeline: Timeline,
@@ -211,7 +212,7 @@ class HestonMesh(Jumping):
             self._mixed,
         )
 
-    def advance(self, values: Array, tails: Array, stretch: Stretch) -> Array:
+    def advance(self, values: Array, tails: Array, stretch: Segment) -> Array:
         y, marcher = self.y[stretch.live], plane.Marcher(values, self.stepping, self.timeline.length[::-1])
         for column, own in zip(marcher.values, tails, strict=True):
             mend_tails(y, column, own)
@@ -265,7 +266,7 @@ class HestonMesh(Jumping):
     def variance_today(self) -> float:
         return self.heston.v0
 
-    def theta(self, values: Array, stretch: Stretch, price: float, delta: float, gamma: float) -> float:
+    def theta(self, values: Array, stretch: Segment, price: float, delta: float, gamma: float) -> float:
         padded, y = np.pad(values, ((1, 1), (0, 0))), self.y[stretch.live]
         second, mixed = (
             sum(bands[:, k, None] * padded[k : k + self.columns] for k in range(3))

@@ -17,10 +17,10 @@ import numpy as np
 import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
+from pde.base.term_structure import TermStructure
 from pde.engine.diffusion import central_bands
-from pde.market.calendar import SAME_TIME
-from pde.market.cash_flows import Flows, discount
-from pde.market.dynamics import TermStructure
+from pde.terms.calendar import SAME_TIME
+from pde.terms.cash_flows import Flows, discount
 
 
 @dataclass(frozen=True)

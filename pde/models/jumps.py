@@ -8,21 +8,22 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.base.term_structure import TermStructure
 from pde.engine import integral
 from pde.engine.diffusion import State, advance
 from pde.engine.kernels import march
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.interpolation import interpolate
 from pde.engine.stepping import Resolution, Stepping
-from pde.market.dynamics import Dynamics, TermStructure
+from pde.market.dynamics import Dynamics
 from pde.market.factors import Jumps
-from pde.market.needs import Needs
-from pde.market.settings import Settings
-from pde.market.timeline import Timeline
 from pde.models.black_scholes import HeatMesh
 from pde.models.frame import follow
-from pde.models.mesh import Mesh, Plan, Stretch
+from pde.models.mesh import Mesh, Plan, Segment
 from pde.models.stock import StockModel
+from pde.terms.settings import Settings
+from pde.trades.requirements import GridRequirements
+from pde.trades.timeline import Timeline
 
 SIZED_SHARE = 0.2
 """Of the jumps' variance, the part that widens the dense region. They leave the peak of the density sharp."""
@@ -52,7 +53,7 @@ class JumpIntegral:
         }
         self._all, self._ends = y, (live.start, live.stop - 1)
 
-    def __call__(self, values: Array, tails: Array, stretch: Stretch, stage: int) -> Array:
+    def __call__(self, values: Array, tails: Array, stretch: Segment, stage: int) -> Array:
         """By column and by node.
 
         Past a wall the contract has another value, and past any other end its tail.
@@ -79,7 +80,7 @@ class JumpIntegral:
         return np.asarray(self.intensity * term)
 
 
-class Jumping(Mesh):
+class JumpMesh(Mesh):
     """A mesh whose stock may jump. Jumps leap walls, so it needs the values beyond them."""
 
     takes_conditions, sees_past_walls = False, True
@@ -95,7 +96,7 @@ class Jumping(Mesh):
             self._integrals[key] = JumpIntegral(self.jumps, self.y, live)
         return self._integrals[key]
 
-    def jump_theta(self, values: Array, stretch: Stretch, delta: float) -> float:
+    def jump_theta(self, values: Array, stretch: Segment, delta: float) -> float:
         """What jumps add to the theta of the diffusion alone."""
         if not self.jumps:
             return 0.0
@@ -105,7 +106,7 @@ class Jumping(Mesh):
         return float(self.jumps.drift * spot * delta - interpolate(y, np.array(term), np.array([spot]))[0])
 
 
-class Leaping(StockModel):
+class HeavyTailedModel(StockModel):
     """What the models with heavy tails share: a frame that rides on the path with no jump,
     and a long reach.
     """
@@ -170,7 +171,7 @@ class Leaping(StockModel):
     def plan(
         self,
         timeline: Timeline,
-        needs: Needs,
+        needs: GridRequirements,
         method: int,
         settings: Settings,
         tolerance: float,
@@ -193,7 +194,7 @@ class Leaping(StockModel):
         return dataclasses.replace(plan, focus=focus)
 
 
-class Merton(Leaping):
+class Merton(HeavyTailedModel):
     density = 2
 
     def cost_of(self, plan: Plan) -> float:
@@ -239,7 +240,7 @@ class Merton(Leaping):
         return MertonMesh(timeline, plan, stepping, x, self.dynamics.jumps, self._added)
 
 
-class MertonMesh(Jumping, HeatMesh):
+class MertonMesh(JumpMesh, HeatMesh):
     jumps: Jumps
 
     def __init__(
@@ -257,7 +258,7 @@ class MertonMesh(Jumping, HeatMesh):
             )
         return np.array([self._stencils[span] for span in spans])
 
-    def advance(self, values: Array, tails: Array, stretch: Stretch) -> Array:
+    def advance(self, values: Array, tails: Array, stretch: Segment) -> Array:
         state, term, past = (
             State(self.y[stretch.live], values[0], tails[0]),
             self.integral(stretch.live),
@@ -286,5 +287,5 @@ class MertonMesh(Jumping, HeatMesh):
     def variance_today(self) -> float:
         return float(self._variance[0])
 
-    def theta(self, values: Array, stretch: Stretch, price: float, delta: float, gamma: float) -> float:
+    def theta(self, values: Array, stretch: Segment, price: float, delta: float, gamma: float) -> float:
         return super().theta(values, stretch, price, delta, gamma) + self.jump_theta(values, stretch, delta)

@@ -49,21 +49,22 @@ and how time is stepped."""
 
 Demands = namedtuple(
     "Demands",
-    "spot tolerance least_reach sign strike power_down power_up stake more_stake steepness nearest density "
-    "method transform anchors jumps regular",
+    "spot tolerance least_reach sign strike power_down power_up payoff_size event_size steepness nearest "
+    "density method transform anchors jumps regular",
 )
-"""`Needs` as numbers. `nearest` is the least |x| of a level that stays put, and `anchors` counts those that
-need a node. `regular` marks a plain call or put under Black-Scholes, solved by the default method."""
+"""`GridRequirements` as numbers. `nearest` is the least |x| of a level that stays put, and `anchors`
+counts those that need a node.
+ `regular` marks a plain call or put under Black-Scholes, solved by the default method."""
 
 
 @kernel
-def deviations_needed(stake: float, tolerance: float, at_least: float) -> tuple[float, float]:
-    """How far the grid must reach when its ends may be wrong by `stake`, and the error that leaves.
+def deviations_needed(payoff_size: float, tolerance: float, at_least: float) -> tuple[float, float]:
+    """How far the grid must reach when its ends may be wrong by `payoff_size`, and the error that leaves.
 
     The chance of touching either end, z deviations away, is below 0.4·exp(-z²/2) for z >= 4.
     """
-    error = min(TRUNCATION_SHARE * tolerance, 0.4 * stake * math.exp(-(at_least**2) / 2))
-    return math.sqrt(2 * math.log(0.4 * stake / error)), error
+    error = min(TRUNCATION_SHARE * tolerance, 0.4 * payoff_size * math.exp(-(at_least**2) / 2))
+    return math.sqrt(2 * math.log(0.4 * payoff_size / error)), error
 
 
 @kernel
@@ -190,9 +191,11 @@ def lay_out(layouts: Array, models: Array, index: int, borders: Array, frames: A
         layout.stepping = RESTARTING
 
     # How wrong a straight line can be at an end of the grid, in today's money.
-    stake = max(asked.spot * (min(deviation, 1.0) + min(swing, 1.0)) / 2, asked.stake) + asked.more_stake
-    stake *= math.exp(max(borders[spans].log_discount + max(carry, 0.0), 0.0))
-    layout.deviations, model.truncation = deviations_needed(stake, asked.tolerance, asked.least_reach)
+    payoff_size = (
+        max(asked.spot * (min(deviation, 1.0) + min(swing, 1.0)) / 2, asked.payoff_size) + asked.event_size
+    )
+    payoff_size *= math.exp(max(borders[spans].log_discount + max(carry, 0.0), 0.0))
+    layout.deviations, model.truncation = deviations_needed(payoff_size, asked.tolerance, asked.least_reach)
     layout.lower, layout.upper = span_of_x(
         borders,
         frames,

@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.term_structure import TermStructure
 from pde.engine.averaging import CellMeans
 from pde.engine.stepping import Resolution, Stepping
 from pde.files.stored import Tables
-from pde.market.dynamics import Dynamics, TermStructure
-from pde.market.needs import Needs
-from pde.market.settings import Settings
-from pde.market.timeline import Timeline
+from pde.market.dynamics import Dynamics
 from pde.market.volatility import LocalVolatility
 from pde.models import layout
 from pde.models.local_features import LocalFeatures, features_of
 from pde.models.mesh import Mesh, Plan
 from pde.models.stock import StockModel
+from pde.terms.settings import Settings
+from pde.trades.requirements import GridRequirements
+from pde.trades.timeline import Timeline
 
 FURTHEST = 16.0
 """In the logarithm of the spot. A volatility that explodes can reach zero or infinity in a finite time."""
@@ -67,7 +68,7 @@ class LocalModel(StockModel):
     def plan(
         self,
         timeline: Timeline,
-        needs: Needs,
+        needs: GridRequirements,
         method: int,
         settings: Settings,
         tolerance: float,

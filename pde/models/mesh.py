@@ -15,8 +15,8 @@ from pde.base.arrays import Array
 from pde.engine.diffusion import ByStage, Diffusion, End, State, advance, bias_of
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.engine.stepping import Stepping
-from pde.market.timeline import Timeline
 from pde.models.frame import fill_spans, spot_line, time_decay
+from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Plan:
     upwind: bool = False
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Consecutive stages that need nothing from Python. The fields that it shares with `Diffusion` are its.
 
     Attributes:
@@ -107,7 +107,7 @@ class Mesh(ABC):
         """Whether the operator at each stage differs from that at the one before."""
         return np.ones(len(self.span), dtype=bool)
 
-    def advance(self, values: Array, tails: Array, stretch: Stretch) -> Array:
+    def advance(self, values: Array, tails: Array, stretch: Segment) -> Array:
         """Take the stretch's stages, changing the live nodes' `values` and their `tails` in place.
 
         Returns the watched values: by kept stage, by column and by node.
@@ -117,7 +117,7 @@ class Mesh(ABC):
         values[0], tails[0] = state.values, state.tails
         return history[:, None]
 
-    def diffusion(self, stretch: Stretch) -> Diffusion:
+    def diffusion(self, stretch: Segment) -> Diffusion:
         live = stretch.live
         return Diffusion(
             self.y[live],
@@ -142,7 +142,7 @@ class Mesh(ABC):
         """Today's gamma, given the one that was `read` off a polynomial through the live values."""
         return read
 
-    def theta(self, values: Array, stretch: Stretch, price: float, delta: float, gamma: float) -> float:
+    def theta(self, values: Array, stretch: Segment, price: float, delta: float, gamma: float) -> float:
         """Today's theta, from the values that the last stretch left and their readings at the spot."""
         return float(time_decay(self.borders, self.timeline.spot, self.variance_today, price, delta, gamma))
 

@@ -14,9 +14,9 @@ from pde.base.arrays import Array
 from pde.engine import plane
 from pde.engine.diffusion import central_bands
 from pde.engine.kernels.splitting import Operator
-from pde.market.calendar import SAME_TIME
 from pde.market.dynamics import Dynamics
-from pde.market.timeline import Timeline
+from pde.terms.calendar import SAME_TIME
+from pde.trades.timeline import Timeline
 
 REACH, CORE = 5.4, 1.6
 """In deviations: how far the grid goes beyond the shift that a growing payoff gives, and its dense region."""

@@ -17,12 +17,12 @@ from pde.engine.kernels.estimate import CONVERGENCE
 from pde.engine.stepping import Resolution, Stepping
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
-from pde.market.needs import ALWAYS, Needs, Reach, Window
-from pde.market.settings import Settings, floor_method
-from pde.market.timeline import Timeline
 from pde.models import layout
 from pde.models.frame import FRAME, follow, span_of_x
 from pde.models.mesh import Mesh, Plan
+from pde.terms.settings import Settings, floor_method
+from pde.trades.requirements import ALWAYS, GridRequirements, Reach, Window
+from pde.trades.timeline import Timeline
 
 FAR = 8.5
 """Deviations beyond which nothing moves a price by more than rounding."""
@@ -205,7 +205,7 @@ class StockModel(ABC):
     def plan(
         self,
         timeline: Timeline,
-        needs: Needs,
+        needs: GridRequirements,
         method: int,
         settings: Settings,
         tolerance: float,
@@ -238,8 +238,8 @@ class StockModel(ABC):
             float(needs.strike),
             float(needs.powers[0]),
             float(needs.powers[1]),
-            float(needs.stake),
-            float(needs.more_stake),
+            float(needs.payoff_size),
+            float(needs.event_size),
             float(needs.steepness),
             min((abs(math.log(level / timeline.spot)) for level in fixed), default=1e9),
             float(self.density * max(needs.least_cells // (2 * layout.BASE_SPACE_STEPS), 1)),

@@ -11,17 +11,17 @@ from payoffs import Payoff
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, unsupported
-from pde.contracts.shape import Shape, shape_of
+from pde.contracts.profile import PayoffProfile, profile_of
 from pde.engine.kernels.interpolation import derivative, interpolate
-from pde.market.calendar import SAME_TIME
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.settings import Settings
-from pde.market.trade import trade_of
 from pde.models.catalogue import model_for
 from pde.models.stock import StockModel
-from pde.pricing.solution import Solution
 from pde.pricing.solve import solve_with
+from pde.results.solution import Solution
+from pde.terms.calendar import SAME_TIME
+from pde.terms.option import Option
+from pde.terms.settings import Settings
+from pde.trades.trade import trade_of
 
 EVENTS = ("", "expired", "exercised", "knocked out", "knocked in")
 NOTHING, EXPIRED, EXERCISED, KNOCKED_OUT, KNOCKED_IN = range(5)
@@ -84,8 +84,8 @@ class Followed:
         return model_for(self.trade.dynamics, self.trade.horizon, self.settings)
 
     @cached_property
-    def _shape(self) -> Shape:
-        return shape_of(self.payoff, self.trade.spot, self.model.reach)
+    def _shape(self) -> PayoffProfile:
+        return profile_of(self.payoff, self.trade.spot, self.model.reach)
 
     def exercised_at_a_peak(
         self, time: float, entered: Array, touched: Callable[[float], Array], spots: Array

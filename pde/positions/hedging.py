@@ -6,7 +6,6 @@ from pde.base import checks
 from pde.base.errors import InputError, warn
 from pde.files import disk
 from pde.market.market import Market
-from pde.market.option import Option
 from pde.market.volatility import warn_if_per_cent
 from pde.positions import simulation
 from pde.positions.following import Followed
@@ -14,6 +13,7 @@ from pde.positions.ledger import Ledger
 from pde.positions.neutral import NeutralHedge, neutral_hedge
 from pde.positions.position import position_in
 from pde.positions.replay import history_keys, replay
+from pde.terms.option import Option
 
 
 def hedge(

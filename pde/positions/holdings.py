@@ -8,6 +8,8 @@ import numpy as np
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
+from pde.batch.book import Book
+from pde.batch.implied import invert, why_unsolved
 from pde.books.layout import open_book
 from pde.books.pricing import warn_if_one_spot
 from pde.books.rows import Chunk, Layout, none_for, reader
@@ -16,8 +18,6 @@ from pde.books.symbols import Asset
 from pde.books.vocabulary import POSITION, QUOTES
 from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, heading
-from pde.market.book import Book
-from pde.pricing.implied import invert, why_unsolved
 
 USUAL_MULTIPLIERS = {Asset.US_LISTED: 100.0, Asset.ON_COIN: 1.0, Asset.OPTION: 1.0, Asset.SHARES: 1.0}
 SUSPECT_VOLATILITY = 1.5

@@ -10,12 +10,12 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError, inside, unsupported, warn
 from pde.files import disk
 from pde.files.results import Drawn, Record
-from pde.market.titles import title_of
 from pde.positions.position import Position
 from pde.pricing.runs import Run
-from pde.pricing.sensitivities import WITH_ERRORS
-from pde.pricing.solution import Solution
 from pde.pricing.solve import solve_with
+from pde.results.greeks import WITH_ERRORS
+from pde.results.solution import Solution
+from pde.results.titles import title_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 
 from pde.base import checks, parts
 from pde.base.errors import InputError, unsupported
-from pde.market.option import Option
 from pde.pricing.runs import Run
 from pde.studies.sources import as_run
+from pde.terms.option import Option
 
 _SHARE = functools.partial(checks.number, at_least=0, at_most=1)
 

@@ -10,11 +10,11 @@ from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, warn
 from pde.files.history import read_history
 from pde.files.tables import Dialect
-from pde.market.calendar import SAME_TIME
-from pde.market.cash_flows import Calendar
-from pde.market.titles import title_of
 from pde.positions.following import EVENTS, Followed
 from pde.pricing.runs import Run
+from pde.results.titles import title_of
+from pde.terms.calendar import SAME_TIME
+from pde.terms.cash_flows import Calendar
 
 HISTORY_KEYS = ("column", "ticker", *vars(Dialect()))
 DAY = 1 / 365

@@ -13,17 +13,17 @@ from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.base.workers import workers
+from pde.batch.arrays import count_on_the_strike
+from pde.batch.book import Book
+from pde.batch.evaluation import evaluate
 from pde.books.pricing import Doubts, shared_out
 from pde.books.rows import Layout
 from pde.books.vocabulary import NUMBERS
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.files.tables import Dialect, Row
-from pde.market.book import Book
 from pde.positions.holdings import Holdings, open_statement
-from pde.pricing.arrays import count_on_the_strike
-from pde.pricing.batch import evaluate
-from pde.pricing.sensitivities import WITH_ERRORS
+from pde.results.greeks import WITH_ERRORS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,12 +11,12 @@ from pde.base import progress
 from pde.base.arrays import Array
 from pde.files import disk
 from pde.files.results import Drawn, Record, records
-from pde.market.calendar import SAME_TIME
-from pde.market.titles import title_of
 from pde.market.volatility import LocalVolatility
 from pde.models.local_volatility import LocalModel
 from pde.positions.following import Followed
 from pde.positions.position import Position
+from pde.results.titles import title_of
+from pde.terms.calendar import SAME_TIME
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,1 +1,1 @@
-"""A contract, a model and the engine joined into prices, Greeks and solved grids."""
+"""The entry points: from what a user wrote to a solution."""

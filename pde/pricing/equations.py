@@ -32,17 +32,18 @@ from pde.engine.kernels.march import NO_FLOOR
 from pde.engine.ladder import cautious
 from pde.engine.stepping import Resolution, Stepping
 from pde.files import disk
-from pde.market.boundaries import Asymptotic, Condition, Edge, ZeroGamma
-from pde.market.equation import Equation
-from pde.market.settings import Settings, floor_method
-from pde.market.titles import title_of
-from pde.pricing.conditions import correct_kinks
-from pde.pricing.equation_features import TERMS, EquationFeatures
-from pde.pricing.problem import GridProblem, Rows
-from pde.pricing.results import Marched, Result, solved
-from pde.pricing.solution import BaseSolution
-from pde.pricing.storing import extrapolated_grid
-from pde.pricing.value_grid import ValueGrid
+from pde.results.result import Result
+from pde.results.solution import BaseSolution
+from pde.results.titles import title_of
+from pde.results.value_grid import ValueGrid
+from pde.solver.conditions import correct_kinks
+from pde.solver.equation_features import TERMS, EquationFeatures
+from pde.solver.marched import Marched, solved
+from pde.solver.problem import GridProblem, Rows
+from pde.solver.storing import extrapolated_grid
+from pde.terms.boundaries import Asymptotic, Condition, Edge, ZeroGamma
+from pde.terms.equation import Equation
+from pde.terms.settings import Settings, floor_method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

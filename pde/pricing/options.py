@@ -11,6 +11,8 @@ from payoffs import Call, Function, Put
 from payoffs.pairs import PairPayoff
 from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, InputError, inside, unsupported, warn
+from pde.batch.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
+from pde.batch.problem import BookProblem
 from pde.contracts.averaging import Asian, Forecast
 from pde.contracts.barriers import KnockedOut
 from pde.contracts.catalogue import contract_for
@@ -18,23 +20,23 @@ from pde.contracts.option import Contract, Exercise
 from pde.contracts.path import CERTAIN_BELOW, Path
 from pde.engine.ladder import Problem, climb
 from pde.files.stored import Tables
-from pde.market.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
 from pde.market.dynamics import Dynamics
-from pde.market.intrinsic import intrinsic_value
-from pde.market.settings import FINEST_TOLERANCE, Settings
-from pde.market.timeline import Timeline
-from pde.market.trade import Trade
 from pde.models.catalogue import model_for
 from pde.models.frame import time_decay
 from pde.models.stock import StockModel
-from pde.pricing.asian import AsianProblem
-from pde.pricing.pairs import SECOND_GREEKS, PairProblem
-from pde.pricing.results import Marched, Result, solved
-from pde.pricing.sensitivities import Sensitivities
-from pde.pricing.stock import REACH, StockProblem
-from pde.pricing.storing import solved_grid
-from pde.pricing.value_grid import ValueGrid
-from pde.pricing.vanilla import VanillaProblem
+from pde.results.greeks import SECOND_GREEKS
+from pde.results.result import Result
+from pde.results.value_grid import ValueGrid
+from pde.solver.asian import AsianProblem
+from pde.solver.marched import Marched, solved
+from pde.solver.pairs import PairProblem
+from pde.solver.sensitivities import Sensitivities
+from pde.solver.stock import REACH, StockProblem
+from pde.solver.storing import solved_grid
+from pde.terms.settings import FINEST_TOLERANCE, Settings
+from pde.trades.intrinsic import intrinsic_value
+from pde.trades.timeline import Timeline
+from pde.trades.trade import Trade
 
 DEFAULTS = Settings()
 
@@ -43,7 +45,7 @@ def result_for(trade: Trade, settings: Settings) -> Result:
     with inside("solver"):
         tolerance = settings.tolerance_at(trade.spot)
     if settings.is_standard and (book := _as_book(trade, tolerance)):
-        return Solved(trade, settings, tolerance, VanillaProblem(book, REACH))
+        return Solved(trade, settings, tolerance, BookProblem(book, REACH))
     if trade.dynamics.second:
         return _of_a_pair(trade, settings, tolerance)
     model, contract = _joined(trade, settings)
@@ -163,10 +165,10 @@ class Solved(_OfAnOption, Marched):
         trade: Trade,
         settings: Settings,
         tolerance: float,
-        problem: VanillaProblem | StockProblem | AsianProblem | PairProblem,
+        problem: BookProblem | StockProblem | AsianProblem | PairProblem,
     ) -> None:
         self.trade, self.problem = trade, problem
-        if isinstance(problem, VanillaProblem):
+        if isinstance(problem, BookProblem):
             outcome, (least, most) = (
                 climb(problem, problem.book["tolerance"].copy(), 1),
                 problem.bounds[0].tolist(),
@@ -191,7 +193,7 @@ class Solved(_OfAnOption, Marched):
         return Sensitivities(self.problem, self.outcome, True, self._struck)
 
     def _struck(self, amount: Array) -> Problem:
-        if isinstance(problem := self.problem, VanillaProblem):
+        if isinstance(problem := self.problem, BookProblem):
             return problem.struck(amount)
         raised = _with_strikes_raised(self.trade, float(amount[0]))
         if isinstance(problem, PairProblem):
@@ -207,13 +209,11 @@ class Solved(_OfAnOption, Marched):
         return self._elasticity_error() if name == "elasticity" else float(self._greeks.error(name)[0])
 
     def tables(self) -> Tables:
-        return {} if isinstance(self.problem, VanillaProblem | PairProblem) else self.problem.model.tables()
+        return {} if isinstance(self.problem, BookProblem | PairProblem) else self.problem.model.tables()
 
     def grid(self) -> ValueGrid:
         problem = (
-            problem_for(self.trade, self.settings)
-            if isinstance(self.problem, VanillaProblem)
-            else self.problem
+            problem_for(self.trade, self.settings) if isinstance(self.problem, BookProblem) else self.problem
         )
         problem = problem.for_storing() if isinstance(problem, PairProblem) else problem
         return solved_grid(problem, int(self.outcome.levels[0]), self.tolerance, self.scale)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
 
+from pde.base.term_structure import TermStructure
 from pde.contracts.rates import RateContract
-from pde.market.cash_flows import discount
-from pde.market.dynamics import TermStructure
-from pde.market.instruments import Cap
+from pde.terms.cash_flows import discount
+from pde.terms.instruments import Cap
 
 _HIGHEST = {"black": 20.0, "normal": 2.0}
 

@@ -9,23 +9,24 @@ import numpy as np
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, inside, warn
+from pde.base.term_structure import TermStructure
 from pde.contracts.rates import RateContract, rate_contract
 from pde.engine.kernels.reading import VALUE, extrapolate
 from pde.files.stored import Tables
-from pde.market.calendar import SAME_TIME
-from pde.market.cash_flows import NO_FLOWS, Calendar, discount
-from pde.market.dynamics import TermStructure
-from pde.market.instruments import CONVENTIONS, Cap, HullWhite, Instrument, quoted_volatilities
 from pde.market.market import Market
-from pde.market.settings import FINEST_TOLERANCE, Settings
-from pde.market.trade import LARGEST_GROWTH, growth_problem
 from pde.models.hull_white import HullWhiteModel
 from pde.pricing.quoted_volatility import QuotedOptions
-from pde.pricing.results import Marched, Result, solved
-from pde.pricing.short_rate import ShortRateProblem, decided_today
-from pde.pricing.storing import extrapolated_grid
-from pde.pricing.value_grid import ValueGrid
 from pde.pricing.volatility_fit import fitted_to_own_quote, fitted_to_quotes
+from pde.results.result import Result
+from pde.results.value_grid import ValueGrid
+from pde.solver.marched import Marched, solved
+from pde.solver.short_rate import ShortRateProblem, decided_today
+from pde.solver.storing import extrapolated_grid
+from pde.terms.calendar import SAME_TIME
+from pde.terms.cash_flows import NO_FLOWS, Calendar, discount
+from pde.terms.instruments import CONVENTIONS, Cap, HullWhite, Instrument, quoted_volatilities
+from pde.terms.settings import FINEST_TOLERANCE, Settings
+from pde.trades.trade import LARGEST_GROWTH, growth_problem
 
 RELATIVE_TOLERANCE = 1e-6
 BASIS_POINT = 1e-4

@@ -11,13 +11,13 @@ from pde.base import checks, parts, spelling
 from pde.base.errors import InputError, warn
 from pde.files import cells, disk, documents
 from pde.files.stored import StoredSolution
-from pde.market.equation import Equation
-from pde.market.instruments import Instrument, instrument
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.settings import Settings
-from pde.pricing.solution import PLOT_KINDS, BaseSolution
 from pde.pricing.solve import solve_with
+from pde.results.solution import PLOT_KINDS, BaseSolution
+from pde.terms.equation import Equation
+from pde.terms.instruments import Instrument, instrument
+from pde.terms.option import Option
+from pde.terms.settings import Settings
 
 T = TypeVar("T")
 SUBJECTS: dict[str, type] = {"option": Option, "contract": Instrument, "equation": Equation}

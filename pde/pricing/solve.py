@@ -4,17 +4,17 @@ from typing import overload
 
 from pde.base import checks, parts
 from pde.base.errors import InputError
-from pde.market.equation import Equation
-from pde.market.instruments import Instrument
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.settings import Settings
-from pde.market.trade import trade_of
 from pde.pricing import equations, options, rates
 from pde.pricing.equations import EquationSolution
-from pde.pricing.problem import GridProblem
-from pde.pricing.rate_solution import RateSolution
-from pde.pricing.solution import BaseSolution, Given, Solution
+from pde.results.rate_solution import RateSolution
+from pde.results.solution import BaseSolution, Given, Solution
+from pde.solver.problem import GridProblem
+from pde.terms.equation import Equation
+from pde.terms.instruments import Instrument
+from pde.terms.option import Option
+from pde.terms.settings import Settings
+from pde.trades.trade import trade_of
 
 
 @overload

@@ -6,10 +6,10 @@ import math
 from pde.base import parts
 from pde.files import disk
 from pde.files.stored import StoredSolution, Tables
-from pde.pricing.results import Result
 from pde.pricing.runs import Run
-from pde.pricing.solution import BaseSolution
-from pde.pricing.value_grid import ValueGrid
+from pde.results.result import Result
+from pde.results.solution import BaseSolution
+from pde.results.value_grid import ValueGrid
 
 
 class _Stored(Result):

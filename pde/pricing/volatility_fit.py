@@ -13,12 +13,12 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
+from pde.base.term_structure import TermStructure
 from pde.contracts.rates import RateContract, rate_contract
-from pde.market.calendar import SAME_TIME
-from pde.market.cash_flows import Calendar
-from pde.market.dynamics import TermStructure
-from pde.market.instruments import HullWhite, Swaption, quoted_volatilities
 from pde.pricing.quoted_volatility import QuotedOptions
+from pde.terms.calendar import SAME_TIME
+from pde.terms.cash_flows import Calendar
+from pde.terms.instruments import HullWhite, Swaption, quoted_volatilities
 
 LEAST_TIME_VALUE = 1e-30
 """Of the notional: about eleven deviations from the money, and well within the closed forms' reach."""

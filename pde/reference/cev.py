@@ -6,10 +6,10 @@ import math
 
 from scipy.stats import ncx2
 
-from pde.market.trade import Trade
 from pde.market.volatility import CEV
 from pde.reference.european import expected, normal, pieces
 from pde.reference.scope import is_flat, require
+from pde.trades.trade import Trade
 
 
 def cev_price(trade: Trade, model: CEV) -> float:

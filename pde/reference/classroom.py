@@ -11,7 +11,7 @@ from payoffs.base import as_claim
 from pde.base import checks, parts
 from pde.base.errors import InputError
 from pde.files import disk
-from pde.market.option import Barrier
+from pde.terms.option import Barrier
 
 if TYPE_CHECKING:
     import pandas

@@ -11,9 +11,9 @@ from payoffs import AssetOrNothing, Call, Cash, CashOrNothing, Forward, Put, Sto
 from payoffs.base import Combination
 from pde.base.checks import sign_of
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.trade import Trade, trade_of
 from pde.reference.scope import require, require_lognormal
+from pde.terms.option import Option
+from pde.trades.trade import Trade, trade_of
 
 
 class ClosedForm(NamedTuple):

@@ -11,13 +11,13 @@ from payoffs import Call, Chooser, ForwardStart, Lookback, Payoff, Put
 from pde.base import checks
 from pde.market.factors import Heston
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.trade import Trade, trade_of
 from pde.market.volatility import CEV
 from pde.reference.european import Piece, formula, normal, pieces
 from pde.reference.pairs import margrabe
 from pde.reference.scope import Averages, constants, require
 from pde.reference.transforms import transform_price
+from pde.terms.option import Option
+from pde.trades.trade import Trade, trade_of
 
 _UNIT = (Piece(1.0, 0.0, 0.0, 1.0),)
 

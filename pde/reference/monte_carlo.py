@@ -10,14 +10,14 @@ from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff
 from payoffs.pairs import PairPayoff
 from pde.base import checks, progress
 from pde.base.arrays import Array
-from pde.market.calendar import SAME_TIME
 from pde.market.factors import Heston
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.trade import Trade, trade_of
 from pde.market.volatility import LocalVolatility
 from pde.reference.pairs import Terminal
 from pde.reference.scope import require
+from pde.terms.calendar import SAME_TIME
+from pde.terms.option import Option
+from pde.trades.trade import Trade, trade_of
 
 MOST_PATHS = 100_000_000
 BATCH = 25_000

@@ -8,9 +8,9 @@ import numpy as np
 from payoffs.pairs import Basket, PairPayoff
 from pde.base.arrays import Array
 from pde.base.checks import sign_of
-from pde.market.trade import Trade
 from pde.reference.european import normal
 from pde.reference.scope import require
+from pde.trades.trade import Trade
 
 
 class Terminal(NamedTuple):

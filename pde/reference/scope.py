@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pde.base.errors import InputError
-from pde.market.trade import Trade
+from pde.trades.trade import Trade
 
 
 class NotApplicable(InputError):

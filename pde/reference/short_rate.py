@@ -10,9 +10,9 @@ from scipy.special import exprel, ndtr
 
 from pde.base import progress
 from pde.base.arrays import Array
-from pde.market.cash_flows import Decision, Flows, discount
-from pde.market.dynamics import TermStructure
+from pde.base.term_structure import TermStructure
 from pde.reference.scope import require
+from pde.terms.cash_flows import Decision, Flows, discount
 
 MOST_STEPS, MOST_WORK = 20_000, 3e9
 TREE_REACH = 8.0

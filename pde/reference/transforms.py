@@ -10,9 +10,9 @@ from scipy.special import exprel, gammaln, ndtr
 
 from pde.base.arrays import Array
 from pde.market.factors import Heston, Jumps
-from pde.market.trade import Trade
 from pde.reference.european import expected, pieces
 from pde.reference.scope import require
+from pde.trades.trade import Trade
 
 MOST_PANELS = 100_000
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -13,9 +13,9 @@ from pde.base.errors import InputError
 from pde.compiled.cache import kernel
 from pde.market.dynamics import Payout
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.trade import Trade, trade_of
 from pde.reference.scope import averages, is_flat, require
+from pde.terms.option import Option
+from pde.trades.trade import Trade, trade_of
 
 MOST_STEPS = 100_000
 

@@ -17,21 +17,21 @@ from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.market.factors import Heston
-from pde.market.instruments import Instrument, quoted_volatilities
 from pde.market.market import Market
-from pde.market.option import Option
 from pde.market.surface import Surface
-from pde.market.titles import title_of
-from pde.market.trade import trade_of
 from pde.market.volatility import LocalVolatility
 from pde.models.implied_surface import SurfaceModel
 from pde.pricing import rates
-from pde.pricing.solution import BaseSolution, Solution
 from pde.pricing.volatility_fit import Quote
 from pde.reference import short_rate, trees
 from pde.reference.monte_carlo import MOST_PATHS
+from pde.results.solution import BaseSolution, Solution
+from pde.results.titles import title_of
 from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
 from pde.studies.sources import as_run
+from pde.terms.instruments import Instrument, quoted_volatilities
+from pde.terms.option import Option
+from pde.trades.trade import trade_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,14 +9,14 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
+from pde.base.term_structure import TermStructure
 from pde.files import disk
 from pde.files.results import Drawn, Record, records
 from pde.market.bootstrap import Quotes
-from pde.market.cash_flows import Calendar
-from pde.market.dynamics import TermStructure
 from pde.market.market import Market
 from pde.market.rates import COMPOUNDINGS, Curve, convert_rate
 from pde.pricing.runs import Run, read_run
+from pde.terms.cash_flows import Calendar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

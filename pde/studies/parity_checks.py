@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from payoffs import Call, Forward, Put
 from pde import reference
 from pde.files.results import Record
-from pde.market.option import Option
-from pde.market.trade import trade_of
-from pde.pricing.sensitivities import GREEKS
-from pde.pricing.solution import Solution
 from pde.pricing.solve import solve
+from pde.results.greeks import GREEKS
+from pde.results.solution import Solution
+from pde.terms.option import Option
+from pde.trades.trade import trade_of
 
 
 def beside_closed_forms(solution: Solution) -> Iterator[Record]:

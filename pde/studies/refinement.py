@@ -12,15 +12,15 @@ from pde.base import checks, parts, progress
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk, documents
 from pde.files.results import Drawn, Record, Table
-from pde.market.equation import Equation
 from pde.market.market import Market
-from pde.market.option import Option
-from pde.market.settings import Settings, check_size
-from pde.market.titles import title_of
 from pde.pricing.runs import Run
-from pde.pricing.sensitivities import GREEKS
 from pde.pricing.solve import problem_for, solve_with
+from pde.results.greeks import GREEKS
+from pde.results.titles import title_of
 from pde.studies.sources import as_run
+from pde.terms.equation import Equation
+from pde.terms.option import Option
+from pde.terms.settings import Settings, check_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

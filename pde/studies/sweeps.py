@@ -24,13 +24,13 @@ from pde.engine.schemes import Scheme
 from pde.files import disk, documents, hdf5
 from pde.files.results import Table
 from pde.files.writers import distinct
-from pde.market.boundaries import Boundary
 from pde.market.market import Market
 from pde.market.volatility import VolatilityModel
 from pde.pricing.runs import SUBJECTS, Run
-from pde.pricing.sensitivities import GREEKS
 from pde.pricing.solve import kind_of_solution
+from pde.results.greeks import GREEKS
 from pde.studies.sources import as_run
+from pde.terms.boundaries import Boundary
 from pde.version import __version__
 
 if TYPE_CHECKING:

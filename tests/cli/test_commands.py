@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import pde
-from pde.pricing.sensitivities import GREEKS
+from pde.results.greeks import GREEKS
 from tests.common import PUT_PRICE, PUT_RUN, RUNS, written
 
 TREE = ["tree", "--spot", 100, "--periods", 2, "--rate", "5%"]

@@ -1,5 +1,5 @@
 import pde
-from pde.pricing.results import Marched
+from pde.solver.marched import Marched
 from tests.common import CALL, MARKET, PUT, PUT_MARKET, RUNS, refused
 
 

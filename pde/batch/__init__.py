@@ -1,0 +1,1 @@
+"""The compiled path for arrays of plain calls and puts."""

@@ -1,0 +1,142 @@
+"""Calls and puts on arrays: arrays in, arrays out, by NumPy broadcasting."""
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.base.errors import AccuracyWarning, warn
+from pde.batch.book import Book
+from pde.batch.columns import Gathered, gather
+from pde.batch.evaluation import Columns, evaluate, in_shares, single_price
+from pde.contracts.path import CERTAIN_BELOW
+
+
+def count_on_the_strike(book: Book, gamma: Array) -> int:
+    """How many contracts are certain to end at their strike, where the price has a kink."""
+    certain = book["volatility"] * np.sqrt(book["expiry"]) < CERTAIN_BELOW
+    expired_there = (book["expiry"] == 0) & (book["spot"] == book["strike"])
+    return int((expired_there | certain & np.isnan(gamma)).sum())
+
+
+def warn_if_on_the_strike(count: int) -> None:
+    if count:
+        warn(
+            f"{count:,} of the options stand at the strike with no time or volatility left; delta jumps "
+            "there and gamma has no finite value, so do not rely on either",
+            AccuracyWarning,
+        )
+
+
+def _columns(given: Gathered, threads: int | None, greeks: bool = False, errors: bool = False) -> Columns:
+    book = given.book
+    columns = in_shares(lambda rows: evaluate(book.take(rows), greeks, errors), len(book), threads)
+    if (short := np.flatnonzero(~(columns["error"] <= book["tolerance"]))).size:
+        first = short[0] if given.rows is None else given.rows[short[0]]
+        count = f"{len(short):,} of {len(book):,} contracts, from number {first} on"
+        worst = f"errors may reach {columns['error'][short].max():.3g}"
+        warn(f"tolerance was not met within the grid limits for {count}: {worst}", AccuracyWarning)
+    if greeks:
+        warn_if_on_the_strike(count_on_the_strike(book, columns["gamma"]))
+    return {name: given.spread(column) for name, column in columns.items()}
+
+
+def price(
+    kind: object,
+    spot: object,
+    strike: object,
+    expiry: object,
+    rate: object,
+    volatility: object,
+    dividend_yield: object = 0.0,
+    exercise: object = "european",
+    tolerance: object = None,
+    threads: int | None = None,
+    *,
+    dividends: object = None,
+    dividend_model: str = "spot",
+    date: object = None,
+    day_count: str = "act/365",
+    with_error: bool = False,
+    skip_missing: bool = False,
+) -> Array | tuple[Array, Array]:
+    """Price calls and puts under Black-Scholes.
+
+    The first nine arguments and `date` may each be one value, a list, an array, or a pandas or polars
+    column. They broadcast as in NumPy.
+
+    Args:
+        kind: "call" or "put".
+        spot: Today's price of the stock.
+        strike: In the money of the spot.
+        expiry: Years from today; or a date, a timedelta, or text such as "6m" or "30d".
+        rate: A continuously compounded decimal a year.
+        volatility: A decimal a year.
+        dividend_yield: As `rate`.
+        exercise: "european" or "american".
+        tolerance: The error allowed in each price. The default is 1e-5 × spot.
+        threads: How many cores to use. The default is all, and the results do not depend on it.
+        dividends: One schedule for all the contracts, or a list with a schedule for each. A schedule is a
+            list in which each is a `Dividend`, or a pair of a time and an amount.
+        dividend_model: "spot" or "escrowed".
+        date: The valuation date, from which other dates are counted.
+        day_count: As for `Market`.
+        with_error: Whether to return the estimated errors too.
+        skip_missing: Whether a contract with a NaN or a missing value gives NaN, instead of an error.
+
+    Returns:
+        The prices, in the broadcast shape; with `with_error`, the prices and their errors.
+
+    Example:
+        >>> pde.price("put", 36, [38, 40], 1, 0.06, 0.2, exercise="american").round(2)
+        array([3.15, 4.49])
+    """
+    columns = {
+        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
+        "volatility": volatility,
+        "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
+    }  # fmt: skip
+    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
+    if not given.shape and given.rows is None and threads in (None, 1):
+        lone, error = map(np.float64, single_price(given.book))
+        if error <= given.book["tolerance"][0]:
+            return (lone, error) if with_error else lone  # type: ignore[return-value]
+    found = _columns(given, threads)
+    return (found["price"], found["error"]) if with_error else found["price"]
+
+
+def greeks(
+    kind: object,
+    spot: object,
+    strike: object,
+    expiry: object,
+    rate: object,
+    volatility: object,
+    dividend_yield: object = 0.0,
+    exercise: object = "european",
+    tolerance: object = None,
+    threads: int | None = None,
+    *,
+    dividends: object = None,
+    dividend_model: str = "spot",
+    date: object = None,
+    day_count: str = "act/365",
+    with_error: bool = False,
+    skip_missing: bool = False,
+) -> dict[str, Array]:
+    """Price calls and puts, with every Greek. The arguments are those of `price`.
+
+    Returns:
+        Arrays named `price`, `error`, and as the Greeks of a `Solution`, in the same units. `with_error`
+        adds `delta_error`, `gamma_error`, `theta_error`, `vega_error` and `rho_error`, and solves on
+        finer grids where the Greeks need them.
+
+    Example:
+        >>> pde.greeks("put", 36, [38, 40], 1, 0.06, 0.2, exercise="american")["delta"].round(2)
+        array([-0.54, -0.7 ])
+    """
+    columns = {
+        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
+        "volatility": volatility,
+        "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
+    }  # fmt: skip
+    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
+    return _columns(given, threads, greeks=True, errors=with_error)

@@ -1,0 +1,1 @@
+"""What comes back: solutions, their figures and their grids."""

@@ -1,0 +1,6 @@
+"""The names of the Greeks."""
+
+GREEKS = ("delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "dual_delta", "elasticity")
+WITH_ERRORS = GREEKS[:5]
+"""Those whose errors are always reported."""
+SECOND_GREEKS = ("second_delta", "second_gamma", "cross_gamma")

@@ -1,0 +1,150 @@
+"""What `solve` returns for an instrument on rates."""
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from pde.base import checks
+from pde.base.arrays import Array
+from pde.files import disk
+from pde.files.results import Table
+from pde.market.market import Market
+from pde.results.solution import BaseSolution, years_of
+from pde.results.titles import title_of
+from pde.terms.instruments import Instrument
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OF_BONDS = (
+    "clean_price",
+    "accrued",
+    "yield_to_maturity",
+    "effective_yield",
+    "duration",
+    "modified_duration",
+    "convexity",
+)
+_OF_OPTIONS = ("vega", "model_volatility")
+
+
+class _Figure:
+    """A number that only some instruments have."""
+
+    def __init__(self, about: str) -> None:
+        self.__doc__ = about
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, solution: "RateSolution | None", owner: type) -> float:
+        if solution is None:
+            return self  # type: ignore[return-value]
+        if self.name not in solution._names:
+            raise AttributeError(f"this contract has no {self.name}; it has {', '.join(solution._names)}")
+        return solution._figure(self.name)
+
+
+class RateSolution(BaseSolution):
+    """The price of a bond, a swap or an option on rates, with its error and what else applies to its kind.
+
+    Example:
+        >>> curve = pde.Curve([0.5, 1, 1.5, 2], ["5%", "5.8%", "6.4%", "6.8%"], compounding="annual")
+        >>> solution = pde.solve(pde.Bond(maturity=2, coupon=0.06, frequency=2, face=1000),
+        ...     pde.Market(rate=curve))
+        >>> round(solution.price, 2), round(solution.effective_yield, 4)
+        (987.98, 0.0676)
+    """
+
+    content, axis, swept = "rate solution", "rate", ("price", "error", "dv01")
+    printed = ("cash_flows", "caplets", "exercise", "quotes")
+    units = {
+        "dv01": "when every zero rate rises by 0.0001",
+        "vega": "per 1.00 of the model's volatility",
+        "yield_to_maturity": "compounded as the coupons are paid",
+        "effective_yield": "compounded once a year",
+        "duration": "years, Macaulay's",
+    }
+    price = _Figure("Today's value, with any accrued interest.")
+    dv01 = _Figure("The change in the price when every continuous zero rate rises by 0.0001.")
+    clean_price = _Figure("A bond's price less its accrued interest, in money.")
+    accrued = _Figure("The interest that a bond has earned since its last coupon.")
+    yield_to_maturity = _Figure(
+        "At the price, compounded `frequency` times a year, were it never called or put."
+    )
+    effective_yield = _Figure("That yield, compounded once a year.")
+    quoted_yield = _Figure("The yield to maturity at the bond's own quoted `price`.")
+    duration = _Figure("Macaulay's, in years.")
+    modified_duration = _Figure("−(dP/dy) / P.")
+    convexity = _Figure("(d²P/dy²) / P.")
+    option_value = _Figure("A bond's price less that of the same bond with no calls or puts.")
+    par_rate = _Figure("The fixed rate at which the swap of these periods is worth nothing.")
+    vega = _Figure("dV/dσ, per 1.00 of the model's volatility.")
+    model_volatility = _Figure("The model's volatility, as given or as fitted.")
+    black_volatility = _Figure("The volatility, on act/365, that gives the price in Black's formula; or NaN.")
+    normal_volatility = _Figure("The same, in Bachelier's.")
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        terms = self._source.keys()["contract"]
+        assert isinstance(terms, dict)
+        own: tuple[str, ...] = ("par_rate",)
+        if terms["type"] == "bond":
+            own = _OF_BONDS + ("quoted_yield",) * ("price" in terms)
+            own += ("option_value", *_OF_OPTIONS) * bool(terms["calls"] or terms["puts"])
+        elif terms["type"] in ("cap", "floor", "swaption"):
+            exercise = terms.get("exercise", "european")
+            own += _OF_OPTIONS + ("black_volatility", "normal_volatility") * (
+                exercise == "european" or len(exercise) == 1
+            )
+        return ("price", "error", "dv01", *own)
+
+    @property
+    def market(self) -> Market:
+        assert isinstance(market := self._source.part("market"), Market)
+        return market
+
+    @property
+    def contract(self) -> Instrument:
+        assert isinstance(contract := self._source.part("contract"), Instrument)
+        return contract
+
+    @property
+    def cash_flows(self) -> Table | None:
+        """Each payment with its discount factor and value. A floating rate is the curve's forward."""
+        return self.tables.get("cash_flows")
+
+    @property
+    def caplets(self) -> Table | None:
+        """Each period of a cap or a floor, with its value."""
+        return self.tables.get("caplets")
+
+    @property
+    def exercise_boundary(self) -> Array | None:
+        """The short rate at which exercise is a tie, on each of its dates after today; NaN if it never is.
+
+        `tables["exercise"]` adds the dates, and a swaption's boundary as a par swap rate.
+        """
+        return table["short_rate"] if (table := self.tables.get("exercise")) else None
+
+    def value(self, rate: ArrayLike, time: object = 0.0) -> Array | float:
+        """The value at short rates and times that broadcast, up to the last date of exercise."""
+        return self._read_grid(rate, years_of(time, self), 0)
+
+    def to_dict(self) -> dict[str, float]:
+        """Every figure that this kind of instrument has."""
+        sizes = {"space_steps": self.space_steps, "time_steps": self.time_steps}
+        return {name: self._figure(name) for name in self._names} | sizes
+
+    def plot(self, path: disk.PathLike | None = None, kind: str = "summary") -> "Figure":
+        """Draw the `value` against the short rate, the exercise `boundary`, or a `summary`
+        with the payments.
+        """
+        from pde.plots import rates
+
+        kind, grid = checks.choice("kind", kind, ("summary", "value", "boundary")), self.grid
+        title = f"{title_of(self._source.keys())}\nPrice {self.price:.7g} ± {self.error:.1g}"
+        return rates.solution(title, grid.time, grid.spot, grid.value, self._result.tables(), path, kind)
+
+    def __repr__(self) -> str:
+        return f"RateSolution(price={self.price:.8g}, error={self.error:.2g})"

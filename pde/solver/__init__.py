@@ -1,0 +1,1 @@
+"""The rollback: a contract on a model's meshes, under error control, with its Greeks and its grid."""

@@ -1,0 +1,146 @@
+"""Solving a whole grid, with an error control of its own."""
+
+import dataclasses
+
+import numpy as np
+
+from pde.base.errors import InputError
+from pde.engine.kernels.interpolation import interpolate
+from pde.engine.stepping import Resolution
+from pde.files.stored import MOST_STORED
+from pde.results.value_grid import ValueGrid
+from pde.solver.problem import GridProblem, Rows
+
+USUALLY_STORED = 4_000_000
+MOST_VALUES = 1_500_000
+"""Error control stops before it would keep more."""
+LAST_DAY = 1 / 365
+SAMPLED_ROWS = 80
+
+
+def _slices(problem: GridProblem, resolution: Resolution) -> int:
+    nodes, steps = (count + 1 for count in resolution.size)
+    nodes *= problem.columns(resolution) * (
+        1 if problem.dimensions == 1 or problem.settings.fixes_grid else 3
+    )
+    slices = min(problem.settings.time_slices or max(USUALLY_STORED // nodes, 3), steps)
+    if slices * nodes > MOST_STORED:
+        raise InputError(
+            "time_slices", f"{slices:,} rows are too many to hold; give {MOST_STORED // nodes:,} or fewer"
+        )
+    return slices
+
+
+def _rows(problem: GridProblem, level: int, kept_level: int) -> Rows:
+    """One level's rows at the times of another's."""
+    resolution, kept = problem.level(level), problem.level(kept_level)
+    slices, every = _slices(problem, kept), resolution.size[1] // kept.size[1]
+    with np.errstate(all="ignore"):
+        return problem.rows(resolution, lambda stepping: stepping.evenly_kept(slices, every))
+
+
+def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
+    """On a level's nodes and times, from it and the next."""
+    coarse, fine = _rows(problem, level, level), _rows(problem, level + 1, level)
+    shared = np.s_[:, ::2]
+    values = fine.value[shared]
+    # A user's own grids need not nest.
+    if (
+        coarse.spot.shape != values.shape
+        or not np.allclose(coarse.spot, fine.spot[shared], rtol=1e-9)
+        or not np.allclose(coarse.time, fine.time)
+    ):
+        return ValueGrid(fine.time, fine.spot, fine.value, None, fine.fresh), fine
+    values = values + (values - coarse.value) / 3
+    if fine.floor is not None:
+        floor = np.nan_to_num(fine.floor[shared], neginf=-1e300)
+        values = np.where(
+            fine.value[shared] <= floor + 1e-13 * np.abs(floor), fine.value[shared], np.maximum(values, floor)
+        )
+    # Extrapolation must not turn a far tail negative.
+    values = np.where(values * fine.value[shared] < 0, fine.value[shared], values)
+    return ValueGrid(coarse.time, coarse.spot, values, None, coarse.fresh), fine
+
+
+def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
+    """The worst difference, but for the last day before any date.
+
+    Far above `scale`, it counts in proportion.
+    """
+    assert fine.fresh is not None
+    dates = np.append(fine.time[fine.fresh & (fine.time > 0)], fine.time[-1])
+    following = np.minimum(np.searchsorted(dates, fine.time, side="right"), len(dates) - 1)
+    length = np.diff(dates, prepend=0.0)[following]
+    rows = np.flatnonzero(dates[following] - fine.time >= 0.999 * np.minimum(LAST_DAY, length / 2))
+    if len(rows) > SAMPLED_ROWS:
+        sharpest = rows[np.argsort((dates[following] - fine.time)[rows], kind="stable")[: SAMPLED_ROWS // 4]]
+        rows = np.union1d(rows[:: len(rows) // SAMPLED_ROWS | 1], sharpest)
+    worst = 0.0
+    for row in rows:
+        nodes, values = coarse.row(fine.time[row])
+        inside = (fine.spot[row] >= nodes[0]) & (fine.spot[row] <= nodes[-1])
+        spots, own = fine.spot[row, inside], fine.value[row, inside]
+        gaps = np.abs(coarse.at(spots, fine.time[row]) - own) / np.maximum(
+            np.maximum(np.abs(spots), np.abs(own)) / scale, 1.0
+        )
+        worst = max(worst, float(gaps.max(initial=0.0)))
+    return worst
+
+
+def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
+    """From one level and the next, on the nodes of the finer; or a given grid's own values."""
+    coarse = _rows(problem, level, level)
+    if problem.settings.fixes_grid:
+        return ValueGrid(
+            coarse.time, coarse.spot, coarse.value, coarse.boundary(), coarse.fresh, plane=coarse.plane()
+        )
+    fine = _rows(problem, level + 1, level)
+    if len(fine.time) != len(coarse.time) or not np.allclose(fine.time, coarse.time):  # the times do not nest
+        return ValueGrid(fine.time, fine.spot, fine.value, fine.boundary(), fine.fresh)
+    rough = [
+        interpolate(*(row.copy() for row in rows))
+        for rows in zip(coarse.spot, coarse.value, fine.spot, strict=True)
+    ]
+    values = fine.value + (fine.value - rough) / 3
+    exact = -1 if problem.marches_backward else 0  # the row that the march starts from
+    values[exact] = fine.value[exact]
+    return ValueGrid(
+        fine.time,
+        fine.spot,
+        values if fine.floor is None else np.maximum(values, fine.floor),
+        fine.boundary(),
+        fine.fresh,
+        plane=fine.plane(),
+    )
+
+
+def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float) -> ValueGrid:
+    """A given grid's own values; or else extrapolated ones, from about `level` on until they meet
+    the tolerance.
+    """
+    if problem.settings.fixes_grid:
+        return extrapolated_grid(problem, 0)
+    if problem.dimensions == 2:  # finer grids for its own sake would cost too much
+        while level > 2 and problem.level(level).work > problem.most_work / 8:
+            level -= 1
+        return extrapolated_grid(problem, level - 1)
+    problem, slices = problem.for_storing(), problem.settings.time_slices
+    problem.settings = dataclasses.replace(problem.settings, time_slices=None)
+    last = int(problem.convergence["last_level"][0]) - 1
+    while level > 1 and (level > last or problem.level(level).work > MOST_VALUES):
+        level -= 1
+    earlier, _ = _extrapolated(problem, level - 1)
+    while True:
+        grid, fine = _extrapolated(problem, level)
+        error = _distance(earlier, grid, scale) / 3
+        if error <= tolerance or level >= last or problem.level(level + 1).work > MOST_VALUES:
+            break
+        earlier, level = grid, level + 1
+    boundary, count = fine.boundary(), len(grid.time)
+    rows = np.unique(np.linspace(0, count - 1, min(slices or count, count)).round().astype(int))
+    dates = np.diff(np.cumsum(fine.fresh)[rows], prepend=0) > 0
+    whole = len(rows) == count
+    return ValueGrid(
+        grid.time[rows], grid.spot[rows], grid.value[rows], None if boundary is None else boundary[rows],
+        dates if whole else None, error if whole else np.nan,
+    )  # fmt: skip

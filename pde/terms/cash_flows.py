@@ -1,0 +1,277 @@
+"""The periods and the payments of bonds and swaps, in years from today."""
+
+import datetime as dt
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from pde.base.arrays import Array
+from pde.base.checks import MOST_ITEMS, Moment
+from pde.base.errors import InputError
+from pde.base.term_structure import TermStructure
+from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, year_fraction, years_until
+from pde.terms.instruments import Bond, OverPeriods
+
+STUB = 1e-4
+"""Years, about an hour. Less than this left of a period is the rounding of a typed time, and no period."""
+
+
+class Calendar(NamedTuple):
+    today: dt.date | None = None
+    day_count: str = "act/365"
+
+    def years(self, field: str, time: Moment) -> float:
+        return time if isinstance(time, float | int) else years_until(field, time, self.today, self.day_count)
+
+    def quoted_years(self, time: Moment) -> float:
+        """On act/365, the clock of quoted volatilities whatever the day count. Years stay as they are."""
+        return Calendar(self.today, "act/365").years("", time)
+
+    def between(self, start: Moment, end: Moment) -> float:
+        if isinstance(start, dt.date) and isinstance(end, dt.date):
+            return year_fraction(start, end, self.day_count)
+        return self.years("", end) - self.years("", start)
+
+    @property
+    def now(self) -> Moment:
+        return self.today or 0.0
+
+
+class Flows(NamedTuple):
+    """Fixed payments."""
+
+    times: Array
+    amounts: Array
+
+    def value(self, curve: TermStructure) -> float:
+        return float(self.amounts @ discount(curve, self.times))
+
+    def after(self, time: float) -> "Flows":
+        return Flows(*(array[self.times > time + SAME_TIME] for array in self))
+
+    def scaled(self, factor: float) -> "Flows":
+        return Flows(self.times, factor * self.amounts)
+
+    def with_payment(self, time: float, amount: float) -> "Flows":
+        return Flows(np.append(time, self.times), np.append(amount, self.amounts))
+
+
+NO_FLOWS = Flows(np.empty(0), np.empty(0))
+
+
+class Decision(NamedTuple):
+    """A date on which some `flows`, all then or later, may change hands.
+
+    Attributes:
+        rule: "take" if the holder may have them in place of all later decisions; "give" if the other side may
+            force that; "add" if the holder may have them as well.
+    """
+
+    time: float
+    rule: str
+    flows: Flows
+
+    def decided(self, held: Array, offered: Array) -> Array:
+        if self.rule == "add":
+            return np.asarray(held + np.maximum(offered, 0.0))
+        return np.asarray((np.maximum if self.rule == "take" else np.minimum)(held, offered))
+
+
+def discount(curve: TermStructure, times: Array) -> Array:
+    return np.exp(-curve.integral(np.asarray(times, dtype=float)))
+
+
+def edges_back_from(
+    field: str, end: Moment, frequency: int, earliest: float, calendar: Calendar
+) -> list[Moment]:
+    """The periods' ends in rising order, from the last one that is not after `earliest`."""
+    last = calendar.years(field, end)
+    if not SAME_TIME < last <= LONGEST_EXPIRY:
+        raise InputError(
+            field, f"it is {last:g} years from today; give more than 0 and up to {LONGEST_EXPIRY:g}"
+        )
+    if (last - earliest) * frequency > MOST_ITEMS:
+        raise InputError("frequency", f"it gives over {MOST_ITEMS:,} periods, the limit; lower it")
+    if isinstance(end, dt.date) and 12 % frequency:
+        raise InputError(
+            "frequency",
+            f"with dates, {frequency} a year is no whole count of months; give 1, 2, 3, 4, 6 or 12",
+        )
+    edges: list[Moment] = [end if isinstance(end, dt.date) else last]
+    while len(edges) < 2 or calendar.years(field, edges[-1]) > earliest + (
+        SAME_TIME if isinstance(end, dt.date) else STUB
+    ):
+        back = len(edges)
+        edges.append(
+            end - relativedelta(months=12 * back // frequency)
+            if isinstance(end, dt.date)
+            else last - back / frequency
+        )
+    return edges[::-1]
+
+
+class Periods(NamedTuple):
+    """Those that are not yet paid.
+
+    Attributes:
+        quoted_starts: The starts in `Calendar.quoted_years`.
+        fixing: The floating rate of the first, if it has begun.
+    """
+
+    starts: Array
+    ends: Array
+    accruals: Array
+    quoted_starts: Array
+    fixing: float | None
+
+    @classmethod
+    def of(cls, terms: OverPeriods, calendar: Calendar, takes_fixing: bool = True) -> "Periods":
+        start, end = calendar.years("start", terms.start), calendar.years("end", terms.end)
+        if not end > max(start + STUB, SAME_TIME):
+            raise InputError(
+                "end", f"it is {end:g} years from today; give a time after both today and the start"
+            )
+        edges = [terms.start, terms.end]
+        if frequency := getattr(terms, "frequency", None):
+            edges = edges_back_from("end", terms.end, frequency, max(start, 0.0), calendar)
+            edges[0] = terms.start if calendar.years("", edges[0]) < start + STUB else edges[0]
+        times = np.array([calendar.years("", edge) for edge in edges])
+        times[0] = 0.0 if abs(times[0]) < (STUB if start < 0 else SAME_TIME) else times[0]
+        fixing, begun = getattr(terms, "last_fixing", None), times[0] < 0
+        if takes_fixing and begun and fixing is None:
+            raise InputError("last_fixing", "missing; a period has already begun, so give its floating rate")
+        if fixing is not None and times[0] > 0:
+            raise InputError("last_fixing", "no period has begun; remove it")
+        # Edges in years that were counted back from an end in days are on the day count's clock too.
+        stretch = calendar.quoted_years(terms.end) / end
+        quoted_starts = [
+            edge * stretch if isinstance(edge, float) and edge != terms.start else calendar.quoted_years(edge)
+            for edge in edges[:-1]
+        ]
+        return cls(
+            times[:-1],
+            times[1:],
+            np.array([calendar.between(*pair) for pair in itertools.pairwise(edges)]),
+            np.array(quoted_starts),
+            fixing,
+        )
+
+    def part(self, which: slice) -> "Periods":
+        return Periods(
+            self.starts[which],
+            self.ends[which],
+            self.accruals[which],
+            self.quoted_starts[which],
+            None if which.start else self.fixing,
+        )
+
+    def annuity(self, curve: TermStructure) -> float:
+        return float(self.accruals @ discount(curve, self.ends))
+
+    def forwards(self, curve: TermStructure) -> Array:
+        rates = (
+            discount(curve, np.maximum(self.starts, 0.0)) / discount(curve, self.ends) - 1
+        ) / self.accruals
+        return rates if self.fixing is None else np.append(self.fixing, rates[1:])
+
+    def par_rate(self, curve: TermStructure) -> float:
+        return self.paying(0.0).value(curve) / self.annuity(curve)
+
+    def paying(self, rate: float) -> Flows:
+        """For each unit of notional. The floating leg is worth one at its start less one at its end."""
+        amounts = -rate * self.accruals
+        amounts[-1] -= 1
+        if self.fixing is None:
+            return Flows(self.ends, amounts).with_payment(self.starts[0], 1.0)
+        amounts[0] += 1 + self.fixing * self.accruals[0]
+        return Flows(self.ends, amounts)
+
+
+class BondFlows:
+    """A bond's coupons and repayments, were it never called or put."""
+
+    def __init__(self, bond: Bond, calendar: Calendar) -> None:
+        self.bond, self.calendar = bond, calendar
+        self._edges = edges_back_from("maturity", bond.maturity, bond.frequency or 1, 0.0, calendar)
+        self._times = np.array([calendar.years("", edge) for edge in self._edges])
+        self._times[0] = min(self._times[0], 0.0)
+        self.maturity = float(self._times[-1])
+        self._repaid = [
+            (self.within_life(f"amortization.{index}.time", part.time), part)
+            for index, part in enumerate(bond.amortization)
+        ]
+        if self.outstanding(0.0) <= 0:
+            raise InputError("amortization", "it has already paid back the whole face")
+        payments = [
+            (time, self._interest(index, end), 0.0)
+            for index, (time, end) in enumerate(zip(self._times[1:], self._edges[1:], strict=True))
+        ]
+        payments += [(time, 0.0, part.amount) for time, part in self._repaid if time > SAME_TIME]
+        payments.append((self.maturity, 0.0, self.outstanding(self.maturity)))
+        listed = np.array(sorted(payment for payment in payments if payment[1] or payment[2]))
+        firsts = np.flatnonzero(np.diff(listed[:, 0], prepend=-1.0) > SAME_TIME)
+        self.coupons, self.principal = np.add.reduceat(listed[:, 1:], firsts).T
+        self.flows = Flows(listed[firsts, 0], self.coupons + self.principal)
+
+    def within_life(self, field: str, moment: Moment) -> float:
+        """In years. A time that is typed a little off a coupon's, such as 0.3333, is that coupon's."""
+        time = self.calendar.years(field, moment)
+        nearest = float(self._times[np.abs(self._times - time).argmin()])
+        if time > self.maturity + STUB:
+            raise InputError(field, f"{time:g} is after the maturity; give {self.maturity:g} or less")
+        return nearest if abs(nearest - time) < STUB else time
+
+    def outstanding(self, time: float) -> float:
+        """Just after any repayment then."""
+        return max(
+            self.bond.face - sum(part.amount for when, part in self._repaid if when <= time + SAME_TIME), 0.0
+        )
+
+    def _interest(self, period: int, until: Moment) -> float:
+        """Earned from the period's start. Face that is paid back within it stops earning then."""
+        start, time, between = self._edges[period], self.calendar.years("", until), self.calendar.between
+        inside = (
+            part for when, part in self._repaid if self._times[period] + SAME_TIME < when < time - SAME_TIME
+        )
+        earning = self.outstanding(self._times[period]) * between(start, until) - sum(
+            part.amount * between(part.time, until) for part in inside
+        )
+        return self.bond.coupon * earning
+
+    def accrued(self, moment: Moment) -> float:
+        """None on a coupon's own date."""
+        time = self.within_life("", moment)
+        period = int(np.searchsorted(self._times, time + SAME_TIME)) - 1
+        return 0.0 if time - self._times[period] < SAME_TIME else self._interest(period, moment)
+
+    def dirty(self, clean: float, moment: Moment) -> float:
+        """The money for a clean price per 100 outstanding."""
+        return clean / 100 * self.outstanding(self.within_life("", moment)) + self.accrued(moment)
+
+    def yield_at(self, price: float) -> float:
+        """From today's price with its accrued interest, compounded as often as the coupons are paid."""
+        frequency, (times, amounts), rate = self.bond.frequency or 1, self.flows, 0.0
+        for _ in range(
+            100
+        ):  # the logarithm of the price is convex in a continuous rate, so Newton's steps converge
+            worth = amounts * np.exp(-rate * times)
+            rate += (step := math.log(worth.sum() / price) * worth.sum() / (worth @ times))
+            if abs(step) < 1e-15:
+                break
+        return frequency * math.expm1(min(rate / frequency, 700))
+
+    def risk(self, annual: float) -> dict[str, float]:
+        """At a yield: Macaulay's duration, and the price's relative slope and curvature in that yield."""
+        frequency, (times, amounts) = self.bond.frequency or 1, self.flows
+        growth = 1 + annual / frequency
+        weights = amounts * growth ** (-frequency * times)
+        weights /= weights.sum()
+        return {
+            "effective_yield": growth**frequency - 1,
+            "duration": float(weights @ times),
+            "modified_duration": float(weights @ times) / growth,
+            "convexity": float(weights @ (times * (times + 1 / frequency))) / growth**2,
+        }

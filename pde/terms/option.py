@@ -1,0 +1,149 @@
+"""The option: what it pays, when it may be exercised, and its barrier."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from payoffs.base import Claim, as_claim
+from payoffs.pairs import PairFunction, takes_two
+from pde.base import checks, parts
+from pde.base.arrays import Array
+from pde.base.checks import Moment
+from pde.base.errors import InputError
+from pde.terms.calendar import SAME_TIME
+
+BARRIER_TYPES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in")
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A level that ends an option, or brings it to life.
+
+    Args:
+        type: "down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out" or "double-in".
+        level: The spot at which a single barrier is hit.
+        rebate: Money that a knock-out pays at the hit, or a knock-in at expiry if there was none.
+        lower: A double barrier's lower level.
+        upper: Its upper level.
+        times: When it is watched, in years from today or as dates. The default is continuously.
+
+    Example:
+        >>> option = pde.Option(pde.Call(100), 1, barrier=pde.Barrier("up-and-out", 130))
+    """
+
+    type: str
+    level: float | None = None
+    rebate: float = 0.0
+    lower: float | None = None
+    upper: float | None = None
+    times: tuple[Moment, ...] | None = None
+
+    def __post_init__(self) -> None:
+        level = checks.optional(checks.positive)
+        checks.settle(
+            self,
+            type=lambda field, name: checks.choice(field, name, BARRIER_TYPES),
+            level=level,
+            lower=level,
+            upper=level,
+            rebate=checks.not_negative,
+            times=checks.optional(checks.moments),
+        )
+        needed = ("lower", "upper") if self.type.startswith("double") else ("level",)
+        for field in ("level", "lower", "upper"):
+            if (getattr(self, field) is None) == (field in needed):
+                fault = "missing" if field in needed else "does not apply"
+                raise InputError(field, f"{fault}; a {self.type} barrier takes {' and '.join(needed)}")
+        if self.lower and self.upper and self.lower >= self.upper:
+            raise InputError("lower", f"got {self.lower:g}; give a level below upper, {self.upper:g}")
+
+    @property
+    def knocks_in(self) -> bool:
+        return self.type.endswith("in")
+
+    @property
+    def corridor(self) -> tuple[float, float]:
+        """The levels strictly between which it is not hit; infinite on an open side."""
+        if self.level is None:
+            return self.lower or -math.inf, self.upper or math.inf
+        return (self.level, math.inf) if self.type.startswith("down") else (-math.inf, self.level)
+
+    def is_hit(self, spot: Array | float) -> Array:
+        return np.asarray((spot <= self.corridor[0]) | (spot >= self.corridor[1]))
+
+    def is_hit_today(self, spot: float) -> bool:
+        """Needs the times in years."""
+        return bool(self.is_hit(spot) and min(map(checks.years, self.times or [0.0])) <= SAME_TIME)
+
+
+def _claim(field: str, given: object) -> Claim:
+    return PairFunction(given) if callable(given) and takes_two(given) else as_claim(field, given)
+
+
+def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
+    if not isinstance(given, str) and np.iterable(given):
+        return checks.moments(field, given)
+    if checks.plain(given) == "bermudan":
+        raise InputError(field, "for Bermudan exercise list the times, such as [0.25, 0.5, 0.75, 1]")
+    return checks.choice(field, given, ("european", "american"))
+
+
+@dataclass(frozen=True)
+class Option:
+    """What is paid, and when.
+
+    Args:
+        payoff: Such as `Put(40)`; or any function of an array of spots, or of two for two assets.
+        expiry: Years from today; or a date, a timedelta, or text such as "6m" or "30d".
+        exercise: "european", "american", or a list of times for Bermudan exercise.
+        barrier: A `Barrier`.
+        exercise_from: The first time of American exercise. The default is today.
+
+    Example:
+        >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
+    """
+
+    payoff: Claim
+    expiry: Moment
+    exercise: str | tuple[Moment, ...] = "european"
+    barrier: Barrier | None = None
+    exercise_from: Moment | None = None
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            payoff=_claim,
+            expiry=checks.moment,
+            exercise=_exercise,
+            barrier=checks.optional(lambda field, given: parts.construct(field, Barrier, given)),
+            exercise_from=checks.optional(checks.any_moment),
+        )
+        if self.exercise_from is not None and self.exercise != "american":
+            raise InputError("exercise_from", "it applies to American exercise; add `exercise: american`")
+
+    @property
+    def style(self) -> str:
+        return self.exercise if isinstance(self.exercise, str) else "bermudan"
+
+
+@dataclass(frozen=True)
+class Compound(Claim):
+    """The right to buy (`kind` "call") or sell ("put") the `underlying` option for `strike`.
+
+    Example:
+        >>> option = pde.Option(pde.Compound("call", 5, pde.Option(pde.Put(100), 2)), expiry=1)
+    """
+
+    name = "compound"
+    kind: str
+    strike: float
+    underlying: Option
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            kind=checks.kind,
+            strike=checks.positive,
+            underlying=lambda field, given: parts.construct(field, Option, given),
+        )
