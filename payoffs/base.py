@@ -5,20 +5,62 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pde.base import checks, parts
 from pde.base.arrays import Array
-from pde.base.errors import InputError
+from pde.base.errors import InputError, unsupported
+
+SAME_TIME = 1e-9
+"""Times closer than this many years (0.03 s) are one date."""
+
+
+class Compatibility(NamedTuple):
+    """What a claim can be combined with. Anything else is refused before it is priced.
+
+    Attributes:
+        dividends: "any"; "proportional", for no cash amounts; or "yield", for no discrete ones at all.
+        models: "any"; or "lognormal", for a volatility that depends on time alone, and no jumps.
+        assets: How many spots it depends on.
+    """
+
+    early_exercise: bool = False
+    barrier: bool = False
+    dividends: Literal["any", "proportional", "yield"] = "any"
+    models: Literal["any", "lognormal"] = "any"
+    assets: int = 1
 
 
 class Claim:
-    """Anything an option can pay. A subclass that sets `name` can be asked for by it in a run file."""
+    """Anything an option can pay. A subclass that sets `name` can be asked for by it in a run file.
+
+    Every hook has a safe default, and a name that leaves the ordinary words free for a subclass's fields.
+    The hooks are called once the market has turned all dates into years from today.
+    """
 
     name: ClassVar[str]
+    combines_with: ClassVar[Compatibility] = Compatibility()
+    dated_fields: ClassVar[tuple[str, ...]] = ()
+    """Those that hold a time, or a list of times, which must not be after the expiry."""
+
+    def horizon_for(self, expiry: float) -> float:
+        """The last time that matters to its value."""
+        return expiry
+
+    def check_dates(self, expiry: float) -> None:
+        """Raise `InputError` for a time of its own that does not fit the option's expiry."""
+        for field in self.dated_fields:
+            check_by_expiry(field, getattr(self, field), expiry)
+
+    def check_terms(self, spot: float) -> None:
+        """Raise `InputError` for terms that cannot be priced, such as a past that the spot contradicts."""
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        """What it would pay if it ended now, with a spot for each asset."""
+        return 0.0
 
     def with_strikes_raised(self, amount: float) -> "Claim":
         """The claim that dual delta compares this one with."""
@@ -26,9 +68,21 @@ class Claim:
         return self if strike is None else dataclasses.replace(self, strike=strike + amount)  # type: ignore
 
 
+def label_of(claim: Claim) -> str:
+    """What a message calls it."""
+    return getattr(claim, "name", "two-asset" if claim.combines_with.assets == 2 else type(claim).__name__)
+
+
+def check_by_expiry(field: str, times: object, expiry: float) -> None:
+    """`times` is a time in years, a list of them, or None."""
+    if times is not None and (latest := np.asarray(times).max()) > expiry + SAME_TIME:
+        raise InputError(field, f"{latest:g} is after the expiry; give {expiry:g} or less")
+
+
 class Payoff(Claim, ABC):
     """A function of the spot at exercise."""
 
+    combines_with = Compatibility(early_exercise=True, barrier=True)
     __array_ufunc__ = None  # so that a NumPy number times a payoff is a portfolio too
 
     @abstractmethod
@@ -39,6 +93,9 @@ class Payoff(Claim, ABC):
     def kinks(self) -> Sequence[float] | None:
         """The spots where the payoff bends or jumps. With None the solver searches for them."""
         return None
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return float(self(np.array(spots))[0])
 
     def with_strikes_raised(self, amount: float) -> "Payoff":
         if dataclasses.is_dataclass(self) and hasattr(self, "strike"):
@@ -181,20 +238,16 @@ def _legs(payoff: Payoff) -> tuple[tuple[float, Payoff], ...]:
 
 
 def as_claim(field: str, given: object) -> Claim:
-    return (
-        parts.part(field, Claim, given)
-        if isinstance(given, Claim | Mapping | str)
-        else as_payoff(field, given)
-    )
+    if isinstance(given, Claim | Mapping | str):
+        return parts.part(field, Claim, given)
+    return as_payoff(field, given)
 
 
 def as_payoff(field: str, value: object) -> Payoff:
     if isinstance(value, Payoff):
         return value
     if isinstance(value, Claim):
-        raise InputError(
-            field, f"{value.name} in a portfolio is not supported; price it alone and add the prices"
-        )
+        raise unsupported(field, f"{label_of(value)} in a portfolio", "price it alone and add the prices")
     if not callable(value) or isinstance(value, type):
         raise InputError(field, f"got {checks.shown(value)}; give a payoff, such as pde.Put(strike=40)")
     return Function(value)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from payoffs.base import Claim
+from payoffs.base import Claim, Compatibility
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
@@ -17,9 +17,14 @@ from pde.base.errors import InputError
 class PairPayoff(Claim, ABC):
     """A function of two spots at exercise."""
 
+    combines_with = Compatibility(early_exercise=True, assets=2)
+
     @abstractmethod
     def __call__(self, first: Array, second: Array) -> Array:
         """What is paid at each pair of spots, which come as arrays of one shape."""
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return float(self(np.array(spots[:1]), np.array(spots[1:]))[0])
 
 
 @dataclass(frozen=True)
@@ -101,10 +106,8 @@ class PairFunction(PairPayoff):
         try:
             return np.broadcast_to(np.asarray(self.function(first, second), dtype=float), np.shape(first))
         except (TypeError, ValueError) as error:
-            raise InputError(
-                "option.payoff",
-                f"it must take two arrays of spots, and give one number for each pair ({error})",
-            ) from error
+            problem = f"it must take two arrays of spots, and give one number for each pair ({error})"
+            raise InputError("option.payoff", problem) from error
 
 
 def takes_two(function: object) -> bool:

@@ -1,11 +1,17 @@
 """Claims that depend on the stock's path, or on a choice made along it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from payoffs.base import Claim
+from payoffs.base import SAME_TIME, Claim, Compatibility
 from pde.base import checks
 from pde.base.checks import Moment
 from pde.base.errors import InputError
+
+
+def _in_the_money(kind: str, strike: float | None, level: float, spot: float) -> float:
+    """The `level` is an average or an extreme. With no fixed strike, it is itself the strike."""
+    return max(checks.sign_of(kind) * (spot - level if strike is None else level - strike), 0.0)
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Asian(Claim):
     """
 
     name = "asian"
+    combines_with = Compatibility(dividends="proportional", models="lognormal")
+    dated_fields = ("fixings", "starts_at")
     kind: str
     strike: float | None = None
     fixings: tuple[Moment, ...] | None = None
@@ -42,6 +50,16 @@ class Asian(Claim):
         if self.fixings is not None and self.starts_at is not None:
             raise InputError("starts_at", "applies to a continuous average; remove it or remove fixings")
 
+    def check_terms(self, spot: float) -> None:
+        begun = min(map(checks.years, self.fixings or [self.starts_at or 0.0])) < -SAME_TIME
+        if begun and self.average_so_far is None:
+            raise InputError("average_so_far", "missing; the averaging began before today")
+        if not begun and self.average_so_far is not None:
+            raise InputError("average_so_far", "it needs a past: list past fixings, or a past starts_at")
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return _in_the_money(self.kind, self.strike, self.average_so_far or spots[0], spots[0])
+
 
 @dataclass(frozen=True)
 class Lookback(Claim):
@@ -57,6 +75,7 @@ class Lookback(Claim):
     """
 
     name = "lookback"
+    combines_with = Compatibility(dividends="yield", models="lognormal")
     kind: str
     strike: float | None = None
     extreme: float | None = None
@@ -69,6 +88,15 @@ class Lookback(Claim):
     def watches_maximum(self) -> bool:
         return (self.kind == "call") == (self.strike is not None)
 
+    def check_terms(self, spot: float) -> None:
+        word, side = ("maximum", 1) if self.watches_maximum else ("minimum", -1)
+        if self.extreme is not None and side * (self.extreme - spot) < 0:
+            problem = f"the {word} so far cannot be {self.extreme:g} with the spot at {spot:g}"
+            raise InputError("extreme", f"{problem}; include today's spot in it")
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return _in_the_money(self.kind, self.strike, self.extreme or spots[0], spots[0])
+
 
 @dataclass(frozen=True)
 class Chooser(Claim):
@@ -79,11 +107,15 @@ class Chooser(Claim):
     """
 
     name = "chooser"
+    dated_fields = ("choose_at",)
     strike: float
     choose_at: Moment
 
     def __post_init__(self) -> None:
         checks.settle(self, strike=checks.positive, choose_at=checks.moment)
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return abs(spots[0] - self.strike)
 
 
 @dataclass(frozen=True)
@@ -95,6 +127,8 @@ class ForwardStart(Claim):
     """
 
     name = "forward-start"
+    combines_with = Compatibility(dividends="proportional", models="lognormal")
+    dated_fields = ("starts_at",)
     kind: str
     starts_at: Moment
     moneyness: float = 1.0
@@ -112,8 +146,12 @@ class Shout(Claim):
     """
 
     name = "shout"
+    combines_with = Compatibility(dividends="yield", models="lognormal")
     kind: str
     strike: float
 
     def __post_init__(self) -> None:
         checks.settle(self, kind=checks.kind, strike=checks.positive)
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        return max(checks.sign_of(self.kind) * (spots[0] - self.strike), 0.0)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from payoffs.base import SAME_TIME as SAME_TIME
 from pde.base import checks
 from pde.base.errors import InputError
 from pde.base.spelling import DAY
@@ -9,8 +10,6 @@ from pde.base.spelling import DAY
 _DAYS_A_YEAR = {"act/365": 365, "act/360": 360, "act/364": 364, "act/act": 365, "30/360": 360}
 DAY_COUNTS = tuple(_DAYS_A_YEAR)
 LONGEST_EXPIRY = 200.0
-SAME_TIME = 1e-9
-"""Times closer than this many years (0.03 s) are one date."""
 
 
 def checked_day_count(field: str, value: object) -> str:

@@ -135,12 +135,12 @@ class Periods(NamedTuple):
                 "end", f"it is {end:g} years from today; give a time after both today and the start"
             )
         edges = [terms.start, terms.end]
-        if frequency := getattr(terms, "frequency", None):
-            edges = edges_back_from("end", terms.end, frequency, max(start, 0.0), calendar)
+        if terms.frequency:
+            edges = edges_back_from("end", terms.end, terms.frequency, max(start, 0.0), calendar)
             edges[0] = terms.start if calendar.years("", edges[0]) < start + STUB else edges[0]
         times = np.array([calendar.years("", edge) for edge in edges])
         times[0] = 0.0 if abs(times[0]) < (STUB if start < 0 else SAME_TIME) else times[0]
-        fixing, begun = getattr(terms, "last_fixing", None), times[0] < 0
+        fixing, begun = terms.last_fixing, times[0] < 0
         if takes_fixing and begun and fixing is None:
             raise InputError("last_fixing", "missing; a period has already begun, so give its floating rate")
         if fixing is not None and times[0] > 0:

@@ -34,6 +34,10 @@ def _quoted_volatility(field: str, given: object) -> float:
     return level
 
 
+_FIXING = checks.optional(_rate)
+_VOLATILITIES = {f"{name}_volatility": checks.optional(_quoted_volatility) for name in CONVENTIONS}
+
+
 def _strike(field: str, given: object) -> float | str:
     return "atm" if checks.plain(given) in ("atm", "par") else _rate(field, given)
 
@@ -42,16 +46,27 @@ class Instrument:
     """A contract on interest rates. A run file asks for one by its `name`."""
 
     name: ClassVar[str]
+    conventions: ClassVar[tuple[str, ...]] = ()
+    """Those in which it can carry a quote of its own volatility."""
+    frequency: int | None
+    """Periods a year, of an instrument that pays a rate over periods. None stands for a single period."""
+    last_fixing: float | None
+    """The floating rate of such a period that has begun."""
 
     @property
     def size(self) -> float:
         """Its notional or its face."""
-        return float(getattr(self, "notional", None) or getattr(self, "face", 1.0))
+        return 1.0
+
+    @property
+    def last_date(self) -> tuple[str, Moment]:
+        """The field that says when it ends, and that field's value."""
+        raise NotImplementedError
 
 
 def quoted_volatilities(terms: Instrument) -> dict[str, float]:
     """Those that its own keys give, by convention."""
-    given = {convention: getattr(terms, f"{convention}_volatility", None) for convention in CONVENTIONS}
+    given = {convention: getattr(terms, f"{convention}_volatility") for convention in terms.conventions}
     return {convention: level for convention, level in given.items() if level is not None}
 
 
@@ -73,6 +88,10 @@ class Deposit(Instrument):
 
     def __post_init__(self) -> None:
         checks.settle(self, end=checks.moment, rate=_rate)
+
+    @property
+    def last_date(self) -> tuple[str, Moment]:
+        return "end", self.end
 
 
 @dataclass(frozen=True)
@@ -149,33 +168,39 @@ class Bond(Instrument):
         if self.coupon and self.frequency is None:
             raise InputError("frequency", "missing; give the coupons a year, such as 2")
         if (repaid := sum(part.amount for part in self.amortization)) > self.face * (1 + 1e-12):
-            raise InputError(
-                "amortization", f"it adds up to {repaid:g}; give no more than the face, {self.face:g}"
-            )
+            problem = f"it adds up to {repaid:g}; give no more than the face, {self.face:g}"
+            raise InputError("amortization", problem)
+
+    @property
+    def size(self) -> float:
+        return self.face
+
+    @property
+    def last_date(self) -> tuple[str, Moment]:
+        return "maturity", self.maturity
 
 
 @dataclass(frozen=True, kw_only=True)
 class OverPeriods(Instrument):
-    """A fixed rate against a floating one, which is simple, set at each period's start and
-    paid at its end.
-    """
+    """A fixed rate against a simple floating one, which is set at a period's start and paid at its end."""
 
+    _own_checks: ClassVar[dict[str, checks.Check[object]]]
     rate: float | str
     end: Moment
     start: Moment = 0.0
     notional: float = 100.0
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self, rate=_strike, end=checks.moment, start=checks.any_moment, notional=checks.positive
-        )
-        own: dict[str, checks.Check[object]] = {
-            "side": _SIDE,
-            "frequency": _FREQUENCY,
-            "last_fixing": checks.optional(_rate),
-        }
-        own |= {f"{convention}_volatility": checks.optional(_quoted_volatility) for convention in CONVENTIONS}
-        checks.settle(self, **{name: check for name, check in own.items() if hasattr(self, name)})
+        checks.settle(self, rate=_strike, end=checks.moment, start=checks.any_moment)
+        checks.settle(self, notional=checks.positive, **self._own_checks)
+
+    @property
+    def size(self) -> float:
+        return self.notional
+
+    @property
+    def last_date(self) -> tuple[str, Moment]:
+        return "end", self.end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,6 +215,8 @@ class FRA(OverPeriods):
     """
 
     name = "fra"
+    _own_checks = {"side": _SIDE, "last_fixing": _FIXING}
+    frequency = None
     side: str | None = None
     last_fixing: float | None = None
 
@@ -214,6 +241,7 @@ class Swap(OverPeriods):
     """
 
     name = "swap"
+    _own_checks = {"side": _SIDE, "frequency": _FREQUENCY, "last_fixing": _FIXING}
     frequency: int
     side: str | None = None
     last_fixing: float | None = None
@@ -235,6 +263,8 @@ class Cap(OverPeriods):
     """
 
     name = "cap"
+    conventions = CONVENTIONS
+    _own_checks = {"frequency": _FREQUENCY, "last_fixing": _FIXING, **_VOLATILITIES}
     frequency: int
     last_fixing: float | None = None
     black_volatility: float | None = None
@@ -276,15 +306,14 @@ class Swaption(OverPeriods):
     """
 
     name = "swaption"
+    conventions = CONVENTIONS
+    _own_checks = {"side": _SIDE, "frequency": _FREQUENCY, **_VOLATILITIES, "exercise": _exercise}
+    last_fixing = None
     frequency: int
     side: str | None = None
     exercise: str | tuple[Moment, ...] = "european"
     black_volatility: float | None = None
     normal_volatility: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.settle(self, exercise=_exercise)
 
 
 def instrument(field: str, given: object) -> Instrument:
@@ -329,7 +358,8 @@ class HullWhite:
                 "rate; 0.01 is usual"
             )
         for index, quote in enumerate(self.quotes):
-            if len(quoted_volatilities(quote)) != 1 or getattr(quote, "exercise", "european") != "european":
+            bermudan = isinstance(quote, Swaption) and quote.exercise != "european"
+            if bermudan or len(quoted_volatilities(quote)) != 1:
                 mend = "give a cap, floor or European swaption with a black_volatility or a normal_volatility"
                 raise InputError(f"quotes.{index}", mend)
 

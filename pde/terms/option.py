@@ -1,17 +1,18 @@
 """The option: what it pays, when it may be exercised, and its barrier."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from payoffs.base import Claim, as_claim
+from payoffs.base import Claim, Payoff, as_claim, check_by_expiry, label_of
 from payoffs.pairs import PairFunction, takes_two
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.checks import Moment
-from pde.base.errors import InputError
-from pde.terms.calendar import SAME_TIME
+from pde.base.errors import InputError, inside, unsupported
+from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME
 
 BARRIER_TYPES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in")
 
@@ -127,6 +128,16 @@ class Option:
         return self.exercise if isinstance(self.exercise, str) else "bermudan"
 
 
+def check_dates(option: Option) -> None:
+    """Needs the times in years."""
+    expiry = checks.number("expiry", option.expiry, at_most=LONGEST_EXPIRY)
+    check_by_expiry("exercise", option.exercise if option.style == "bermudan" else None, expiry)
+    check_by_expiry("exercise_from", option.exercise_from, expiry)
+    check_by_expiry("barrier.times", option.barrier and option.barrier.times, expiry)
+    with inside("payoff"):
+        option.payoff.check_dates(expiry)
+
+
 @dataclass(frozen=True)
 class Compound(Claim):
     """The right to buy (`kind` "call") or sell ("put") the `underlying` option for `strike`.
@@ -147,3 +158,21 @@ class Compound(Claim):
             strike=checks.positive,
             underlying=lambda field, given: parts.construct(field, Option, given),
         )
+
+    def horizon_for(self, expiry: float) -> float:
+        return checks.years(self.underlying.expiry)
+
+    def check_dates(self, expiry: float) -> None:
+        with inside("underlying"):
+            checks.number("expiry", self.underlying.expiry, above=expiry + SAME_TIME)
+            check_dates(self.underlying)
+
+    def check_terms(self, spot: float) -> None:
+        inner = self.underlying
+        if inner.barrier or not isinstance(inner.payoff, Payoff):
+            what = "a barrier option" if inner.barrier else f"the {label_of(inner.payoff)} payoff"
+            raise unsupported("underlying", f"a compound option on {what}", "give a function of the spot")
+
+    def intrinsic_at(self, spots: Sequence[float]) -> float:
+        gain = self.underlying.payoff.intrinsic_at(spots) - self.strike
+        return max(checks.sign_of(self.kind) * gain, 0.0)
