@@ -19,7 +19,16 @@ from pde.engine.kernels import stages as table
 from pde.engine.kernels.breaks import MONOTONE, correct_kink
 from pde.engine.kernels.conditions import CONDITION, RAISE, SHIFT, TAIL_ROWS, by_stage, mend_tails
 from pde.engine.kernels.estimate import CONVERGENCE
-from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION, SMOOTH_PASTING, Extras, Options, march
+from pde.engine.kernels.march import (
+    NO_FLOOR,
+    POLICY_ITERATION,
+    SMOOTH_PASTING,
+    Extras,
+    History,
+    Options,
+    Tables,
+    march,
+)
 from pde.engine.kernels.stages import SPAN, fill_stages
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.models.frame import FRAME, dividend_shift, fill_spans, follow, spot_line, time_decay
@@ -304,10 +313,10 @@ def read(
         for i in range(nodes):
             store(state, nodes + i, load(state, i))
         options = Options(method, steady, np.bool_(True), bias)
+        tables = Tables(y, stages, lengths[:count], bands, zero, y)
+        history = History(zero[:0], none_kept, nothing)
         if ends is None:
-            march(
-                state, y, stages, lengths[:count], bands, zero, y, options, zero[:0], none_kept, nothing, None
-            )
+            march(state, tables, options, history, None)
         else:
             conditions, listed = empty(2 * len(spans), CONDITION), np.int64(0)
             for place in range(count):
@@ -315,20 +324,7 @@ def read(
                     problems, lanes[done + place], place, spans[span_starts[place] :], conditions, listed
                 )
             extras = Extras(nothing, ends, by_stage(conditions[:listed], longest))
-            march(
-                state,
-                y,
-                stages,
-                lengths[:count],
-                bands,
-                zero,
-                y,
-                options,
-                zero[:0],
-                none_kept,
-                nothing,
-                extras,
-            )
+            march(state, tables, options, history, extras)
         for place in range(count):
             _finish(problems, lanes[done + place], place, y, state, level, found[done + place], spare)
         done += count

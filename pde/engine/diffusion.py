@@ -13,7 +13,7 @@ from pde.base.arrays import Array
 from pde.engine.kernels import breaks
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import CONDITION, TAIL_ROWS, mend_tails
-from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Extras, Options, march
+from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Extras, History, Options, Tables, march
 
 TABLE_SIZE = 200_000
 """Nodes times stages of a table that is held at one time."""
@@ -174,6 +174,7 @@ def advance(
         and (method == NO_FLOOR or method in SWEEPS)
         and not problem.stages[start:stop, table.EXPLICIT].any()
     )
+    plain_shape = NOTHING if method == NO_FLOOR else problem.y
     while first < stop:
         began, last = time.monotonic(), min(first + stride, stop)
         stages, changes = np.arange(first, last), problem.changes[first:last].copy()
@@ -182,21 +183,19 @@ def advance(
         if len(conditions):
             conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()
             conditions["stage"] -= first
+        tables = Tables(
+            y=problem.y,
+            stages=problem.stages[first:last].ravel(),
+            lengths=np.array([last - first]),
+            operators=problem.operator(stages[changes]).ravel(),
+            operator_at=np.where(changes, np.cumsum(changes) - 1, -1),
+            shapes=problem.shape(stages).ravel() if problem.shape else plain_shape,
+        )
+        options = Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias)
+        sources = problem.source(stages).ravel() if problem.source else NOTHING
+        extras = None if plain else Extras(sources, ends, conditions)
         march(
-            state.array,
-            problem.y,
-            problem.stages[first:last].ravel(),
-            np.array([last - first]),
-            problem.operator(stages[changes]).ravel(),
-            np.where(changes, np.cumsum(changes) - 1, -1),
-            problem.shape(stages).ravel() if problem.shape else NOTHING if method == NO_FLOOR else problem.y,
-            Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias),
-            watched,
-            kept[first:last],
-            history[rows:].ravel(),
-            None
-            if plain
-            else Extras(problem.source(stages).ravel() if problem.source else NOTHING, ends, conditions),
+            state.array, tables, options, History(watched, kept[first:last], history[rows:].ravel()), extras
         )
         rows, first = rows + int(np.count_nonzero(kept[first:last])), last
         stride = min(2 * stride, most) if time.monotonic() - began < 0.05 else max(stride // 2, 1)

@@ -185,7 +185,8 @@ class Marcher:
         fresh = self._last[0] is not weights or abs(self._last[1] / (scheme.theta * length) - 1) > 1e-11
         if fresh:
             self._last = weights, scheme.theta * length
-        extras = (_NONE if array is None else array for array in (source, floor))
-        splitting.step(self.values, weights, scheme, length, ends, *extras, self._push, self._work, fresh)
+        source, floor = (_NONE if array is None else array for array in (source, floor))
+        terms = splitting.Terms(ends, source, floor, lagrange_multiplier=self._push)
+        splitting.step(self.values, weights, scheme, length, terms, self._work, fresh)
         if self.values.size > 10_000:
             progress.report("Marching", (stage + 1) / self._count)

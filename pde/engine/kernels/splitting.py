@@ -1,8 +1,18 @@
-"""One time step in two space dimensions, by alternating directions.
+"""One time step in two space dimensions, by alternating directions (ADI).
 
-Values are held by *column* (the second axis) and by *node* (the first). The equation is du/dt = A0 u + A1 u +
-A2 u + source, where A1 acts along the nodes, A2 along the columns, and A0 is the mixed derivative. Each
-implicit solve runs its recurrence along one axis and is vectorised along the other.
+Values are held by *column* (the second axis) and by *node* (the first). The equation is
+
+    du/dt = A u + source,    A = A0 + A1 + A2,
+
+where A1 acts along the nodes, A2 along the columns, and A0 is the mixed derivative. With k the step's length,
+Douglas's scheme finds the change d in u from
+
+    (1 - θk·A1) (1 - θk·A2) d = k·(A u + source).
+
+The other schemes add a multiple of A0 d or A d to the right-hand side and solve again; in 't Hout and Foulon
+(2010) set out all four. A floor is met by the operator splitting of Ikonen and Toivanen (2004).
+
+Each implicit solve runs its recurrence along one axis and is vectorised along the other.
 """
 
 from collections import namedtuple
@@ -21,22 +31,34 @@ Weights = namedtuple("Weights", "theta mixed whole restarts")
 """A step predicts explicitly and then corrects in each direction, implicitly by the share `theta`. If
 `mixed` or `whole` is not zero, it then adds those shares of the change in A0 u and in A u, and corrects
 again: from the step's start, or if it `restarts`, from the first result."""
+Terms = namedtuple("Terms", "ends source floor lagrange_multiplier")
+"""What acts on the values in one step, apart from the operator.
+
+ends                  the new values of the two end nodes, by side and by column
+source                added to du/dt; or empty
+floor                 at each node, for every column or for each; or empty
+lagrange_multiplier   the source that holds the values on the floor; it is carried from step to step
+"""
 ARRAYS = 6
 """How many arrays as large as the values a step needs for its work."""
+_KEEP_NORMAL = 1e-200
+"""Added to every change, so that far tails never decay into slow subnormal numbers."""
+_TILE = 8
+"""Rows that are transposed together: a cache line of them."""
 
 
 @helper
-def _explicit(
-    u: Array, op: Any, factors: tuple[float, float, float], base: Array, into: Array, line: Array
-) -> None:
-    """into = base + (factors[0]·A0 + factors[1]·A1 + factors[2]·A2) u, but for the two end nodes."""
+def _explicit(u: Array, op: Any, shares: tuple[float, ...], base: Array, into: Array, line: Array) -> None:
+    """into = base + (shares[0]·A0 + shares[1]·A1 + shares[2]·A2) u, but for the two end nodes."""
     columns, nodes = u.shape
+    mixed, first, second = shares
     for j in range(columns):
-        below, here, above = u[max(j - 1, 0)], u[j], u[min(j + 1, columns - 1)]
-        third, corner = u[2], factors[2] * op.corner * (j == 0)
-        m0, m1, m2 = factors[0] * op.mixed[0, j], factors[0] * op.mixed[1, j], factors[0] * op.mixed[2, j]
-        a, b, c = factors[2] * op.second[0, j], factors[2] * op.second[1, j], factors[2] * op.second[2, j]
-        start, result, scale, first = base[j], into[j], factors[1] * op.scales[j], factors[1]
+        below, here, above, third = u[max(j - 1, 0)], u[j], u[min(j + 1, columns - 1)], u[2]
+        m0, m1, m2 = mixed * op.mixed[0, j], mixed * op.mixed[1, j], mixed * op.mixed[2, j]
+        a, b, c = second * op.second[0, j], second * op.second[1, j], second * op.second[2, j]
+        corner = second * op.corner * (j == 0)
+        scale = first * op.scales[j]
+        start, result = base[j], into[j]
         for i in range(nodes):
             line[i] = m0 * below[i] + m1 * here[i] + m2 * above[i]
         for i in range(nodes - 2):
@@ -71,11 +93,12 @@ def _factorise(op: Any, step: float, pivots: Array, second: Array) -> None:
 
 @helper
 def _along_nodes(u: Array, op: Any, step: float, pivots: Array, turned: Array) -> None:
-    """Solves in place, on a transposed copy. The end nodes keep their values."""
-    (nodes, columns), scales = turned.shape, op.scales
-    for block in range(0, columns, 8):
+    """Solve with 1 - step·A1 in place, by way of a transposed copy. The end nodes keep their values."""
+    nodes, columns = turned.shape
+    scales = op.scales
+    for block in range(0, columns, _TILE):
         for i in range(nodes):
-            for j in range(block, min(block + 8, columns)):
+            for j in range(block, min(block + _TILE, columns)):
                 turned[i, j] = u[j, i]
     for i in range(1, nodes - 1):
         last, own, pivot = turned[i - 1], turned[i], pivots[i]
@@ -87,14 +110,15 @@ def _along_nodes(u: Array, op: Any, step: float, pivots: Array, turned: Array) -
         c, r = step * op.scaled[2, i], step * op.plain[2, i]
         for j in range(columns):
             own[j] += (c * scales[j] + r) * pivot[j] * last[j]
-    for block in range(0, nodes, 8):
+    for block in range(0, nodes, _TILE):
         for j in range(columns):
-            for i in range(block, min(block + 8, nodes)):
+            for i in range(block, min(block + _TILE, nodes)):
                 u[j, i] = turned[i, j]
 
 
 @helper
 def _along_columns(u: Array, factors: Array, corner: float) -> None:
+    """Solve with 1 - step·A2 in place, from the `factors` of `_factorise`."""
     columns, inner = u.shape[0], u.shape[1] - 2
     for j in range(1, columns):
         last, own, multiplier = u[j - 1, 1:], u[j, 1:], factors[0, j]
@@ -116,75 +140,69 @@ def _along_columns(u: Array, factors: Array, corner: float) -> None:
 
 
 @helper
-def _add(into: Array, first: Array, share: float, second: Array) -> None:
-    flat, one, other = into.reshape(-1), first.reshape(-1), second.reshape(-1)
+def _copy(into: Array, values: Array) -> None:
+    flat, other = into.reshape(-1), values.reshape(-1)
     for i in range(len(flat)):
-        flat[i] = one[i] + share * other[i]
+        flat[i] = other[i]
 
 
 @helper
-def _grow(values: Array, share: float, by: Array) -> None:
+def _add(values: Array, share: float, by: Array) -> None:
     flat, other = values.reshape(-1), by.reshape(-1)
     for i in range(len(flat)):
         flat[i] += share * other[i]
 
 
+@helper
+def _meet_floor(u: Array, floor: Array, multipliers: Array, length: float) -> None:
+    """Take the old multiplier's effect out again, and let the new one lift what then lies below the floor."""
+    for j in range(len(u)):
+        own, lowest, multiplier = u[j], floor[j % len(floor)], multipliers[j]
+        for i in range(len(own)):
+            free = own[i] - length * multiplier[i]
+            own[i] = max(free, lowest[i])
+            multiplier[i] = max(lowest[i] - free, 0.0) / length
+
+
 @allocating
-def step(
-    u: Array,
-    op: Any,
-    weights: Any,
-    length: float,
-    ends: Array,
-    source: Array,
-    floor: Array,
-    push: Array,
-    work: Array,
-    fresh: bool,
-) -> None:
+def step(u: Array, op: Any, weights: Any, length: float, terms: Any, work: Array, fresh: bool) -> None:
     """In place. It solves for the change in u, so that each correction is one solve and needs no product.
 
-    ends         the new values of the two end nodes, by side and by column
-    source       added to du/dt; or empty
-    floor        at each node, for every column or for each; or empty. By Ikonen and Toivanen's splitting,
-                 `push` is what holds the values on it, and is carried from step to step
-    work         `ARRAYS` arrays; unless the step is `fresh`, they hold the last one's factorisation
+    `work` is `ARRAYS` arrays. Unless the step is `fresh`, they hold the last one's factorisation.
     """
-    (columns, nodes), implicit = u.shape, weights.theta * length
+    ends, source, floor, multiplier = terms
+    columns, nodes = u.shape
+    implicit = weights.theta * length
     predicted, change, later = work[0], work[1], work[2]
-    pivots, turned, spare = (
-        work[3].reshape(nodes, columns),
-        work[4].reshape(nodes, columns),
-        work[5].reshape(-1),
-    )
-    second, line = spare[: 3 * columns].reshape(3, columns), np.empty(nodes)
+    pivots, turned = work[3].reshape(nodes, columns), work[4].reshape(nodes, columns)
+    second = work[5].reshape(-1)[: 3 * columns].reshape(3, columns)
+    line = np.empty(nodes)
     if fresh:
         _factorise(op, implicit, pivots, second)
-    change[:] = 1e-200  # tails that fell to subnormal numbers would slow every operation on them
+
+    change[:] = _KEEP_NORMAL
     if len(source):
-        _grow(change, length, source)
+        _add(change, length, source)
     if len(floor):
-        _grow(change, length, push)
+        _add(change, length, multiplier)
     _explicit(u, op, (length, length, length), change, predicted, line)
     for j in range(columns):
         predicted[j, 0], predicted[j, nodes - 1] = ends[0, j] - u[j, 0], ends[1, j] - u[j, nodes - 1]
-    _add(change, predicted, 0.0, predicted)
+    _copy(change, predicted)
     _along_nodes(change, op, implicit, pivots, turned)
     _along_columns(change, second, implicit * op.corner)
+
     if weights.mixed or weights.whole:
         whole = length * weights.whole
         _explicit(change, op, (whole + length * weights.mixed, whole, whole), predicted, later, line)
         for j in range(columns):
             later[j, 0], later[j, nodes - 1] = predicted[j, 0], predicted[j, nodes - 1]
         if weights.restarts:
-            _grow(later, -1.0, change)
-            _grow(u, 1.0, change)
+            _add(later, -1.0, change)
+            _add(u, 1.0, change)
         _along_nodes(later, op, implicit, pivots, turned)
         _along_columns(later, second, implicit * op.corner)
         change = later
-    _grow(u, 1.0, change)
-    for j in range(columns if len(floor) else 0):
-        own, lowest, pushed = u[j], floor[j % len(floor)], push[j]
-        for i in range(nodes):
-            free = own[i] - length * pushed[i]
-            own[i], pushed[i] = max(free, lowest[i]), max(lowest[i] - free, 0.0) / length
+    _add(u, 1.0, change)
+    if len(floor):
+        _meet_floor(u, floor, multiplier, length)

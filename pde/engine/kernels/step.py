@@ -1,7 +1,16 @@
 """One stage of time stepping for a pack of problems: a tridiagonal solve, kept above a floor.
 
-A stage finds `new` from (1 - implicit·L) new = (now + explicit·L) current + before·previous.
-The work array holds FIELDS rows per node, and node 0 is the side that a one-sided floor touches.
+A stage finds `new` from A new = b, with A = 1 - implicit·L and b = (now + explicit·L) current +
+before·previous. With a floor that becomes the linear complementarity problem
+
+    min(A new - b, new - floor) = 0.
+
+Thomas's algorithm is `eliminate` and then `substitute`. Flooring each node during the substitution solves the
+problem if the values touch the floor in one region, which holds node 0 (Brennan and Schwartz 1977). For any
+other region there are `iterate_policy` (Howard's algorithm; Reisinger and Witte 2012) and `relax` (projected
+successive over-relaxation; Cryer 1971).
+
+The work array holds FIELDS rows per node. A stage writes its result over the previous values.
 """
 
 from collections import namedtuple
@@ -13,15 +22,24 @@ from pde.base.arrays import Array
 from pde.compiled.cache import helper, inlined
 from pde.compiled.packs import any_lane, at_least, load, size, splat, sqrt, store, where
 
-FIELDS = 10
-BELOW, CENTRE, ABOVE, RATIO, SHAPE, VALUES_A, VALUES_B, SPARE, PINNED, KNOWN = range(FIELDS)
+# These are NumPy's integers, since Numba compiles a helper anew for each Python constant that it is given.
+FIELDS = np.int64(10)
+_FIRST = np.int64(0)
+BELOW, CENTRE, ABOVE, RATIO, SHAPE, VALUES_A, VALUES_B, SPARE, PINNED, KNOWN = np.arange(FIELDS)
 PIVOT, CARRY = SPARE, PINNED
 """A problem with no floor keeps its factorisation where the others keep their iterations."""
-_NORMAL = 1e-220  # added to every equation, so that far tails never decay into slow subnormal numbers
-_SHORTEST = 2.0**-130  # stands for the zero implicit weight of an explicit step
+_KEEP_NORMAL = 1e-220
+"""Added to every equation, so that far tails never decay into slow subnormal numbers."""
+_SHORTEST = 2.0**-130
+"""Stands for the zero implicit weight of an explicit step."""
+_POLICY_ROUNDING, _POLICY_ZERO = 1e-14, 1e-200
+"""A node changes sides only for more than this share of its value, and this amount."""
+_RELAXED, _RELAXED_ZERO = 1e-12, 1e-100
+"""Relaxation stops when no node moves by more than this share of a typical value, and this amount."""
 MOST_RELAXATIONS = 200_000
 
-Step = namedtuple("Step", "nodes current previous now before implicit")
+Step = namedtuple("Step", "nodes current previous now before implicit bottom top floor")
+"""The count of nodes; the fields that hold the two sets of values; the weights; two `End`s and a `Floor`."""
 End = namedtuple("End", "value near far")
 """An end node equals value + near * its neighbour + far * the next."""
 Floor = namedtuple("Floor", "level slope")
@@ -48,131 +66,140 @@ def _known_side(work: Array, step: Any, row: int) -> Any:
 
 
 @inlined
-def gather_known(work: Array, step: Any, explicit: Any) -> Any:
-    """The same step, with all that is known gathered into KNOWN."""
+def gather_known(work: Array, step: Any, explicit: Any, sources: Array, first: int) -> None:
+    """The whole right-hand side, into KNOWN. Unless `sources` is empty, node 0's is its row `first`."""
     for row in range(FIELDS, (step.nodes - 1) * FIELDS, FIELDS):
         store(work, row + KNOWN, _known_side(work, step, row) + explicit * _operator(work, row, step.current))
-    return Step(step.nodes, np.int64(KNOWN), step.previous, splat(work, 1.0), splat(work, 0.0), step.implicit)
+    for i in range(1, step.nodes - 1 if len(sources) else 0):
+        store(work, i * FIELDS + KNOWN, load(work, i * FIELDS + KNOWN) + load(sources, first + i))
 
 
 @inlined
-def eliminate(work: Array, step: Any, top: Any, floor: Any, into: int, pinning: bool) -> None:
-    """From the top down, reduce each equation to: new = work[into] + RATIO * the node below."""
+def eliminate(work: Array, step: Any, into: int, pinning: bool) -> None:
+    """From the top down, reduce each equation to: new = work[into] + RATIO * the node below.
+
+    With `pinning`, the equation of a PINNED node is: new = floor.
+    """
     last = (step.nodes - 2) * FIELDS
     true_below = load(work, last + BELOW)
-    store(work, last + BELOW, true_below + load(work, last + ABOVE) * top.far)
+    store(work, last + BELOW, true_below + load(work, last + ABOVE) * step.top.far)
     # Dividing the equations by the step takes three products out of the package's hottest loop.
     inverse = 1.0 / at_least(step.implicit, _SHORTEST)
-    now, before, ratio, reduced = step.now * inverse, step.before * inverse, top.near, top.value
+    now, before = step.now * inverse, step.before * inverse
+    ratio, reduced = step.top.near, step.top.value
     for row in range(last, 0, -FIELDS):
         above = load(work, row + ABOVE)
-        known = _NORMAL + now * load(work, row + step.current) + before * load(work, row + step.previous)
+        known = _KEEP_NORMAL + now * load(work, row + step.current) + before * load(work, row + step.previous)
         pivot = 1.0 / ((inverse - load(work, row + CENTRE)) - above * ratio)
-        ratio, reduced = load(work, row + BELOW) * pivot, (known + above * reduced) * pivot
+        ratio = load(work, row + BELOW) * pivot
+        reduced = (known + above * reduced) * pivot
         if pinning:
             pinned = load(work, row + PINNED) > 0.0
-            ratio, reduced = where(pinned, 0.0, ratio), where(pinned, floor_at(work, floor, row), reduced)
+            ratio = where(pinned, 0.0, ratio)
+            reduced = where(pinned, floor_at(work, step.floor, row), reduced)
         store(work, row + RATIO, ratio)
         store(work, row + into, reduced)
     store(work, last + BELOW, true_below)
 
 
 @helper
-def factorise(work: Array, step: Any, top: Any) -> None:
+def factorise(work: Array, step: Any) -> None:
     """The part of `eliminate` that does not depend on the values."""
-    ratio, far = top.near, top.far
+    ratio, far = step.top.near, step.top.far
     for row in range((step.nodes - 2) * FIELDS, 0, -FIELDS):
         above = step.implicit * load(work, row + ABOVE)
         pivot = 1.0 / ((1.0 - step.implicit * load(work, row + CENTRE)) - above * ratio)
-        ratio, far = (step.implicit * load(work, row + BELOW) + above * far) * pivot, splat(work, 0.0)
+        ratio = (step.implicit * load(work, row + BELOW) + above * far) * pivot
+        far = splat(work, 0.0)  # only the top node's equation has it
         store(work, row + RATIO, ratio)
         store(work, row + PIVOT, pivot)
         store(work, row + CARRY, above * pivot)
 
 
 @helper
-def eliminate_again(work: Array, step: Any, top: Any) -> None:
+def eliminate_again(work: Array, step: Any) -> None:
     """The rest of `eliminate`, into the previous values' field."""
-    reduced = top.value
+    reduced = step.top.value
     for row in range((step.nodes - 2) * FIELDS, 0, -FIELDS):
-        known = (_known_side(work, step, row) + _NORMAL) * load(work, row + PIVOT)
+        known = (_known_side(work, step, row) + _KEEP_NORMAL) * load(work, row + PIVOT)
         reduced = load(work, row + CARRY) * reduced + known
         store(work, row + step.previous, reduced)
 
 
 @inlined
-def _bottom_value(work: Array, bottom: Any, field: int) -> Any:
-    weight = bottom.near + bottom.far * load(work, 2 * FIELDS + RATIO)
-    known = bottom.value + weight * load(work, FIELDS + field) + bottom.far * load(work, 2 * FIELDS + field)
-    return known / (1.0 - weight * load(work, FIELDS + RATIO))
-
-
-@inlined
 def close(work: Array, end: Any, floor: Any, row: int, inward: int, field: int) -> None:
+    """Set an end node from the two next to it."""
     inner = end.near * load(work, row + inward + field) + end.far * load(work, row + 2 * inward + field)
     store(work, row + field, at_least(end.value + inner, floor_at(work, floor, row)))
 
 
 @inlined
-def substitute(work: Array, step: Any, bottom: Any, top: Any, floor: Any, field: int, floored: bool) -> None:
-    """From the bottom up. Flooring each node on the way is Brennan and Schwartz's method."""
-    value = at_least(_bottom_value(work, bottom, field), floor_at(work, floor, 0))
+def substitute(work: Array, step: Any, field: int, floored: bool) -> None:
+    """From the bottom up. Node 0 comes from its own condition and the next two reduced equations."""
+    bottom = step.bottom
+    weight = bottom.near + bottom.far * load(work, 2 * FIELDS + RATIO)
+    known = bottom.value + weight * load(work, FIELDS + field) + bottom.far * load(work, 2 * FIELDS + field)
+    value = at_least(known / (1.0 - weight * load(work, FIELDS + RATIO)), floor_at(work, step.floor, _FIRST))
     store(work, field, value)
     last = (step.nodes - 1) * FIELDS
     for row in range(FIELDS, last, FIELDS):
         value = load(work, row + field) + load(work, row + RATIO) * value
         if floored:
-            value = at_least(value, floor_at(work, floor, row))
+            value = at_least(value, floor_at(work, step.floor, row))
         store(work, row + field, value)
-    close(work, top, floor, last, -FIELDS, field)
+    close(work, step.top, step.floor, last, -FIELDS, field)
 
 
 @inlined
-def _project(work: Array, step: Any, floor: Any) -> None:
+def _project(work: Array, step: Any) -> None:
     """Floor SPARE and make it the step's result."""
     for row in range(0, step.nodes * FIELDS, FIELDS):
-        store(work, row + step.previous, at_least(load(work, row + SPARE), floor_at(work, floor, row)))
+        store(work, row + step.previous, at_least(load(work, row + SPARE), floor_at(work, step.floor, row)))
 
 
 @inlined
-def _improve_policy(work: Array, step: Any, floor: Any) -> Any:
-    """Pin the nodes of SPARE that fell below the floor and free those it holds down.
+def _improve_policy(work: Array, step: Any) -> Any:
+    """Pin the nodes of SPARE that fell below the floor, and free those whose Lagrange multiplier is negative.
 
-    Returns a number that is zero if none changed, and otherwise tells which did.
+    Returns a checksum of the changes: zero if there were none, and negated if they are undone.
     """
     changes = splat(work, 0.0)
     for row in range(FIELDS, (step.nodes - 1) * FIELDS, FIELDS):
-        value, was = load(work, row + SPARE), load(work, row + PINNED)
-        rounding = 1e-14 * size(value) + 1e-200
-        push = value - step.implicit * _operator(work, row, SPARE) - _known_side(work, step, row)
-        stays = where(push + rounding * (1.0 - step.implicit * load(work, row + CENTRE)) > 0.0, 1.0, 0.0)
-        pinned = where(was > 0.0, stays, where(value + rounding < floor_at(work, floor, row), 1.0, 0.0))
-        changes = changes + (pinned - was) * np.sqrt(row + 0.5)
+        value = load(work, row + SPARE)
+        was_pinned = load(work, row + PINNED)
+        rounding = _POLICY_ROUNDING * size(value) + _POLICY_ZERO
+        multiplier = value - step.implicit * _operator(work, row, SPARE) - _known_side(work, step, row)
+        stays = where(
+            multiplier + rounding * (1.0 - step.implicit * load(work, row + CENTRE)) > 0.0, 1.0, 0.0
+        )
+        falls = where(value + rounding < floor_at(work, step.floor, row), 1.0, 0.0)
+        pinned = where(was_pinned > 0.0, stays, falls)
+        changes = changes + (pinned - was_pinned) * np.sqrt(row + 0.5)
         store(work, row + PINNED, pinned)
     return changes
 
 
 @helper
-def iterate_policy(work: Array, step: Any, bottom: Any, top: Any, floor: Any, pinning: bool) -> None:
-    """Without `pinning`, one solve that is then floored: the projection method."""
-    spare, last = np.int64(SPARE), splat(work, 0.0)
+def iterate_policy(work: Array, step: Any, pinning: bool) -> None:
+    """Solve until the pinned nodes stop changing. Without `pinning`, once: the projection method."""
+    last_changes = splat(work, 0.0)
     for _ in range(step.nodes):
-        eliminate(work, step, top, floor, spare, pinning)
-        substitute(work, step, bottom, top, floor, spare, np.bool_(False))
+        eliminate(work, step, SPARE, pinning)
+        substitute(work, step, SPARE, np.False_)
         if not pinning:
             break
-        changes = _improve_policy(work, step, floor)
-        # Next to an end that leans on its neighbours, a change may undo the one before for ever.
-        if not any_lane(size(changes) * size(changes + last) > 0.0):
+        changes = _improve_policy(work, step)
+        # Next to an end that depends on its neighbours, a change may undo the one before for ever.
+        if not any_lane(size(changes) * size(changes + last_changes) > 0.0):
             break
-        last = changes
-    _project(work, step, floor)
+        last_changes = changes
+    _project(work, step)
 
 
 @helper
-def relax(work: Array, step: Any, bottom: Any, top: Any, floor: Any, guess: int) -> None:
-    """Projected successive over-relaxation."""
-    last, spare = (step.nodes - 1) * FIELDS, np.int64(SPARE)
+def relax(work: Array, step: Any, guess: int) -> None:
+    """Projected successive over-relaxation, from the values in the field `guess`."""
+    last = (step.nodes - 1) * FIELDS
     stiffest = splat(work, 0.0)
     for row in range(0, last + 1, FIELDS):
         store(work, row + SPARE, load(work, row + guess))
@@ -182,16 +209,16 @@ def relax(work: Array, step: Any, bottom: Any, top: Any, floor: Any, guess: int)
     factor = 2.0 / (1.0 + sqrt(1.0 - radius * radius))
     scale = size(load(work, step.nodes // 2 * FIELDS + SPARE))
     for _ in range(MOST_RELAXATIONS):
-        close(work, bottom, floor, np.int64(0), np.int64(FIELDS), spare)
-        close(work, top, floor, last, np.int64(-FIELDS), spare)
+        close(work, step.bottom, step.floor, _FIRST, FIELDS, SPARE)
+        close(work, step.top, step.floor, last, -FIELDS, SPARE)
         unsettled = splat(work, 0.0)
         for row in range(FIELDS, last, FIELDS):
             old = load(work, row + SPARE)
-            residual = _known_side(work, step, row) + step.implicit * _operator(work, row, spare) - old
+            residual = _known_side(work, step, row) + step.implicit * _operator(work, row, SPARE) - old
             move = factor * residual / (1.0 - step.implicit * load(work, row + CENTRE))
-            new = at_least(old + move, floor_at(work, floor, row))
-            unsettled = at_least(unsettled, size(new - old) - 1e-12 * (size(new) + scale) - 1e-100)
+            new = at_least(old + move, floor_at(work, step.floor, row))
+            unsettled = at_least(unsettled, size(new - old) - _RELAXED * (size(new) + scale) - _RELAXED_ZERO)
             store(work, row + SPARE, new)
         if not any_lane(unsettled > 0.0):
             break
-    _project(work, step, floor)
+    _project(work, step)
