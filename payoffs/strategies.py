@@ -1,5 +1,6 @@
 """Named portfolios."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 from payoffs.base import Combination, Payoff
@@ -13,11 +14,13 @@ class _Strategy(Combination):
         self._check()
         object.__setattr__(self, "legs", (1 * self._position()).legs)
 
+    @abstractmethod
     def _check(self) -> None:
-        raise NotImplementedError
+        """Settle its fields."""
 
+    @abstractmethod
     def _position(self) -> Payoff:
-        raise NotImplementedError
+        """The payoffs that it is made of."""
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,7 @@ def _columns(given: Gathered, threads: int | None, greeks: bool = False, errors:
     book = given.book
     columns = in_shares(lambda rows: evaluate(book.take(rows), greeks, errors), len(book), threads)
     if (short := np.flatnonzero(~(columns["error"] <= book["tolerance"]))).size:
-        first = short[0] if given.rows is None else given.rows[short[0]]
-        count = f"{len(short):,} of {len(book):,} contracts, from number {first} on"
+        count = f"{len(short):,} of {len(book):,} contracts, from number {given.place_of(short[0])} on"
         worst = f"errors may reach {columns['error'][short].max():.3g}"
         warn(f"tolerance was not met within the grid limits for {count}: {worst}", AccuracyWarning)
     if greeks:
@@ -91,14 +90,15 @@ def price(
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
-        "volatility": volatility,
-        "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
+        "volatility": volatility, "dividend_yield": dividend_yield, "exercise": exercise,
+        "tolerance": tolerance,
     }  # fmt: skip
     given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
     if not given.shape and given.rows is None and threads in (None, 1):
-        lone, error = map(np.float64, single_price(given.book))
-        if error <= given.book["tolerance"][0]:
-            return (lone, error) if with_error else lone  # type: ignore[return-value]
+        value, error = single_price(given.book)
+        if error <= given.book["tolerance"].item():
+            number = np.float64(value)
+            return (number, np.float64(error)) if with_error else number  # type: ignore[return-value]
     found = _columns(given, threads)
     return (found["price"], found["error"]) if with_error else found["price"]
 
@@ -135,8 +135,8 @@ def greeks(
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
-        "volatility": volatility,
-        "dividend_yield": dividend_yield, "exercise": exercise, "tolerance": tolerance,
+        "volatility": volatility, "dividend_yield": dividend_yield, "exercise": exercise,
+        "tolerance": tolerance,
     }  # fmt: skip
     given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
     return _columns(given, threads, greeks=True, errors=with_error)

@@ -1,6 +1,5 @@
 """Many calls and puts, each with its own flat market and its own dividends."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,19 +11,9 @@ from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
 from pde.market.dynamics import Dynamics, Payout
 from pde.market.volatility import warn_if_per_cent
-from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME
-from pde.terms.settings import FINEST_TOLERANCE, tolerance_problem
-from pde.trades import trade
+from pde.terms.calendar import SAME_TIME
+from pde.trades.limits import BOUNDS, LARGEST_NUMBER, interval, verdicts
 
-BOUNDS: dict[str, dict[str, float]] = {
-    "spot": {"above": 0},
-    "strike": {"above": 0},
-    "expiry": {"at_least": 0, "at_most": LONGEST_EXPIRY},
-    "rate": {},
-    "volatility": {"at_least": 0},
-    "dividend_yield": {},
-    "tolerance": {"above": 0},
-}
 CONTRACT = np.dtype(
     [(name, "f8") for name in ("sign", *BOUNDS)]
     + [("first", "i8"), ("last", "i8"), ("american", "?"), ("escrowed", "?"), ("future", "?")],
@@ -33,7 +22,6 @@ CONTRACT = np.dtype(
 """The sign is 1 for a call and -1 for a put. Its dividends are the book's `payouts[first:last]`."""
 PAYOUT = np.dtype([(name, "f8") for name in Payout._fields])
 NO_PAYOUTS = np.empty(0, PAYOUT)
-_LARGEST = 1e100
 
 
 def packed(schedules: Sequence[Sequence[Payout]]) -> tuple[Array, Array]:
@@ -64,11 +52,10 @@ class Book:
 
     def dynamics(self, row: int) -> Dynamics:
         own = self.contracts[row]
-        terms = (TermStructure.flat(float(own[name])) for name in ("rate", "dividend_yield", "volatility"))
+        fields = ("rate", "dividend_yield", "volatility")
+        rate, dividend_yield, volatility = (TermStructure.flat(float(own[name])) for name in fields)
         payouts = tuple(Payout(*payout) for payout in self.payouts[own["first"] : own["last"]].tolist())
-        return Dynamics(
-            float(own["spot"]), next(terms), next(terms), next(terms), payouts, bool(own["escrowed"])
-        )
+        return Dynamics(float(own["spot"]), rate, dividend_yield, volatility, payouts, bool(own["escrowed"]))
 
     def dividends(self) -> Iterator[tuple[Array, Array]]:
         """Each contract's first dividend, then each one's second, and so on: the rows and their payouts."""
@@ -91,31 +78,27 @@ class Book:
 
     def faults(self) -> Iterator[tuple[str, int, str]]:
         """Field, row and problem of everything that cannot be priced."""
+        for field, bounds in BOUNDS.items():
+            yield from self._out_of_bounds(field, bounds)
         with np.errstate(all="ignore"):
-            for field, bounds in BOUNDS.items():
-                above, least = bounds.get("above", -math.inf), bounds.get("at_least", -_LARGEST)
-                column, most = self[field], bounds.get("at_most", _LARGEST)
-                if not len(column) or (above < column.min() >= least and column.max() <= most):
-                    continue
-                for row in np.flatnonzero(~((column > above) & (column >= least) & (column <= most))):
-                    try:
-                        checks.number(
-                            field, column[row], **{"at_least": -_LARGEST, "at_most": _LARGEST} | bounds
-                        )
-                    except InputError as error:
-                        yield field, int(row), error.problem
             deviation = self["volatility"] * np.sqrt(self["expiry"])
-            growths = {field: self[field] * self["expiry"] for field in ("rate", "dividend_yield")}
-            escrow = self.cash_dividends if self["escrowed"].any() else np.zeros(len(self))
-        for row in np.flatnonzero(deviation > trade.LARGEST_DEVIATION):
-            yield "volatility", int(row), trade.deviation_problem(deviation[row])
-        for field, growth in growths.items():
-            for row in np.flatnonzero(np.abs(growth) > trade.LARGEST_GROWTH):
-                yield field, int(row), trade.growth_problem(growth[row])
-        for row in np.flatnonzero(self["tolerance"] < FINEST_TOLERANCE * self["spot"]):
-            yield "tolerance", int(row), tolerance_problem(self["tolerance"][row], self["spot"][row])
-        for row in np.flatnonzero(self["escrowed"] & (escrow >= self["spot"])):
-            yield "dividends", int(row), trade.escrow_problem(escrow[row], self["spot"][row])
+            growths = self["rate"] * self["expiry"], self["dividend_yield"] * self["expiry"]
+            escrow = np.where(self["escrowed"], self.cash_dividends if self["escrowed"].any() else 0, -np.inf)
+            found = verdicts(self["spot"], deviation, growths, escrow, self["tolerance"])
+        for field, broken, problem, figures in found:
+            for row in np.flatnonzero(broken).tolist():
+                yield field, row, problem(*(column[row] for column in figures))
+
+    def _out_of_bounds(self, field: str, bounds: dict[str, float]) -> Iterator[tuple[str, int, str]]:
+        column = self[field]
+        least, most = interval(**bounds)
+        if not len(column) or (least <= column.min() and column.max() <= most):
+            return
+        for row in np.flatnonzero(~((least <= column) & (column <= most))).tolist():
+            try:  # for the words of its refusal
+                checks.number(field, column[row], **{"at_least": -LARGEST_NUMBER, "at_most": most} | bounds)
+            except InputError as error:
+                yield field, row, error.problem
 
     def warn_of_per_cents(self) -> None:
         for field in ("volatility", "rate", "dividend_yield"):

@@ -1,27 +1,25 @@
-"""From the arguments of `pde.price`, which may be numbers, lists, arrays or pandas and polars
-columns, to a book.
-"""
+"""From the arguments of `pde.price` (numbers, lists, arrays, or pandas and polars columns) to a book."""
 
-import datetime as dt
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.batch.book import BOUNDS, CONTRACT, Book, packed
+from pde.batch.book import CONTRACT, Book, packed
 from pde.batch.single import single_contract
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, Schedule, checked_schedule, payouts_of
-from pde.terms.calendar import checked_day_count, years_until
+from pde.terms.calendar import Calendar, checked_day_count
 from pde.terms.settings import RELATIVE_TOLERANCE
+from pde.trades.limits import BOUNDS
 
+T = TypeVar("T")
 MOST_CONTRACTS = 50_000_000
-_STYLES = dict.fromkeys(("a", "am", "american", "americana", "americano"), 1.0) | dict.fromkeys(
-    ("e", "eu", "european", "europea", "europeo"), 0.0
-)
+_STYLES = dict.fromkeys(("a", "am", "american", "americana", "americano"), 1.0)
+_STYLES |= dict.fromkeys(("e", "eu", "european", "europea", "europeo"), 0.0)
 
 
 class Gathered(NamedTuple):
@@ -33,11 +31,16 @@ class Gathered(NamedTuple):
     rows: Array | None = None
     """Which rows the book holds, if not all."""
 
+    def place_of(self, row: int) -> int:
+        """Where a row of the book stands among the flattened arguments."""
+        return row if self.rows is None else int(self.rows[row])
+
     def spread(self, column: Array, missing: object = np.nan) -> Array:
         """A result for each row of the book, in the shape of the arguments."""
         if self.rows is not None:
             whole = np.full(math.prod(self.shape), missing, dtype=column.dtype)
-            whole[self.rows], column = column, whole
+            whole[self.rows] = column
+            column = whole
         return column.reshape(self.shape) if self.shape else column[0]
 
 
@@ -53,9 +56,9 @@ def read_style(field: str, value: object) -> float:
 
 def is_missing(value: object) -> bool:
     """None, NaN, or pandas' NA or NaT."""
-    return (
-        value is None or type(value).__name__ == "NAType" or (not np.iterable(value) and bool(value != value))
-    )
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    return not np.iterable(value) and bool(value != value)
 
 
 def _place(field: str, row: int, shape: tuple[int, ...]) -> str:
@@ -66,10 +69,9 @@ def _as_array(field: str, given: object) -> Array:
     if np.ma.is_masked(given):
         raise InputError(field, "it has masked entries; fill them, or leave those contracts out")
     # NumPy has no time zones, so a polars or Arrow column would lose its own.
-    zoned = getattr(getattr(given, "dtype", None), "time_zone", None) or getattr(
-        getattr(given, "type", None), "tz", None
-    )
-    if zoned and isinstance(given, Iterable):
+    polars_zone = getattr(getattr(given, "dtype", None), "time_zone", None)
+    arrow_zone = getattr(getattr(given, "type", None), "tz", None)
+    if (polars_zone or arrow_zone) and isinstance(given, Iterable):
         given = given.to_pylist() if hasattr(given, "to_pylist") else list(given)
     try:
         array = np.asarray(given)
@@ -80,13 +82,19 @@ def _as_array(field: str, given: object) -> Array:
     return array.astype(f"{array.dtype.kind}8[us]").astype(object) if array.dtype.kind in "mM" else array
 
 
-def _distinct(array: Array) -> tuple[list[object], Array, Array]:
-    """The distinct values, the first place of each, and which one stands in each place."""
+def _distinct(field: str, array: Array, read: checks.Check[T], gap: T, gaps: bool) -> tuple[list[T], Array]:
+    """The distinct values, each read once, and which one stands in each place.
+
+    With `gaps`, a missing value reads as `gap`.
+    """
     known: dict[tuple[type, object], int] = {}
     flat = array.ravel().tolist()
     which = np.array([known.setdefault((type(value), repr(value)), len(known)) for value in flat], dtype=int)
-    first = np.unique(which, return_index=True)[1]
-    return [flat[row] for row in first], first, which.reshape(array.shape)
+    values = [
+        gap if gaps and is_missing(flat[row]) else read(_place(field, row, array.shape), flat[row])
+        for row in np.unique(which, return_index=True)[1]
+    ]
+    return values, which.reshape(array.shape)
 
 
 def _column(
@@ -103,21 +111,14 @@ def _column(
                 return np.where(first, read(field, usual[0]), read(field, usual[1]))
         except TypeError:  # pandas' NA has no truth value
             pass
-    values, places, which = _distinct(array)
-    numbers = [
-        math.nan if gaps and is_missing(value) else read(_place(field, row, array.shape), value)
-        for value, row in zip(values, places, strict=True)
-    ]
+    numbers, which = _distinct(field, array, read, math.nan, gaps)
     return np.array(numbers, dtype=float)[which]
 
 
 def _check_indexes(columns: Mapping[str, object]) -> None:
     """NumPy pairs by position, which is not what two pandas columns with different indexes mean."""
-    indexes = [
-        (name, index)
-        for name, column in columns.items()
-        if hasattr(index := getattr(column, "index", None), "equals")
-    ]
+    every = ((name, getattr(column, "index", None)) for name, column in columns.items())
+    indexes = [(name, index) for name, index in every if hasattr(index, "equals")]
     for name, index in indexes[1:]:
         if index is not None and not index.equals(indexes[0][1]):
             mend = "align them first, or give `.to_numpy()` to pair them by position"
@@ -132,9 +133,9 @@ def _is_one_schedule(dividends: object) -> bool:
             return len(item) > 0 and not isinstance(item[0], tuple | list | np.ndarray | Mapping | Dividend)
         return not is_missing(item)
 
-    return (
-        isinstance(dividends, str) or not isinstance(dividends, Iterable) or all(map(is_dividend, dividends))
-    )
+    if isinstance(dividends, str) or not isinstance(dividends, Iterable):
+        return True
+    return all(map(is_dividend, dividends))
 
 
 def _schedules(dividends: object) -> tuple[list[Schedule], Array]:
@@ -170,75 +171,84 @@ def gather(
 
     With `gaps`, rows with a NaN are left out.
     """
-    if lone := single_contract(given, dividends, dividend_model, date, day_count):
+    if (single := single_contract(given, dividends, dividend_model, date, day_count)) is not None:
         if "price" not in given:
-            return Gathered(lone, ())
+            return Gathered(single, ())
         if type(given["price"]) in checks.PLAIN_NUMBERS:
-            return Gathered(lone, (), np.array([given["price"]], dtype=float))
+            return Gathered(single, (), np.array([given["price"]], dtype=float))
     _check_indexes(given | {"dividends": dividends, "date": date})
     day_count = checked_day_count("day_count", day_count)
     escrowed = checks.choice("dividend_model", dividend_model, DIVIDEND_MODELS) == "escrowed"
     schedules, schedule_of = _schedules(dividends)
-    todays, today_of = _dates(date, gaps)
+    calendars, calendar_of = _calendars(date, day_count, gaps)
     expiries, expiry_of = _expiries(given["expiry"], gaps)
+    arrays = _numbers(given, expiry_of, gaps)
+    shape = _broadcast(arrays | {"dividends": schedule_of, "date": calendar_of})
+    arrays.setdefault("tolerance", RELATIVE_TOLERANCE * arrays["spot"])
+
+    # Dates become years once for each distinct pairing with a valuation date.
+    clocks = [calendar.years if calendar else _unknown_years for calendar in calendars]
+    if expiries:
+        pairs, pair_of = _pairs(expiry_of, calendar_of, len(clocks))
+        years = [parts.with_years(expiries[k], clocks[j], "expiry") for k, j in pairs]
+        arrays["expiry"] = np.array(years)[pair_of]
+    pairs, pair_of = _pairs(schedule_of, calendar_of, len(clocks))
+    payouts, starts = packed([payouts_of(schedules[k], clocks[j]) for k, j in pairs])
+
+    contracts = np.zeros(shape, CONTRACT)
+    for name in BOUNDS:
+        contracts[name] = arrays[name]
+    contracts["sign"] = arrays["kind"]
+    contracts["american"] = arrays["exercise"] > 0
+    contracts["escrowed"] = escrowed
+    contracts["first"], contracts["last"] = starts[:-1][pair_of], starts[1:][pair_of]
+    prices = np.broadcast_to(arrays["price"], shape).flatten() if "price" in arrays else None
+    found = Gathered(Book(contracts.reshape(-1), payouts), shape, prices)
+    if gaps:
+        found = _without_gaps(found, arrays, np.array([not calendar for calendar in calendars])[calendar_of])
+    _check(found, arrays)
+    return found
+
+
+def _numbers(given: Mapping[str, object], expiry: Array, gaps: bool) -> dict[str, Array]:
+    """Each argument as an array of its own shape."""
     arrays = {
         "kind": _column("kind", given["kind"], read_sign, gaps, ("call", "put")),
         "exercise": _column("exercise", given["exercise"], read_style, gaps, ("american", "european")),
-        "expiry": expiry_of,
+        "expiry": expiry,
     }
     for name in given:
         if name not in arrays and (name != "tolerance" or given[name] is not None):
             arrays[name] = _column(name, given[name], checks.number, gaps or name == "price")
-    shape = _broadcast(arrays | {"dividends": schedule_of, "date": today_of})
-    arrays.setdefault("tolerance", RELATIVE_TOLERANCE * arrays["spot"])
+    return arrays
 
-    def clock(today: int) -> parts.Clock:
-        def years(field: str, time: dt.date | dt.timedelta) -> float:
-            unknown = date is not None and todays[today] is None
-            return math.nan if unknown else years_until(field, time, todays[today], day_count)
 
-        return years
+def _without_gaps(whole: Gathered, arrays: Mapping[str, Array], undated: Array) -> Gathered:
+    absent = sum((np.isnan(array) for name, array in arrays.items() if name != "price"), undated + 0)
+    rows = np.flatnonzero(np.broadcast_to(absent, whole.shape) == 0)
+    prices = None if whole.prices is None else whole.prices[rows]
+    return Gathered(whole.book.take(rows), whole.shape, prices, rows)
 
-    if expiries:
-        pairs, pair_of = _pairs(expiry_of, today_of, len(todays))
-        arrays["expiry"] = np.array([parts.with_years(expiries[k], clock(j), "expiry") for k, j in pairs])[
-            pair_of
-        ]
-    pairs, pair_of = _pairs(schedule_of, today_of, len(todays))
-    payouts, starts = packed([payouts_of(schedules[k], clock(j)) for k, j in pairs])
-    contracts = np.zeros(shape, CONTRACT)
-    for name in BOUNDS:
-        contracts[name] = arrays[name]
-    contracts["sign"], contracts["american"], contracts["escrowed"] = (
-        arrays["kind"],
-        arrays["exercise"] > 0,
-        escrowed,
-    )
-    contracts["first"], contracts["last"] = starts[:-1][pair_of], starts[1:][pair_of]
-    book, rows = Book(contracts.reshape(-1), payouts), None
-    prices = np.broadcast_to(arrays["price"], shape).flatten() if "price" in arrays else None
-    if gaps:
-        unknown = np.array([date is not None and today is None for today in todays])[today_of]
-        absent = sum((np.isnan(array) for name, array in arrays.items() if name != "price"), unknown + 0)
-        rows = np.flatnonzero(np.broadcast_to(absent, shape) == 0)
-        book, prices = book.take(rows), None if prices is None else prices[rows]
-    for field, row, problem in book.faults():
-        place = shape if field in arrays and arrays[field].ndim else ()
+
+def _check(found: Gathered, arrays: Mapping[str, Array]) -> None:
+    """Refuse the first fault, by its place among the arguments."""
+    for field, row, problem in found.book.faults():
+        shape = found.shape if field in arrays and arrays[field].ndim else ()
         hint = "; `skip_missing=True` gives NaN there" if "got nan" in problem else ""
-        raise InputError(_place(field, row if rows is None else int(rows[row]), place), problem + hint)
-    book.warn_of_per_cents()
-    return Gathered(book, shape, prices, rows)
+        raise InputError(_place(field, found.place_of(row), shape), problem + hint)
+    found.book.warn_of_per_cents()
 
 
-def _dates(date: object, gaps: bool) -> tuple[list[dt.date | None], Array]:
-    """The distinct valuation dates, and which one each contract has."""
+def _calendars(date: object, day_count: str, gaps: bool) -> tuple[list[Calendar | None], Array]:
+    """One for each distinct valuation date, or None where it is missing; and which each contract has."""
     if date is None:
-        return [None], np.array(0)
-    values, places, which = _distinct(_as_array("date", date))
-    return [
-        None if gaps and is_missing(value) else checks.date(_place("date", row, which.shape), value)
-        for value, row in zip(values, places, strict=True)
-    ], which
+        return [Calendar(None, day_count)], np.array(0)
+    todays, which = _distinct("date", _as_array("date", date), checks.date, None, gaps)
+    return [Calendar(today, day_count) if today else None for today in todays], which
+
+
+def _unknown_years(field: str, time: checks.Moment) -> float:
+    return math.nan
 
 
 def _expiries(expiry: object, gaps: bool) -> tuple[list[checks.Moment], Array]:
@@ -246,19 +256,11 @@ def _expiries(expiry: object, gaps: bool) -> tuple[list[checks.Moment], Array]:
     array = _as_array("expiry", expiry)
     if array.dtype.kind in "fiu" or not array.size:
         return [], array.astype(float, copy=False)
-    values, places, which = _distinct(array)
-    return [
-        math.nan
-        if gaps and is_missing(value)
-        else checks.any_moment(_place("expiry", row, which.shape), value)
-        for value, row in zip(values, places, strict=True)
-    ], which
+    return _distinct("expiry", array, checks.any_moment, math.nan, gaps)
 
 
 def _pairs(first: Array, second: Array, count: int) -> tuple[list[tuple[int, int]], Array]:
-    """The distinct pairs of two broadcast indexes, the second below `count`, and which stands
-    in each place.
-    """
+    """The distinct pairs of two broadcast indexes, the second below `count`, and which is in each place."""
     codes = first * count + second
     distinct, which = np.unique(codes, return_inverse=True)
     return [divmod(code, count) for code in distinct.tolist()], which.reshape(np.shape(codes))

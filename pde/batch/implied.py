@@ -1,4 +1,7 @@
-"""Implied volatility on arrays, through the same model as the prices."""
+"""Implied volatility on arrays: the root of price(volatility) = quote, by the same model as `pde.price`.
+
+Each round prices the unfinished contracts at their trial volatilities, and `implied_kernels` picks the next.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,12 +25,14 @@ MOST_ROUNDS = 20
 
 
 class ImpliedVolatility(NamedTuple):
-    """Attributes:
-    volatility: A decimal a year; NaN unless the status is "ok".
-    status: "ok", "too low", "too high", "indeterminate" or "missing".
-    lowest: The price with no volatility.
-    highest: The price that no volatility reaches.
-    error: An estimate of the volatility's own error.
+    """The answer for each quote, or why it has none.
+
+    Attributes:
+        volatility: A decimal a year; NaN unless the status is "ok".
+        status: "ok", "too low", "too high", "indeterminate" or "missing".
+        lowest: The price with no volatility.
+        highest: The price that no volatility reaches.
+        error: An estimate of the volatility's own error.
     """
 
     volatility: Array
@@ -84,16 +89,14 @@ def implied_volatility(
     if len(book) == 1 and threads in (None, 1):
         found = invert(book, quotes)
     else:
-        found = in_shares(lambda rows: {"all": invert(book.take(rows), quotes[rows])}, len(book), threads)[
-            "all"
-        ]
+        shared = in_shares(lambda rows: {"all": invert(book.take(rows), quotes[rows])}, len(book), threads)
+        found = shared["all"]
     volatility = given.spread(found["volatility"].copy())
     if not details:
         return volatility
     status = given.spread(STATUSES[found["status"]], "missing")
-    return ImpliedVolatility(
-        volatility, status, *(given.spread(found[name].copy()) for name in ("lowest", "highest", "error"))
-    )
+    lowest, highest, error = (given.spread(found[name].copy()) for name in ("lowest", "highest", "error"))
+    return ImpliedVolatility(volatility, status, lowest, highest, error)
 
 
 def why_unsolved(search: np.void, years: float) -> str:
@@ -115,9 +118,8 @@ def invert(book: Book, quotes: Array) -> Array:
                 break
             problem = BookProblem(trials if len(rows) == len(trials) else trials.take(rows), REACH)
             outcome = climb(problem, problem.book["tolerance"].copy())
-            rows = kernels.improve(
-                searches, trials.contracts, rows, outcome.best()[:, VALUE].copy(), outcome.error
-            )
+            prices = outcome.best()[:, VALUE].copy()
+            rows = kernels.improve(searches, trials.contracts, rows, prices, outcome.error)
             if len(needed) > 1:
                 progress.report("Pricing", 1 - len(rows) / len(needed))
     kernels.finish(searches)

@@ -1,4 +1,9 @@
-"""A curve from quotes, one maturity at a time, with flat forwards between the maturities."""
+"""A curve from quotes, one maturity at a time, with flat forwards between the maturities.
+
+Each quote says that some payments aᵢ at times tᵢ are worth nothing in all: Σ aᵢ·exp(−g(tᵢ)) = 0. The *growth*
+g, which is minus the logarithm of the discount factor, is linear between maturities, so each quote in turn
+leaves one unknown, and Brent's method finds it.
+"""
 
 import functools
 import os
@@ -13,11 +18,14 @@ from pde.base.errors import InputError, inside
 from pde.base.term_structure import TermStructure
 from pde.files import disk
 from pde.files.columns import read_small
-from pde.terms.cash_flows import STUB, BondFlows, Calendar, Flows, Periods
+from pde.terms.calendar import Calendar
+from pde.terms.cash_flows import STUB, BondFlows, Flows, Periods
 from pde.terms.instruments import FRA, Bond, Deposit, Instrument, Swap, instrument
 
 WIDEST_GROWTH = 60.0
 """The search for a discount factor goes this far, in its logarithm, from the one before."""
+_TO_ROUNDING = {"xtol": 1e-16, "rtol": 1e-15, "maxiter": 500}
+"""Brent's method goes on to the last digit, so that the quotes come back exactly."""
 _TITLES = {
     "type": ("type", "instrument", "kind", "tipo"),
     "end": ("end", "maturity", "tenor", "term", "end date", "maturity date", "years", "vencimiento", "plazo"),
@@ -47,10 +55,9 @@ class Quotes:
 
     def __post_init__(self) -> None:
         given: object = self.quotes
-        listed = (
-            _read(given) if isinstance(given, str | os.PathLike) else checks.each("quotes", given, _quote)
-        )
-        object.__setattr__(self, "quotes", listed)
+        if isinstance(given, str | os.PathLike):
+            given = _read(given)
+        object.__setattr__(self, "quotes", checks.each("quotes", given, _quote))
 
 
 def _quote(field: str, given: object) -> Instrument:
@@ -66,9 +73,8 @@ def _quote(field: str, given: object) -> Instrument:
 
 
 def _read(path: disk.PathLike) -> tuple[Instrument, ...]:
-    sheet, rows = read_small(
-        path, _TITLES, ("type", "end"), ("end", "start"), ("type",), most_rows=checks.MOST_ITEMS
-    )
+    needed, dated = ("type", "end"), ("end", "start")
+    sheet, rows = read_small(path, _TITLES, needed, dated, ("type",), most_rows=checks.MOST_ITEMS)
     if not rows:
         raise sheet.refusal("it holds no quotes; add a row for each")
     quotes = []
@@ -87,9 +93,8 @@ def net_flows(quote: Instrument, calendar: Calendar) -> Flows:
     """Payments that the quote says are worth nothing in all, for each unit of its size."""
     if isinstance(quote, Bond):
         flows = BondFlows(quote, calendar)
-        return flows.flows.with_payment(0.0, -flows.dirty(quote.price or 0.0, calendar.now)).scaled(
-            1 / quote.face
-        )
+        paid = flows.dirty(quote.price or 0.0, calendar.now)
+        return flows.flows.with_payment(0.0, -paid).scaled(1 / quote.face)
     terms = FRA(rate=f"{quote.rate * 100!r}%", end=quote.end) if isinstance(quote, Deposit) else quote
     assert isinstance(terms, FRA | Swap)
     return Periods.of(terms, calendar).paying(float(terms.rate)).scaled(-1.0)
@@ -112,9 +117,7 @@ def _growth_to_end(flows: Flows, times: Array, growths: Array) -> float | None:
 
     if not worth(-WIDEST_GROWTH) > 0 > worth(WIDEST_GROWTH):
         return None
-    return float(
-        growths[-1] + brentq(worth, -WIDEST_GROWTH, WIDEST_GROWTH, xtol=1e-16, rtol=1e-15, maxiter=500)
-    )
+    return float(growths[-1] + brentq(worth, -WIDEST_GROWTH, WIDEST_GROWTH, **_TO_ROUNDING))
 
 
 @functools.lru_cache(maxsize=64)
@@ -133,10 +136,8 @@ def bootstrap(quotes: Quotes, calendar: Calendar) -> TermStructure:
             raise InputError(f"quotes.{index}", f"{named} has the same maturity as {last}; keep one of them")
         growth = _growth_to_end(flows, times[:knot], growths[:knot])
         if growth is None:
-            raise InputError(
-                f"quotes.{index}",
-                f"no discount factor above zero meets {named}, given the earlier quotes; check it",
-            )
+            problem = f"no discount factor above zero meets {named}, given the earlier quotes"
+            raise InputError(f"quotes.{index}", f"{problem}; check it")
         growths[knot] = growth
         last = f"quotes.{index}, a {quote.name}"
     return TermStructure(tuple(times[1:].tolist()), tuple((growths[1:] / times[1:]).tolist()))

@@ -12,9 +12,11 @@ from pde.base.checks import Moment
 from pde.base.errors import InputError
 from pde.market.dynamics import Payout
 from pde.terms.calendar import SAME_TIME
+from pde.terms.settings import LARGEST_NUMBER
 
 DIVIDEND_MODELS = ("spot", "escrowed")
-_SIZE, _WHEN = checks.optional(checks.not_negative), checks.optional(checks.any_moment)
+_SIZE = checks.optional(checks.not_negative)
+_WHEN = checks.optional(checks.any_moment)
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,10 @@ def checked_schedule(field: str, given: object) -> Schedule:
 def _cash_dividend(field: str, given: object) -> Dividend | CashDividend:
     if isinstance(given, tuple | list) and len(given) == 2:
         time, amount = given
-        if type(amount) in checks.PLAIN_NUMBERS and 0 <= amount < 1e100:
+        if type(amount) in checks.PLAIN_NUMBERS and 0 <= amount < LARGEST_NUMBER:
             if type(time) is dt.date:
                 return CashDividend(time, float(amount))
-            if type(time) in checks.PLAIN_NUMBERS and abs(time) < 1e100:
+            if type(time) in checks.PLAIN_NUMBERS and abs(time) < LARGEST_NUMBER:
                 return CashDividend(float(time), float(amount))
     return _dividend(field, given)
 
@@ -102,8 +104,7 @@ def payouts_of(dividends: Iterable[Dividend | CashDividend], clock: parts.Clock)
     for payout in sorted(timed, key=lambda payout: payout.time):
         if payouts and payout.time - payouts[-1].time <= SAME_TIME:
             earlier = payouts.pop()
-            payout = Payout(
-                earlier.time, earlier.kept * payout.kept, earlier.cash * payout.kept + payout.cash
-            )
+            cash = earlier.cash * payout.kept + payout.cash
+            payout = Payout(earlier.time, earlier.kept * payout.kept, cash)
         payouts.append(payout)
     return tuple(payouts)

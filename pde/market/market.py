@@ -17,64 +17,64 @@ from pde.market.factors import Heston, Jumps, SecondAsset
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
-from pde.terms.calendar import checked_day_count, years_until
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import Calendar, checked_day_count
 from pde.terms.instruments import HullWhite, short_rate_model
 
 MODELS = (CEV, Local, Surface, Heston)
 """The built-in models of volatility. A class is known by its name once it is imported."""
 Quoted = float | Rate | Curve | Quotes
-_DIVIDEND_MODEL, _UNDERLYING = checks.one_of(*DIVIDEND_MODELS), checks.one_of("stock", "currency", "future")
+_DIVIDEND_MODEL = checks.one_of(*DIVIDEND_MODELS)
+_UNDERLYING = checks.one_of("stock", "currency", "future")
+_VARIANCE_ROUNDING = 1e-14
+"""A total variance that falls by less than this is level."""
+
+
+def _check_unit(field: str, given: object, size: float | Sequence[float]) -> None:
+    """Warn of what looks like a per cent, unless it was written as one."""
+    if type(given) is float or "%" not in str(given):
+        warn_if_per_cent(field, size)
 
 
 def _rate(field: str, given: object) -> Quoted:
-    result: float | Rate | Curve
     if isinstance(given, Quotes) or parts.has_key(given, "quotes"):
         return parts.construct(field, Quotes, given)
     if isinstance(given, Curve) or parts.has_key(given, "times", "values"):
-        result = parts.construct(field, Curve, given)
-    elif isinstance(given, Rate | Mapping):
-        result = parts.construct(field, Rate, given)
-    else:
-        result = checks.number(field, given)
-    if type(given) is float or "%" not in str(given):
-        size = (
-            result.values
-            if isinstance(result, Curve)
-            else result.value
-            if isinstance(result, Rate)
-            else result
-        )
-        warn_if_per_cent(field, size)
-    return result
+        curve = parts.construct(field, Curve, given)
+        _check_unit(field, given, curve.values)
+        return curve
+    if isinstance(given, Rate | Mapping):
+        rate = parts.construct(field, Rate, given)
+        _check_unit(field, given, rate.value)
+        return rate
+    _check_unit(field, given, number := checks.number(field, given))
+    return number
 
 
 def _volatility(field: str, given: object) -> float | Curve | VolatilityModel:
-    result: float | Curve
     if isinstance(given, VolatilityModel) or parts.has_key(given, "type"):
         return parts.part(field, VolatilityModel, given)
     if callable(given):
         return LocalVolatility(given)
     if parts.has_key(given, "history"):
         return volatility_from(field, given)
-    if isinstance(given, Curve | Mapping):
-        result = curve = parts.construct(field, Curve, given)
-        checks.each(f"{field}.values", curve.values, checks.not_negative)
-        if curve.compounding:
-            raise InputError(f"{field}.compounding", "a volatility has no compounding; remove it")
-        if all(isinstance(time, float) for time in curve.times):
-            _check_total_variance(curve)
-    else:
-        result = checks.not_negative(field, given)
-    if type(given) is float or "%" not in str(given):
-        warn_if_per_cent(field, result.values if isinstance(result, Curve) else result)
-    return result
+    if not isinstance(given, Curve | Mapping):
+        _check_unit(field, given, number := checks.not_negative(field, given))
+        return number
+    curve = parts.construct(field, Curve, given)
+    checks.each(f"{field}.values", curve.values, checks.not_negative)
+    if curve.compounding:
+        raise InputError(f"{field}.compounding", "a volatility has no compounding; remove it")
+    if all(isinstance(time, float) for time in curve.times):
+        _check_total_variance(curve)
+    _check_unit(field, given, curve.values)
+    return curve
 
 
 def _check_total_variance(curve: Curve) -> None:
+    """σ²·T must not fall as T grows, or a calendar spread would have a negative price."""
     times = [checks.years(time) for time in curve.times]
     total = np.square(curve.values) * times
-    for index in np.flatnonzero(np.diff(total) < -1e-14)[:1] + 1:
+    for index in np.flatnonzero(np.diff(total) < -_VARIANCE_ROUNDING)[:1] + 1:
         least = np.sqrt(total[index - 1] / times[index])
         raise InputError(
             f"volatility.values.{index}",
@@ -125,9 +125,9 @@ class Market:
     second: SecondAsset | None = None
 
     def __post_init__(self) -> None:
-        self._require(
-            "rate", *(() if self.spot is None and self.volatility is None else ("spot", "volatility"))
-        )
+        self._require("rate")
+        if self.spot is not None or self.volatility is not None:
+            self._require("spot", "volatility")
         checks.settle(
             self,
             spot=checks.optional(checks.positive),
@@ -151,10 +151,8 @@ class Market:
         if self.underlying == "future" and (self.dividend_yield != 0 or self.foreign_rate or self.dividends):
             raise InputError("underlying", "a future has no yield, foreign rate or dividends; remove them")
         if self.underlying == "future" and self.second and self.second.dividend_yield:
-            raise InputError(
-                "second.dividend_yield",
-                "`underlying: future` makes both assets futures, which have none; remove it",
-            )
+            problem = "`underlying: future` makes both assets futures, which have none; remove it"
+            raise InputError("second.dividend_yield", problem)
 
     def _require(self, *fields: str) -> None:
         for field in fields:
@@ -168,7 +166,7 @@ class Market:
 
     def years(self, field: str, date: dt.date | dt.timedelta) -> float:
         """From today to a date, by the day count. `field` names it in any error."""
-        return years_until(field, date, self.date, self.day_count)
+        return calendar_of(self).years(field, date)
 
     def dynamics(self, life: float) -> Dynamics:
         """As the solver takes it, for a contract with `life` years to run."""
@@ -199,17 +197,13 @@ class Market:
             return TermStructure.flat(quote)
         if isinstance(quote, Quotes):
             with inside(field):
-                return bootstrap(quote, Calendar(self.date, self.day_count))
+                return bootstrap(quote, calendar_of(self))
         quote = parts.with_years(quote, self.years, field)
-        points = (
-            zip(quote.times, quote.values, strict=True) if isinstance(quote, Curve) else [(life, quote.value)]
-        )
+        times, values = (quote.times, quote.values) if isinstance(quote, Curve) else ([life], [quote.value])
         try:
             rates = {
-                checks.years(time): convert_rate(
-                    value, quote.compounding or "continuous", term=checks.years(time)
-                )
-                for time, value in points
+                time: convert_rate(value, quote.compounding or "continuous", term=time)
+                for time, value in zip(map(checks.years, times), values, strict=True)
             }
         except InputError as error:
             raise InputError(field, error.problem) from None
@@ -217,3 +211,7 @@ class Market:
             return TermStructure.flat(*rates.values())
         rates.pop(0.0, None)  # an average over no time says nothing
         return TermStructure(tuple(rates), tuple(rates.values()))
+
+
+def calendar_of(market: Market) -> Calendar:
+    return Calendar(market.date, market.day_count)

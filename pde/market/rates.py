@@ -1,5 +1,6 @@
 """Quoted rates and term structures."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -9,10 +10,7 @@ from pde.base.errors import InputError
 
 _PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 COMPOUNDINGS = ("continuous", "simple", "discount", *_PERIODS)
-
-
-def _compounding(field: str, value: object) -> str:
-    return checks.choice(field, value, COMPOUNDINGS)
+_compounding = checks.one_of(*COMPOUNDINGS)
 
 
 def convert_rate(
@@ -36,9 +34,8 @@ def convert_rate(
         raise InputError("term", "missing; a simple or discount rate needs its term in years")
     years = checks.not_negative("term", term or 0)
     # Each convention grows money by (1 + rate * period) ** (1 / period); a discount has a negative period.
-    periods = {"continuous": 0.0, "simple": years, "discount": -years} | {
-        n: 1 / m for n, m in _PERIODS.items()
-    }
+    periods = {"continuous": 0.0, "simple": years, "discount": -years}
+    periods |= {name: 1 / count for name, count in _PERIODS.items()}
     period = periods[source]
     if value * period <= -1:
         raise InputError("rate", f"a {source} rate of {value:g} leaves no money; is it meant as {value:g}%?")
@@ -93,7 +90,7 @@ class Curve:
         if len(self.times) != len(self.values):
             raise InputError("values", f"got {len(self.values)} for {len(self.times)} times; give one each")
         years = [time for time in self.times if isinstance(time, float)]
-        if any(later <= earlier for earlier, later in zip(years, years[1:], strict=False)):
+        if any(later <= earlier for earlier, later in itertools.pairwise(years)):
             raise InputError("times", f"got {checks.shown(years)}; give them in rising order, each once")
         if self.times[-1] == 0:
             raise InputError("times", "got today alone; give a time after today")

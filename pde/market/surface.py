@@ -17,20 +17,10 @@ from pde.market.volatility import VolatilityModel, checked_levels, checked_rows
 from pde.terms.calendar import year_fraction
 
 MOST_EXPIRIES = 200
+_EXPIRY_DATES = ("expiry", "expiry date", "expiration", "expiration date", "maturity")
 _TITLES = {
     "strike": ("strike used", "strike", "strike price", "exercise price", "k"),
-    "expiry": (
-        "years used",
-        "years",
-        "expiry",
-        "expiry date",
-        "expiration",
-        "expiration date",
-        "maturity",
-        "time",
-        "t",
-        *DAYS,
-    ),
+    "expiry": ("years used", "years", *_EXPIRY_DATES, "time", "t", *DAYS),
     "volatility": ("implied volatility", "volatility", "iv", "implied vol", "sigma", "vol"),
     "date": ("date", "valuation date", "quote date"),
     "intrinsic": ("lowest price",),
@@ -64,33 +54,26 @@ class Surface(VolatilityModel):
     def __post_init__(self) -> None:
         if self.file is not None:
             if any(np.iterable(given) and len(given) for given in (self.strikes, self.times, self.values)):
-                raise InputError(
-                    "file", "it takes the place of strikes, times and values; give one or the other"
-                )
-            for name, value in zip(
-                ("strikes", "times", "values", "file"), (*_read(self.file), None), strict=True
-            ):
+                problem = "it takes the place of strikes, times and values; give one or the other"
+                raise InputError("file", problem)
+            for name, value in (_read(self.file) | {"file": None}).items():
                 object.__setattr__(self, name, value)
         checks.settle(self, strikes=_strikes, times=checks.moments)
         if 0.0 in self.times or len(self.times) > MOST_EXPIRIES:
             raise InputError("times", f"give up to {MOST_EXPIRIES} times, all after today")
         if len(self.strike_rows) != len(self.times):
-            raise InputError(
-                "strikes",
-                f"got {len(self.strikes)} rows for {len(self.times)} times; give a row for each time",
-            )
+            problem = f"got {len(self.strikes)} rows for {len(self.times)} times"
+            raise InputError("strikes", f"{problem}; give a row for each time")
         lengths = [len(row) for row in self.strike_rows]
-        checks.settle(
-            self, values=lambda _, rows: checked_rows(rows, self.times, lengths, "strikes", checks.positive)
-        )
+        values = checked_rows(self.values, self.times, lengths, "strikes", checks.positive)
+        object.__setattr__(self, "values", values)
 
     @property
     def strike_rows(self) -> list[tuple[float, ...]]:
         """The strikes of each time."""
         rows = [row for row in self.strikes if isinstance(row, tuple)]
-        return rows or [tuple(strike for strike in self.strikes if isinstance(strike, float))] * len(
-            self.times
-        )
+        shared = tuple(strike for strike in self.strikes if isinstance(strike, float))
+        return rows or [shared] * len(self.times)
 
     def typical(self, spot: float, life: float) -> float:
         levels = [np.interp(spot, *pair) for pair in zip(self.strike_rows, self.values, strict=True)]
@@ -106,8 +89,8 @@ def _strikes(field: str, given: object) -> tuple[object, ...]:
     return checks.each(field, items, checked_levels) if by_time else checked_levels(field, items)
 
 
-def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[list[float]]]:
-    """Of a call and a put at one strike, the one out of the money counts, or else their mean."""
+def _read(path: disk.PathLike) -> dict[str, object]:
+    """The `strikes`, `times` and `values` of a table with a row for each quote."""
     sheet, rows = read_small(
         path,
         _TITLES,
@@ -130,27 +113,16 @@ def _read(path: disk.PathLike) -> tuple[list[list[float]], list[Moment], list[li
     if len({type(expiry) for expiry in quotes}) > 1:
         raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
     if len(quoted) < len(rows):
-        warn(
-            f"{sheet.name}: left out {len(rows) - len(quoted):,} of {len(rows):,} rows, which have no "
-            "volatility"
-        )
-    times = sorted(
-        quotes,
-        key=lambda time: (
-            time
-            if isinstance(time, float)
-            else str(time)
-            if isinstance(time, dt.date)
-            else time.total_seconds()
-        ),
-    )
-    strikes = [sorted(quotes[time]) for time in times]
+        count = f"{len(rows) - len(quoted):,} of {len(rows):,}"
+        warn(f"{sheet.name}: left out {count} rows, which have no volatility")
+    # They are all of one type. Dates are sorted as text, since only some may have a time zone.
+    times = sorted(quotes, key=lambda time: str(time) if isinstance(time, dt.date) else time)
+    smiles = [sorted(quotes[time].items()) for time in times]
+    strikes = [[strike for strike, _ in smile] for smile in smiles]
+    values = [[_out_of_the_money(pairs) for _, pairs in smile] for smile in smiles]
+    return {"strikes": strikes, "times": times, "values": values}
 
-    def chosen(pairs: list[tuple[float, float]]) -> float:
-        return float(np.mean([volatility for intrinsic, volatility in pairs if intrinsic == min(pairs)[0]]))
 
-    return (
-        strikes,
-        times,
-        [[chosen(quotes[time][strike]) for strike in row] for time, row in zip(times, strikes, strict=True)],
-    )
+def _out_of_the_money(pairs: list[tuple[float, float]]) -> float:
+    """From the intrinsic values and volatilities at one strike. Where several tie, their mean counts."""
+    return float(np.mean([volatility for intrinsic, volatility in pairs if intrinsic == min(pairs)[0]]))

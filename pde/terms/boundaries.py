@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from pde.base import checks
+from pde.base import checks, parts
 from pde.base.arrays import Array
 
 
@@ -40,6 +40,10 @@ class Boundary(ABC):
     @abstractmethod
     def condition(self, edge: Edge) -> Condition:
         """From one end's spots and times to the linear condition that holds there."""
+
+
+def checked_boundary(field: str, given: object) -> Boundary:
+    return parts.part(field, Boundary, given)
 
 
 def _number_or_function(field: str, given: object) -> object:

@@ -12,32 +12,16 @@ from pde.base.arrays import Array
 from pde.base.checks import MOST_ITEMS, Moment
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
-from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, year_fraction, years_until
+from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar
 from pde.terms.instruments import Bond, OverPeriods
 
 STUB = 1e-4
 """Years, about an hour. Less than this left of a period is the rounding of a typed time, and no period."""
-
-
-class Calendar(NamedTuple):
-    today: dt.date | None = None
-    day_count: str = "act/365"
-
-    def years(self, field: str, time: Moment) -> float:
-        return time if isinstance(time, float | int) else years_until(field, time, self.today, self.day_count)
-
-    def quoted_years(self, time: Moment) -> float:
-        """On act/365, the clock of quoted volatilities whatever the day count. Years stay as they are."""
-        return Calendar(self.today, "act/365").years("", time)
-
-    def between(self, start: Moment, end: Moment) -> float:
-        if isinstance(start, dt.date) and isinstance(end, dt.date):
-            return year_fraction(start, end, self.day_count)
-        return self.years("", end) - self.years("", start)
-
-    @property
-    def now(self) -> Moment:
-        return self.today or 0.0
+_MOST_NEWTON_STEPS = 100
+_YIELD_SETTLED = 1e-15
+"""A step of Newton's method this small is rounding."""
+_LARGEST_EXPONENT = 700
+"""A little more overflows a float."""
 
 
 class Flows(NamedTuple):
@@ -89,27 +73,21 @@ def edges_back_from(
 ) -> list[Moment]:
     """The periods' ends in rising order, from the last one that is not after `earliest`."""
     last = calendar.years(field, end)
+    dated = isinstance(end, dt.date)
     if not SAME_TIME < last <= LONGEST_EXPIRY:
-        raise InputError(
-            field, f"it is {last:g} years from today; give more than 0 and up to {LONGEST_EXPIRY:g}"
-        )
+        mend = f"give more than 0 and up to {LONGEST_EXPIRY:g}"
+        raise InputError(field, f"it is {last:g} years from today; {mend}")
     if (last - earliest) * frequency > MOST_ITEMS:
         raise InputError("frequency", f"it gives over {MOST_ITEMS:,} periods, the limit; lower it")
-    if isinstance(end, dt.date) and 12 % frequency:
-        raise InputError(
-            "frequency",
-            f"with dates, {frequency} a year is no whole count of months; give 1, 2, 3, 4, 6 or 12",
-        )
-    edges: list[Moment] = [end if isinstance(end, dt.date) else last]
-    while len(edges) < 2 or calendar.years(field, edges[-1]) > earliest + (
-        SAME_TIME if isinstance(end, dt.date) else STUB
-    ):
-        back = len(edges)
-        edges.append(
-            end - relativedelta(months=12 * back // frequency)
-            if isinstance(end, dt.date)
-            else last - back / frequency
-        )
+    if dated and 12 % frequency:
+        problem = f"with dates, {frequency} a year is no whole count of months"
+        raise InputError("frequency", f"{problem}; give 1, 2, 3, 4, 6 or 12")
+    edges: list[Moment] = [end if dated else last]
+    while len(edges) < 2 or calendar.years(field, edges[-1]) > earliest + (SAME_TIME if dated else STUB):
+        if isinstance(end, dt.date):
+            edges.append(end - relativedelta(months=12 * len(edges) // frequency))
+        else:
+            edges.append(last - len(edges) / frequency)
     return edges[::-1]
 
 
@@ -131,50 +109,40 @@ class Periods(NamedTuple):
     def of(cls, terms: OverPeriods, calendar: Calendar, takes_fixing: bool = True) -> "Periods":
         start, end = calendar.years("start", terms.start), calendar.years("end", terms.end)
         if not end > max(start + STUB, SAME_TIME):
-            raise InputError(
-                "end", f"it is {end:g} years from today; give a time after both today and the start"
-            )
+            mend = "give a time after both today and the start"
+            raise InputError("end", f"it is {end:g} years from today; {mend}")
         edges = [terms.start, terms.end]
         if terms.frequency:
             edges = edges_back_from("end", terms.end, terms.frequency, max(start, 0.0), calendar)
             edges[0] = terms.start if calendar.years("", edges[0]) < start + STUB else edges[0]
         times = np.array([calendar.years("", edge) for edge in edges])
         times[0] = 0.0 if abs(times[0]) < (STUB if start < 0 else SAME_TIME) else times[0]
-        fixing, begun = terms.last_fixing, times[0] < 0
-        if takes_fixing and begun and fixing is None:
+        if takes_fixing and times[0] < 0 and terms.last_fixing is None:
             raise InputError("last_fixing", "missing; a period has already begun, so give its floating rate")
-        if fixing is not None and times[0] > 0:
+        if terms.last_fixing is not None and times[0] > 0:
             raise InputError("last_fixing", "no period has begun; remove it")
         # Edges in years that were counted back from an end in days are on the day count's clock too.
-        stretch = calendar.quoted_years(terms.end) / end
+        clock_ratio = calendar.quoted_years(terms.end) / end
         quoted_starts = [
-            edge * stretch if isinstance(edge, float) and edge != terms.start else calendar.quoted_years(edge)
+            edge * clock_ratio
+            if isinstance(edge, float) and edge != terms.start
+            else calendar.quoted_years(edge)
             for edge in edges[:-1]
         ]
-        return cls(
-            times[:-1],
-            times[1:],
-            np.array([calendar.between(*pair) for pair in itertools.pairwise(edges)]),
-            np.array(quoted_starts),
-            fixing,
-        )
+        accruals = np.array([calendar.between(*pair) for pair in itertools.pairwise(edges)])
+        return cls(times[:-1], times[1:], accruals, np.array(quoted_starts), terms.last_fixing)
 
     def part(self, which: slice) -> "Periods":
-        return Periods(
-            self.starts[which],
-            self.ends[which],
-            self.accruals[which],
-            self.quoted_starts[which],
-            None if which.start else self.fixing,
-        )
+        starts, ends, accruals, quoted_starts = (column[which] for column in self[:4])
+        return Periods(starts, ends, accruals, quoted_starts, None if which.start else self.fixing)
 
     def annuity(self, curve: TermStructure) -> float:
         return float(self.accruals @ discount(curve, self.ends))
 
     def forwards(self, curve: TermStructure) -> Array:
-        rates = (
-            discount(curve, np.maximum(self.starts, 0.0)) / discount(curve, self.ends) - 1
-        ) / self.accruals
+        """Simple rates: (P(start) / P(end) − 1) / accrual, for discount factors P."""
+        growths = discount(curve, np.maximum(self.starts, 0.0)) / discount(curve, self.ends)
+        rates = (growths - 1) / self.accruals
         return rates if self.fixing is None else np.append(self.fixing, rates[1:])
 
     def par_rate(self, curve: TermStructure) -> float:
@@ -194,7 +162,8 @@ class BondFlows:
     """A bond's coupons and repayments, were it never called or put."""
 
     def __init__(self, bond: Bond, calendar: Calendar) -> None:
-        self.bond, self.calendar = bond, calendar
+        self.bond = bond
+        self.calendar = calendar
         self._edges = edges_back_from("maturity", bond.maturity, bond.frequency or 1, 0.0, calendar)
         self._times = np.array([calendar.years("", edge) for edge in self._edges])
         self._times[0] = min(self._times[0], 0.0)
@@ -205,10 +174,8 @@ class BondFlows:
         ]
         if self.outstanding(0.0) <= 0:
             raise InputError("amortization", "it has already paid back the whole face")
-        payments = [
-            (time, self._interest(index, end), 0.0)
-            for index, (time, end) in enumerate(zip(self._times[1:], self._edges[1:], strict=True))
-        ]
+        ends = zip(self._times[1:], self._edges[1:], strict=True)
+        payments = [(time, self._interest(period, end), 0.0) for period, (time, end) in enumerate(ends)]
         payments += [(time, 0.0, part.amount) for time, part in self._repaid if time > SAME_TIME]
         payments.append((self.maturity, 0.0, self.outstanding(self.maturity)))
         listed = np.array(sorted(payment for payment in payments if payment[1] or payment[2]))
@@ -226,20 +193,16 @@ class BondFlows:
 
     def outstanding(self, time: float) -> float:
         """Just after any repayment then."""
-        return max(
-            self.bond.face - sum(part.amount for when, part in self._repaid if when <= time + SAME_TIME), 0.0
-        )
+        repaid = sum(part.amount for when, part in self._repaid if when <= time + SAME_TIME)
+        return max(self.bond.face - repaid, 0.0)
 
     def _interest(self, period: int, until: Moment) -> float:
         """Earned from the period's start. Face that is paid back within it stops earning then."""
-        start, time, between = self._edges[period], self.calendar.years("", until), self.calendar.between
-        inside = (
-            part for when, part in self._repaid if self._times[period] + SAME_TIME < when < time - SAME_TIME
-        )
-        earning = self.outstanding(self._times[period]) * between(start, until) - sum(
-            part.amount * between(part.time, until) for part in inside
-        )
-        return self.bond.coupon * earning
+        start, end = self._times[period], self.calendar.years("", until)
+        whole = self.outstanding(start) * self.calendar.between(self._edges[period], until)
+        repaid = (part for when, part in self._repaid if start + SAME_TIME < when < end - SAME_TIME)
+        forgone = sum(part.amount * self.calendar.between(part.time, until) for part in repaid)
+        return self.bond.coupon * (whole - forgone)
 
     def accrued(self, moment: Moment) -> float:
         """None on a coupon's own date."""
@@ -253,19 +216,21 @@ class BondFlows:
 
     def yield_at(self, price: float) -> float:
         """From today's price with its accrued interest, compounded as often as the coupons are paid."""
-        frequency, (times, amounts), rate = self.bond.frequency or 1, self.flows, 0.0
-        for _ in range(
-            100
-        ):  # the logarithm of the price is convex in a continuous rate, so Newton's steps converge
+        frequency = self.bond.frequency or 1
+        times, amounts = self.flows
+        rate = 0.0
+        # The logarithm of the price is convex in a continuous rate, so Newton's method converges.
+        for _ in range(_MOST_NEWTON_STEPS):
             worth = amounts * np.exp(-rate * times)
             rate += (step := math.log(worth.sum() / price) * worth.sum() / (worth @ times))
-            if abs(step) < 1e-15:
+            if abs(step) < _YIELD_SETTLED:
                 break
-        return frequency * math.expm1(min(rate / frequency, 700))
+        return frequency * math.expm1(min(rate / frequency, _LARGEST_EXPONENT))
 
     def risk(self, annual: float) -> dict[str, float]:
         """At a yield: Macaulay's duration, and the price's relative slope and curvature in that yield."""
-        frequency, (times, amounts) = self.bond.frequency or 1, self.flows
+        frequency = self.bond.frequency or 1
+        times, amounts = self.flows
         growth = 1 + annual / frequency
         weights = amounts * growth ** (-frequency * times)
         weights /= weights.sum()

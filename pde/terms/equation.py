@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.terms.boundaries import Boundary, ZeroGamma
+from pde.terms.boundaries import Boundary, ZeroGamma, checked_boundary
 
 Term = float | Callable[[Array, Array], ArrayLike]
 
 
 def _term(field: str, given: object) -> object:
     if parts.has_key(given, "type"):
-        raise InputError(
-            field, "this was a Python function, which a file cannot hold; give it in Python again"
-        )
+        problem = "this was a Python function, which a file cannot hold; give it in Python again"
+        raise InputError(field, problem)
     return given if callable(given) else checks.number(field, given)
 
 
@@ -65,16 +64,13 @@ class Equation:
     kinks: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        def boundary(field: str, given: object) -> Boundary:
-            return parts.part(field, Boundary, given)
-
         checks.settle(
             self,
             **dict.fromkeys(("diffusion", "initial", "drift", "reaction", "source"), _term),
             interval=_interval,
             duration=checks.positive,
-            lower_boundary=boundary,
-            upper_boundary=boundary,
+            lower_boundary=checked_boundary,
+            upper_boundary=checked_boundary,
             floor=checks.optional(_term),
             kinks=checks.optional(lambda field, given: checks.each(field, given, checks.number, at_least=0)),
         )
@@ -91,15 +87,12 @@ class Equation:
             found = np.broadcast_to(found, arguments[0].shape)
         except (TypeError, ValueError) as error:
             takes = "an array x" if time is None else "arrays x and time"
-            raise InputError(
-                name, f"it must take {takes}, and give one number for each place ({error})"
-            ) from error
+            problem = f"it must take {takes}, and give one number for each place ({error})"
+            raise InputError(name, problem) from error
         least = {"diffusion": 0.0, "floor": -np.inf}.get(name, np.finfo(float).min)
         if not (sound := (found >= least) & (found < np.inf)).all():
-            place = " and ".join(
-                f"{axis} = {array[~sound][0]:g}"
-                for axis, array in zip(("x", "time"), arguments, strict=False)
-            )
+            axes = zip(("x", "time"), arguments, strict=False)
+            place = " and ".join(f"{axis} = {array[~sound][0]:g}" for axis, array in axes)
             mend = "give 0 or more" if name == "diffusion" else "give a finite number"
             raise InputError(name, f"it is {found[~sound][0]:g} at {place}; {mend} over the whole interval")
         return found

@@ -14,6 +14,9 @@ from pde.base.errors import InputError, warn
 MOST_FREQUENT = 365
 CONVENTIONS = ("black", "normal")
 """The two ways to quote the volatility of a rate."""
+_SUSPECT = {"black_volatility": (5, "20% is 0.2"), "normal_volatility": (0.1, "90 basis points is 0.009")}
+_SUM_ROUNDING = 1e-12
+"""Repayments that add up to the face may pass it by this fraction."""
 _SIDE = checks.optional(checks.one_of("payer", "receiver"))
 _FREQUENCY = functools.partial(checks.count, at_least=1, at_most=MOST_FREQUENT)
 
@@ -26,9 +29,7 @@ def _rate(field: str, given: object) -> float:
 
 def _quoted_volatility(field: str, given: object) -> float:
     level = checks.positive(field, given)
-    suspect_above, example = (
-        (5, "20% is 0.2") if field == "black_volatility" else (0.1, "90 basis points is 0.009")
-    )
+    suspect_above, example = _SUSPECT[field]
     if level > suspect_above:
         warn(f"{field}: {level:g} means {level:.0%} a year; {example}")
     return level
@@ -167,7 +168,7 @@ class Bond(Instrument):
         )
         if self.coupon and self.frequency is None:
             raise InputError("frequency", "missing; give the coupons a year, such as 2")
-        if (repaid := sum(part.amount for part in self.amortization)) > self.face * (1 + 1e-12):
+        if (repaid := sum(part.amount for part in self.amortization)) > self.face * (1 + _SUM_ROUNDING):
             problem = f"it adds up to {repaid:g}; give no more than the face, {self.face:g}"
             raise InputError("amortization", problem)
 
@@ -353,10 +354,8 @@ class HullWhite:
         if self.volatility is not None and self.quotes:
             raise InputError("volatility", "give either a volatility, or quotes to fit it to")
         if (self.volatility or 0) > 0.1:
-            warn(
-                f"volatility: {self.volatility:g} is {self.volatility:.0%} of rate a year, not of the "
-                "rate; 0.01 is usual"
-            )
+            meaning = f"{self.volatility:.0%} of rate a year, not of the rate"
+            warn(f"volatility: {self.volatility:g} is {meaning}; 0.01 is usual")
         for index, quote in enumerate(self.quotes):
             bermudan = isinstance(quote, Swaption) and quote.exercise != "european"
             if bermudan or len(quoted_volatilities(quote)) != 1:

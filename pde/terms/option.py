@@ -44,7 +44,7 @@ class Barrier:
         level = checks.optional(checks.positive)
         checks.settle(
             self,
-            type=lambda field, name: checks.choice(field, name, BARRIER_TYPES),
+            type=checks.one_of(*BARRIER_TYPES),
             level=level,
             lower=level,
             upper=level,

@@ -2,18 +2,24 @@
 
 import dataclasses
 import functools
+import itertools
 from dataclasses import dataclass
 
 from grids import Concentrated, Graded, Grid, Nodes, TimeGrid
 from pde.base import checks, parts
+from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
 from pde.engine.kernels import march
 from pde.engine.kernels.estimate import MOST_SPACE_STEPS, MOST_TIME_STEPS
 from pde.engine.schemes import Automatic, Scheme
-from pde.terms.boundaries import Asymptotic, Boundary
+from pde.terms.boundaries import Asymptotic, Boundary, checked_boundary
 
 RELATIVE_TOLERANCE = 1e-5
+"""The default error allowed in a price, as a fraction of the spot."""
 FINEST_TOLERANCE = 1e-10
+"""The least such fraction that rounding allows."""
+LARGEST_NUMBER = 1e100
+"""The largest that an array of contracts may hold, so that a product of a few does not overflow."""
 MOST_WORK = 2_000_000_000
 """Space steps times time steps."""
 TRANSFORMS = ("auto", "moving", "fixed", "classic")
@@ -31,16 +37,9 @@ def floor_method(name: str, sweeps: bool) -> int:
     """`sweeps` says whether the floor is sure to be touched in one region, at one end of the grid."""
     method = _METHODS.get(name, march.SMOOTH_PASTING if sweeps else march.POLICY_ITERATION)
     if method in march.SWEEPS and not sweeps:
-        raise InputError(
-            "exercise_method",
-            f"{name} needs one exercise region that touches an end of the grid, which this problem "
-            "may not have; use policy-iteration or psor",
-        )
+        need = "one exercise region that touches an end of the grid, which this problem may not have"
+        raise InputError("exercise_method", f"{name} needs {need}; use policy-iteration or psor")
     return method
-
-
-def _part(base: type) -> checks.Check[object]:
-    return lambda field, given: parts.part(field, base, given)
 
 
 def _count(least: int, most: int) -> checks.Check[int | None]:
@@ -53,7 +52,7 @@ def _grid(field: str, given: object) -> Grid:
     with inside(field):
         if isinstance(grid, Nodes):
             spots = checks.each("spots", grid.spots, checks.number, at_least=5)
-            if any(upper <= lower for lower, upper in zip(spots, spots[1:], strict=False)):
+            if any(upper <= lower for lower, upper in itertools.pairwise(spots)):
                 raise InputError("spots", "they must rise; sort them and remove repeats")
             return Nodes(spots)
         if isinstance(grid, Concentrated):
@@ -105,13 +104,13 @@ class Settings:
             tolerance=checks.optional(checks.positive),
             space_steps=_count(4, MOST_SPACE_STEPS),
             time_steps=_count(1, MOST_TIME_STEPS),
-            scheme=_part(Scheme),
-            transform=lambda field, name: checks.choice(field, name, TRANSFORMS),
+            scheme=lambda field, given: parts.part(field, Scheme, given),
+            transform=checks.one_of(*TRANSFORMS),
             grid=checks.optional(_grid),
             time_grid=checks.optional(_time_grid),
-            lower_boundary=_part(Boundary),
-            upper_boundary=_part(Boundary),
-            exercise_method=lambda field, name: checks.choice(field, name, EXERCISE_METHODS),
+            lower_boundary=checked_boundary,
+            upper_boundary=checked_boundary,
+            exercise_method=checks.one_of(*EXERCISE_METHODS),
             allow_unstable=checks.flag,
             time_slices=_count(2, MOST_TIME_STEPS),
         )
@@ -142,9 +141,13 @@ class Settings:
                 raise InputError(field, f"{because}; remove this setting")
 
     def tolerance_at(self, spot: float, relative: float = RELATIVE_TOLERANCE) -> float:
-        if self.tolerance is not None and self.tolerance < FINEST_TOLERANCE * spot:
+        if self.tolerance is not None and is_too_fine(self.tolerance, spot):
             raise InputError("tolerance", tolerance_problem(self.tolerance, spot))
         return self.tolerance or relative * spot
+
+
+def is_too_fine(tolerance: Array | float, spot: Array | float) -> Array | bool:
+    return tolerance < FINEST_TOLERANCE * spot
 
 
 def tolerance_problem(tolerance: float, spot: float) -> str:

@@ -12,9 +12,9 @@ from pde.market.dynamics import Dynamics, Payout
 from pde.market.market import Market
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Option, check_dates
-
-LARGEST_DEVIATION = 15.0
-LARGEST_GROWTH = 50.0
+from pde.trades.limits import LARGEST_DEVIATION, deviation_problem, verdicts
+from pde.trades.limits import LARGEST_GROWTH as LARGEST_GROWTH
+from pde.trades.limits import growth_problem as growth_problem
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def trade_of(option: object, market: object) -> Trade:
     if option.barrier and option.barrier.is_hit(trade.spot) and not option.barrier.is_hit_today(trade.spot):
         warn("barrier: the spot is past it, but today is not one of its times, so it counts as not yet hit")
     with inside("market"):
-        _check_market(trade)
+        _check_limits(trade)
     return trade
 
 
@@ -118,30 +118,10 @@ def _check_compatibility(trade: Trade) -> None:
         raise unsupported("payoff", f"{named} {model}", mend)
 
 
-def _check_market(trade: Trade) -> None:
+def _check_limits(trade: Trade) -> None:
     dynamics, horizon = trade.dynamics, trade.horizon
-    if (deviation := trade.deviation) > LARGEST_DEVIATION:
-        raise InputError("volatility", deviation_problem(deviation))
-    for field in ("rate", "dividend_yield"):
-        if abs(growth := getattr(dynamics, field).integral(horizon)) > LARGEST_GROWTH:
-            raise InputError(field, growth_problem(growth))
-    if dynamics.escrowed and (escrow := dynamics.escrow(0.0, horizon)) >= trade.spot:
-        raise InputError("dividends", escrow_problem(escrow, trade.spot))
-
-
-def deviation_problem(deviation: float) -> str:
-    limit = f"past the limit of {LARGEST_DEVIATION:g}"
-    return f"volatility × √expiry is {deviation:.3g}, {limit}; for 20% write 0.2 or 20%"
-
-
-def growth_problem(growth: float) -> str:
-    return (
-        f"times the expiry it is {growth:.3g}, past the limit of ±{LARGEST_GROWTH:g}; for 6% write 0.06 or 6%"
-    )
-
-
-def escrow_problem(escrow: float, spot: float) -> str:
-    return (
-        f"their present value, {escrow:.6g}, leaves nothing of the spot, {spot:g}, under the escrowed model; "
-        "use `dividend_model: spot`"
-    )
+    growths = dynamics.rate.integral(horizon), dynamics.dividend_yield.integral(horizon)
+    escrow = dynamics.escrow(0.0, horizon)
+    for field, broken, problem, figures in verdicts(trade.spot, trade.deviation, growths, escrow, math.inf):
+        if broken:
+            raise InputError(field, problem(*figures))
