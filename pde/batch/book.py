@@ -12,7 +12,8 @@ from pde.base.term_structure import TermStructure
 from pde.market.dynamics import Dynamics, Payout
 from pde.market.volatility import warn_if_per_cent
 from pde.terms.calendar import SAME_TIME
-from pde.trades.limits import BOUNDS, LARGEST_NUMBER, interval, verdicts
+from pde.terms.precision import LARGEST_NUMBER
+from pde.trades.limits import BOUNDS, interval, verdicts
 
 CONTRACT = np.dtype(
     [(name, "f8") for name in ("sign", *BOUNDS)]

@@ -12,7 +12,7 @@ from pde.base.checks import Moment
 from pde.base.errors import InputError
 from pde.market.dynamics import Payout
 from pde.terms.calendar import SAME_TIME
-from pde.terms.settings import LARGEST_NUMBER
+from pde.terms.precision import LARGEST_NUMBER
 
 DIVIDEND_MODELS = ("spot", "escrowed")
 _SIZE = checks.optional(checks.not_negative)

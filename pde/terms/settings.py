@@ -7,19 +7,16 @@ from dataclasses import dataclass
 
 from grids import Concentrated, Graded, Grid, Nodes, TimeGrid
 from pde.base import checks, parts
-from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
 from pde.engine.kernels import march
 from pde.engine.kernels.estimate import MOST_SPACE_STEPS, MOST_TIME_STEPS
 from pde.engine.schemes import Automatic, Scheme
 from pde.terms.boundaries import Asymptotic, Boundary, checked_boundary
+from pde.terms.precision import FINEST_TOLERANCE as FINEST_TOLERANCE
+from pde.terms.precision import is_too_fine, tolerance_problem
 
 RELATIVE_TOLERANCE = 1e-5
 """The default error allowed in a price, as a fraction of the spot."""
-FINEST_TOLERANCE = 1e-10
-"""The least such fraction that rounding allows."""
-LARGEST_NUMBER = 1e100
-"""The largest that an array of contracts may hold, so that a product of a few does not overflow."""
 MOST_WORK = 2_000_000_000
 """Space steps times time steps."""
 TRANSFORMS = ("auto", "moving", "fixed", "classic")
@@ -144,11 +141,3 @@ class Settings:
         if self.tolerance is not None and is_too_fine(self.tolerance, spot):
             raise InputError("tolerance", tolerance_problem(self.tolerance, spot))
         return self.tolerance or relative * spot
-
-
-def is_too_fine(tolerance: Array | float, spot: Array | float) -> Array | bool:
-    return tolerance < FINEST_TOLERANCE * spot
-
-
-def tolerance_problem(tolerance: float, spot: float) -> str:
-    return f"got {tolerance:g}, which rounding does not allow; give {FINEST_TOLERANCE * spot:.3g} or more"

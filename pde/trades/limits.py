@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pde.base.arrays import Array
 from pde.terms.calendar import LONGEST_EXPIRY
-from pde.terms.settings import LARGEST_NUMBER, is_too_fine, tolerance_problem
+from pde.terms.precision import LARGEST_NUMBER, is_too_fine, tolerance_problem
 
 LARGEST_DEVIATION = 15.0
 LARGEST_GROWTH = 50.0

@@ -1,4 +1,7 @@
-"""An option in a market, with dates turned into years and the two checked against each other."""
+"""An option in a market, with dates turned into years and the two checked against each other.
+
+Each claim says what it combines with, and checks its own dates and terms: see `payoffs.base.Claim`.
+"""
 
 import dataclasses
 import math
