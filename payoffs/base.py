@@ -16,6 +16,9 @@ from pde.base.errors import InputError, unsupported
 
 SAME_TIME = 1e-9
 """Times closer than this many years (0.03 s) are one date."""
+_SAMPLES = 8192
+_BISECTIONS = 50
+"""They narrow the gap between two samples to rounding."""
 
 
 class Compatibility(NamedTuple):
@@ -262,11 +265,11 @@ def is_built_in(payoff: Payoff) -> bool:
 
 def crossings(payoff: Payoff, level: float, lowest: float, highest: float) -> list[float]:
     """The spots at which a payoff passes a level, by sampling and then bisection."""
-    spots = np.union1d(np.geomspace(lowest, highest, 8192), payoff.kinks or ())
+    spots = np.union1d(np.geomspace(lowest, highest, _SAMPLES), payoff.kinks or ())
     above = payoff(spots) > level
     cells = np.flatnonzero(np.diff(above))
     left, right = spots[cells], spots[cells + 1]
-    for _ in range(50 if cells.size else 0):
+    for _ in range(_BISECTIONS if cells.size else 0):
         middle = (left + right) / 2
         same = (payoff(middle) > level) == above[cells]
         left, right = np.where(same, middle, left), np.where(same, right, middle)

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from payoffs.base import SAME_TIME, Claim, Compatibility
 from pde.base import checks
+from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.errors import InputError
 
 
-def _in_the_money(kind: str, strike: float | None, level: float, spot: float) -> float:
+def in_the_money(kind: str, strike: float | None, level: Array | float, spot: Array | float) -> Array:
     """The `level` is an average or an extreme. With no fixed strike, it is itself the strike."""
-    return max(checks.sign_of(kind) * (spot - level if strike is None else level - strike), 0.0)
+    return np.maximum(checks.sign_of(kind) * (spot - level if strike is None else level - strike), 0.0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Asian(Claim):
             raise InputError("average_so_far", "it needs a past: list past fixings, or a past starts_at")
 
     def intrinsic_at(self, spots: Sequence[float]) -> float:
-        return _in_the_money(self.kind, self.strike, self.average_so_far or spots[0], spots[0])
+        return float(in_the_money(self.kind, self.strike, self.average_so_far or spots[0], spots[0]))
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class Lookback(Claim):
             raise InputError("extreme", f"{problem}; include today's spot in it")
 
     def intrinsic_at(self, spots: Sequence[float]) -> float:
-        return _in_the_money(self.kind, self.strike, self.extreme or spots[0], spots[0])
+        return float(in_the_money(self.kind, self.strike, self.extreme or spots[0], spots[0]))
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,24 @@
-"""The classroom tree: given up and down factors, with the hedge and the exercise decision at every node."""
+"""The classroom tree: given up and down factors, with the hedge and the exercise decision at every node.
+
+This is Cox, Ross and Rubinstein's (1979) argument. Shares and cash replicate the next two values, so holding
+on is worth their discounted mean under the chance (1 + rate − down) / (up − down).
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from payoffs import Asian, Lookback, Payoff
-from payoffs.base import as_claim
+from payoffs.base import as_claim, label_of
+from payoffs.paths import in_the_money
 from pde.base import checks, parts
+from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files import disk
+from pde.reference.scope import entry_for
 from pde.terms.option import Barrier
 
 if TYPE_CHECKING:
@@ -20,6 +28,8 @@ if TYPE_CHECKING:
 MOST_PERIODS = 200
 MOST_PATH_PERIODS = 12
 """A tree that remembers the path doubles with every period."""
+_ROUNDING = 1e-12
+"""As a fraction of the spot. It must neither let a node slip past a barrier, nor decide an exercise."""
 
 
 class Node(NamedTuple):
@@ -60,9 +70,8 @@ class Lattice:
         from pde.plots import lattice as picture
 
         nodes = [picture.Node(*node) for node in self.nodes]
-        return picture.draw(
-            picture.Tree(nodes, self.recombines, self.after, self.price, self.probability), path
-        )
+        tree = picture.Tree(nodes, self.recombines, self.after, self.price, self.probability)
+        return picture.draw(tree, path)
 
     def after(self, path: str, move: str) -> str:
         return _after(path, move, self.recombines)
@@ -91,14 +100,15 @@ def lattice(
     if not down < growth < up:
         field, mend = ("down", "below") if down >= growth else ("up", "above")
         order = f"down {down:g} < 1 + rate = {growth:g} < up {up:g}"
-        raise InputError(
-            field, f"these factors allow arbitrage, since {order} fails; give {field} {mend} {growth:g}"
-        )
-    if not isinstance(claim, Payoff | Asian | Lookback):
-        raise InputError("payoff", f"the {claim.name} payoff is not supported on this tree; use pde.solve")
-    for field in ("fixings", "starts_at", "average_so_far", "times"):
-        if getattr(claim, field, None) or getattr(barrier, field, None):
-            raise InputError(field, "this tree watches every node from today on; remove it")
+        problem = f"these factors allow arbitrage, since {order} fails"
+        raise InputError(field, f"{problem}; give {field} {mend} {growth:g}")
+    reason = f"the {label_of(claim)} payoff is not supported on this tree; use pde.solve"
+    payment = entry_for(claim, _PAYMENTS, reason, "payoff")
+    dated = {"times": barrier and barrier.times}
+    if isinstance(claim, Asian):
+        dated = {name: getattr(claim, name) for name in (*claim.dated_fields, "average_so_far")} | dated
+    for field in filter(dated.get, dated):
+        raise InputError(field, "this tree watches every node from today on; remove it")
     recombines = isinstance(claim, Payoff) and barrier is None
     periods = checks.count("periods", periods, 1, MOST_PERIODS if recombines else MOST_PATH_PERIODS)
     checks.number("up", up, at_most=10 ** (100 / periods))
@@ -110,21 +120,18 @@ def lattice(
         if path in nodes:
             return nodes[path]
         now = history[-1]
-        # Rounding must not let a node that lies right on the barrier slip past it.
-        hit = barrier is not None and any(
-            barrier.is_hit(s * (1 + e)) for s in history for e in (-1e-12, 1e-12)
-        )
+        nudged = (seen * (1 + nudge) for seen in history for nudge in (-_ROUNDING, _ROUNDING))
+        hit = barrier is not None and any(map(barrier.is_hit, nudged))
         live = barrier is None or hit == barrier.knocks_in
-        paid = _paid(claim, history) if live or not barrier else barrier.rebate
+        paid = float(payment(claim, history)) if live or not barrier else barrier.rebate
         if len(path) == periods or (hit and not live):
             node = Node(len(path), path, now, paid, math.nan, math.nan, live and paid > 0)
         else:
-            high, low = (
-                visit(_after(path, m, recombines), [*history, now * f]) for m, f in (("u", up), ("d", down))
-            )
+            high = visit(_after(path, "u", recombines), [*history, now * up])
+            low = visit(_after(path, "d", recombines), [*history, now * down])
             held = (chance * high.value + (1 - chance) * low.value) / growth
             shares = (high.value - low.value) / (now * (up - down))
-            stops = american and live and paid > held + 1e-12 * now
+            stops = american and live and paid > held + _ROUNDING * now
             node = Node(len(path), path, now, paid if stops else held, shares, held - shares * now, stops)
         nodes[path] = node
         return node
@@ -134,14 +141,14 @@ def lattice(
     return Lattice(tuple(ordered), chance, recombines)
 
 
-def _paid(claim: Payoff | Asian | Lookback, history: list[float]) -> float:
-    if isinstance(claim, Payoff):
-        return float(claim(np.array(history[-1:]))[0])
-    if isinstance(claim, Asian):
-        seen = sum(history) / len(history)
-    else:
-        seen = (max if claim.watches_maximum else min)([*history, claim.extreme or history[0]])
-    return max(
-        checks.sign_of(claim.kind) * (history[-1] - seen if claim.strike is None else seen - claim.strike),
-        0.0,
-    )
+def _lookback(claim: Lookback, history: list[float]) -> Array:
+    extreme = (max if claim.watches_maximum else min)([*history, claim.extreme or history[0]])
+    return in_the_money(claim.kind, claim.strike, extreme, history[-1])
+
+
+_PAYMENTS: dict[type, Callable[..., Array | float]] = {
+    Payoff: lambda payoff, seen: payoff(np.array(seen[-1:]))[0],
+    Asian: lambda claim, seen: in_the_money(claim.kind, claim.strike, sum(seen) / len(seen), seen[-1]),
+    Lookback: _lookback,
+}
+"""From a claim and the spots so far to what it pays."""

@@ -1,8 +1,12 @@
-"""Black, Scholes and Merton's formula, with curves, proportional dividends and escrowed cash dividends."""
+"""Black and Scholes's (1973) and Merton's (1973) formula, with curves and with dividends.
+
+A payoff is cut into pieces that pay a·S + b beyond a strike K. For a forward F and a deviation s of ln S,
+each is expected to pay a·F·N(±d1) + b·N(±d2), where d2 = ln(F/K)/s − s/2 and d1 = d2 + s.
+"""
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +15,7 @@ from payoffs import AssetOrNothing, Call, Cash, CashOrNothing, Forward, Put, Sto
 from payoffs.base import Combination
 from pde.base.checks import sign_of
 from pde.market.market import Market
-from pde.reference.scope import require, require_lognormal
+from pde.reference.scope import discount_to, require, require_lognormal
 from pde.terms.option import Option
 from pde.trades.trade import Trade, trade_of
 
@@ -39,33 +43,58 @@ class Piece(NamedTuple):
     cash_per_strike: float = 0.0
 
 
+_PIECES: dict[type, Callable[..., Piece]] = {
+    Call: lambda call: Piece(1.0, call.strike, 1.0, -call.strike, -1.0),
+    Put: lambda put: Piece(-1.0, put.strike, -1.0, put.strike, 1.0),
+    Forward: lambda forward: Piece(1.0, 0.0, 1.0, -forward.strike, -1.0),
+    CashOrNothing: lambda digital: Piece(sign_of(digital.kind), digital.strike, 0.0, digital.cash),
+    AssetOrNothing: lambda digital: Piece(sign_of(digital.kind), digital.strike, 1.0, 0.0),
+    Stock: lambda _: Piece(1.0, 0.0, 1.0, 0.0),
+    Cash: lambda cash: Piece(1.0, 0.0, 0.0, cash.amount),
+}
+"""By exact class."""
+
+
 def pieces(payoff: object, quantity: float = 1.0) -> Iterator[Piece]:
-    kind = type(payoff)
-    if isinstance(payoff, Combination):
+    if isinstance(payoff, Combination) and type(payoff).__call__ is Combination.__call__:
         for held, leg in payoff.legs:
             yield from pieces(leg, quantity * held)
-    elif isinstance(payoff, Call | Put | Forward) and kind in (Call, Put, Forward):
-        sign, strike = (1.0, 0.0) if isinstance(payoff, Forward) else (payoff.sign, payoff.strike)
-        yield Piece(sign, strike, sign * quantity, -sign * quantity * payoff.strike, -sign * quantity)
-    elif isinstance(payoff, CashOrNothing | AssetOrNothing) and kind in (CashOrNothing, AssetOrNothing):
-        stock, cash = (quantity, 0.0) if isinstance(payoff, AssetOrNothing) else (0.0, quantity * payoff.cash)
-        yield Piece(sign_of(payoff.kind), payoff.strike, stock, cash)
     else:
-        require(kind in (Stock, Cash), "it covers calls, puts, digitals, forwards and portfolios of them")
-        yield Piece(1.0, 0.0, quantity if kind is Stock else 0.0, quantity * getattr(payoff, "amount", 0.0))
+        require(type(payoff) in _PIECES, "it covers calls, puts, digitals, forwards and portfolios of them")
+        sign, strike, *amounts = _PIECES[type(payoff)](payoff)
+        yield Piece(sign, strike, *(quantity * amount for amount in amounts))
 
 
-def expected(
-    parts: Iterable[Piece], forward: float, chances: Callable[[float], tuple[float, float]]
-) -> float:
-    """The expected payoff, from the chances of ending above a strike with the stock and with cash
-    as numeraire.
-    """
+class Carry(NamedTuple):
+    """From today to the expiry. The `forward` is `growth` times the spot less the `escrow`."""
+
+    discount: float
+    escrow: float
+    growth: float
+    forward: float
+
+    @classmethod
+    def of(cls, trade: Trade) -> "Carry":
+        escrow = escrow_of(trade)
+        no_drop = trade.dynamics.escrowed or not escrow
+        require(no_drop, "cash dividends under the spot model have no closed form")
+        discount = discount_to(trade.expiry, trade)
+        kept = math.prod(drop.kept for drop in trade.payouts)
+        growth = kept * math.exp(-trade.dynamics.dividend_yield.integral(trade.expiry)) / discount
+        return cls(discount, escrow, growth, (trade.spot - escrow) * growth)
+
+
+def escrow_of(trade: Trade) -> float:
+    """Today's value of the cash dividends."""
+    return sum(drop.cash * discount_to(drop.time, trade) for drop in trade.payouts)
+
+
+def expected(parts: Iterable[Piece], forward: float, chances: Callable[[float], Sequence[float]]) -> float:
+    """From the `chances` of ending above a strike: with the stock as the numeraire, and with cash."""
     total = 0.0
     for sign, strike, stock, cash, _ in parts:
-        in_stock, in_cash = (
-            chance if sign > 0 else 1 - chance for chance in (chances(strike) if strike else (1.0, 1.0))
-        )
+        above = chances(strike) if strike else (1.0, 1.0)
+        in_stock, in_cash = (chance if sign > 0 else 1 - chance for chance in above)
         total += stock * forward * in_stock + cash * in_cash
     return total
 
@@ -81,9 +110,11 @@ def _expectation(piece: Piece, forward: float, deviation: float) -> list[float]:
         pays = float(strike == 0 or sign * (forward - strike) > 0)
         return [pays * (stock * forward + cash), pays * stock, 0, 0, 0, 0, pays * cash_per_strike]
     d2 = math.log(forward / strike) / deviation - deviation / 2
-    d1, density = d2 + deviation, math.exp(-(d2**2) / 2) / math.sqrt(2 * math.pi)
+    d1 = d2 + deviation
+    density = math.exp(-(d2**2) / 2) / math.sqrt(2 * math.pi)
     # The piece is a multiple of a call or put, plus a cash digital for the jump at its strike.
-    bend, jump = sign * stock * strike * density, sign * (stock * strike + cash) * density
+    bend = sign * stock * strike * density
+    jump = sign * (stock * strike + cash) * density
     e_s = bend - jump * d1 / deviation
     return [
         stock * forward * normal(sign * d1) + cash * normal(sign * d2),
@@ -101,35 +132,25 @@ def formula(trade: Trade) -> ClosedForm:
     dynamics, expiry, spot = trade.dynamics, trade.expiry, trade.spot
     require_lognormal(trade)
     parts = list(pieces(trade.option.payoff))
-    cash = [(drop.time, drop.cash * math.exp(-dynamics.rate.integral(drop.time))) for drop in trade.payouts]
-    escrow = sum(value for _, value in cash)
-    require(dynamics.escrowed or not escrow, "cash dividends under the spot model have no closed form")
-    discount = math.exp(-dynamics.rate.integral(expiry))
-    growth = (
-        math.prod(drop.kept for drop in trade.payouts)
-        * math.exp(-dynamics.dividend_yield.integral(expiry))
-        / discount
-    )
-    forward, deviation = (spot - escrow) * growth, math.sqrt(dynamics.variance.integral(expiry))
-    price, e_f, e_ff, e_s, e_fs, e_ss, dual_delta = (
-        discount * np.sum([_expectation(piece, forward, deviation) for piece in parts], axis=0)
-    ).tolist()
+    discount, escrow, growth, forward = Carry.of(trade)
+    deviation = math.sqrt(dynamics.variance.integral(expiry))
+    expectations = np.sum([_expectation(piece, forward, deviation) for piece in parts], axis=0)
+    price, e_f, e_ff, e_s, e_fs, e_ss, dual_delta = (discount * expectations).tolist()
     # How the deviation answers a parallel shift of the quoted volatilities.
     slope = float(dynamics.volatility.integral(expiry)) / deviation if deviation else 0.0
     curve = (expiry - slope**2) / deviation if deviation else 0.0
-    rate, dividend_yield, variance = (
-        float(term.averages[0]) for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
-    )
     delta, gamma = e_f * growth, e_ff * growth**2
-    carry = (rate - dividend_yield) * (spot - escrow) + rate * escrow
-    forward_by_rate = (
-        0.0 if dynamics.future else expiry * forward + growth * sum(t * value for t, value in cash)
-    )
+    # Theta comes from the pricing equation itself, with today's coefficients.
+    terms = (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
+    rate, dividend_yield, variance = (float(term.averages[0]) for term in terms)
+    drift = (rate - dividend_yield) * (spot - escrow) + rate * escrow
+    escrow_by_rate = -sum(drop.time * drop.cash * discount_to(drop.time, trade) for drop in trade.payouts)
+    forward_by_rate = 0.0 if dynamics.future else expiry * forward - growth * escrow_by_rate
     return ClosedForm(
         price=price,
         delta=delta,
         gamma=gamma,
-        theta=rate * price - carry * delta - variance / 2 * (spot - escrow) ** 2 * gamma if expiry else 0.0,
+        theta=rate * price - drift * delta - variance / 2 * (spot - escrow) ** 2 * gamma if expiry else 0.0,
         vega=e_s * slope,
         rho=e_f * forward_by_rate - expiry * price,
         vanna=e_fs * growth * slope,
@@ -150,14 +171,11 @@ def black_approximation(option: Option, market: Market) -> float:
     """An American call as the dearest of the European calls that end at expiry or just before a dividend."""
     trade = trade_of(option, market)
     plain = type(option.payoff) is Call and option.barrier is None and not trade.option.exercise_from
-    require(
-        plain and option.style == "american" and trade.payouts,
-        "it is for an American call with discrete dividends",
-    )
+    applies = plain and option.style == "american" and trade.payouts
+    require(applies, "it is for an American call with discrete dividends")
     prices = []
     for paid, expiry in enumerate([*(drop.time for drop in trade.payouts), trade.horizon]):
         dynamics = dataclasses.replace(trade.dynamics, payouts=tuple(trade.payouts[:paid]), escrowed=True)
         shorter = Trade(Option(option.payoff, expiry), dynamics)
-        escrow = sum(drop.cash * math.exp(-dynamics.rate.integral(drop.time)) for drop in dynamics.payouts)
-        prices.append(formula(shorter).price if escrow < trade.spot else 0.0)
+        prices.append(formula(shorter).price if escrow_of(shorter) < trade.spot else 0.0)
     return max(prices)

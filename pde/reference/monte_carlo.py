@@ -1,30 +1,32 @@
-"""Seeded Monte Carlo for European exercise, with antithetic paths."""
+"""Seeded Monte Carlo for European exercise: the mean of a claim's discounted payments over antithetic paths.
 
+Between steps, barriers and extremes follow the Brownian bridge (Glasserman 2004, section 6.4).
+"""
+
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
-from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff
+from payoffs import Asian, Chooser, ForwardStart, Lookback, Payoff, Shout
+from payoffs.base import label_of
 from payoffs.pairs import PairPayoff
+from payoffs.paths import in_the_money
 from pde.base import checks, progress
 from pde.base.arrays import Array
-from pde.market.factors import Heston
+from pde.base.checks import Moment
 from pde.market.market import Market
-from pde.market.volatility import LocalVolatility
 from pde.reference.pairs import Terminal
-from pde.reference.scope import require
+from pde.reference.paths import Paths, diffusion_for, even_times
+from pde.reference.scope import discount_to, entry_for, require
 from pde.terms.calendar import SAME_TIME
-from pde.terms.option import Option
-from pde.trades.trade import Trade, trade_of
+from pde.terms.option import Barrier, Compound, Option
+from pde.trades.trade import trade_of
 
 MOST_PATHS = 100_000_000
 BATCH = 25_000
-CONTINUOUS_STEPS = 200
-"""Steps for a local or random volatility, a continuous average, and a barrier whose hit needs a time or
-has two sides.
-"""
 
 
 class Estimate(NamedTuple):
@@ -39,205 +41,117 @@ def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int 
     trade = trade_of(option, market)
     claim = trade.option.payoff
     require(option.style == "european", f"it does not cover {option.style} exercise")
-    require(
-        isinstance(claim, Payoff | Asian | Lookback | Chooser | ForwardStart | PairPayoff),
-        "it cannot value the holder's choice",
-    )
-    require(
-        not isinstance(claim, Chooser) or not any(drop.cash for drop in trade.payouts),
-        "cash dividends hide the best choice",
-    )
-    model = trade.dynamics.model
-    require(
-        model is None or isinstance(model, LocalVolatility | Heston),
-        "it needs the surface's local volatility, which `compare` gives it",
-    )
+    require(type(claim) not in (Shout, Compound), "it cannot value the holder's choice")
+    paid = entry_for(claim, _PAYMENTS, f"it does not know the {label_of(claim)} payoff")
+    diffusion_for(trade)  # which refuses a model that it does not know
     require(trade.horizon > SAME_TIME, "no time is left")
-    times, done, mean, squares = _times(trade), 0, 0.0, 0.0
-    while done < pairs:
+    discount = discount_to(trade.horizon, trade)
+    mean = squares = 0.0
+    for done in range(0, pairs, BATCH):
         batch = min(BATCH, pairs - done)
-        paid = (
-            Terminal.of(trade).worth(claim, random, batch)
-            if isinstance(claim, PairPayoff)
-            else _Paths(trade, times, random, batch).worth()
-        )
-        worth = paid.reshape(2, batch).mean(axis=0)
-        shift, done = worth.mean() - mean, done + batch
-        mean += shift * batch / done
-        squares += batch * worth.var() + shift**2 * batch * (done - batch) / done
-        progress.report("Simulating", done / pairs)
+        worth = discount * paid(claim, Paths(trade, random, batch)).reshape(2, batch).mean(axis=0)
+        # The running mean and sum of squares, by the update of Chan, Golub and LeVeque.
+        shift = worth.mean() - mean
+        mean += shift * batch / (done + batch)
+        squares += batch * worth.var() + shift**2 * batch * done / (done + batch)
+        progress.report("Simulating", (done + batch) / pairs)
     return Estimate(float(mean), math.sqrt(squares / (pairs - 1) / pairs))
 
 
-def _times(trade: Trade) -> Array:
-    claim, barrier, end = trade.option.payoff, trade.option.barrier, trade.horizon
-    times = [
-        *trade.dynamics.dates,
-        *(getattr(claim, "fixings", None) or ()),
-        *((barrier and barrier.times) or ()),
-    ]
-    times += [getattr(claim, name, None) or 0.0 for name in ("starts_at", "choose_at")]
-    if isinstance(claim, Asian) and not claim.fixings:
-        start = checks.years(claim.starts_at or 0.0)
-        times += np.linspace(max(start, 0.0), end, CONTINUOUS_STEPS + 1).tolist()
-    if barrier and not barrier.times and (barrier.rebate or barrier.lower):
-        times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
-    if isinstance(model := trade.dynamics.model, LocalVolatility):
-        times += [*model.dates, *np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()]
-    if isinstance(model, Heston) or (barrier and trade.dynamics.jumps):
-        times += np.linspace(0, end, CONTINUOUS_STEPS + 1).tolist()
-    inner = np.unique([time for time in map(checks.years, times) if 0 < time < end - SAME_TIME])
-    return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
+def _count_at(time: float, dates: Sequence[Moment]) -> int:
+    return int(np.count_nonzero(np.abs(np.array(dates, dtype=float) - time) <= SAME_TIME))
 
 
-class _Paths:
-    """A batch of paths, walked to expiry while noting all that a payoff can ask of them."""
+def _spot_on(date: Moment, paths: Paths) -> Array:
+    """The stock on that date. The paths are left at their end."""
+    return [step.spot for step in paths.steps([date]) if _count_at(step.end, [date])][-1]
 
-    def __init__(self, trade: Trade, times: Array, random: np.random.Generator, pairs: int) -> None:
-        self.trade, self.random, self.claim, self.barrier = (
-            trade,
-            random,
-            trade.option.payoff,
-            trade.option.barrier,
-        )
-        dynamics = trade.dynamics
-        self.spot = np.full(2 * pairs, trade.spot)
-        self.alive, self.rebates, self.total = np.ones(2 * pairs), np.zeros(2 * pairs), np.zeros(2 * pairs)
-        self.extreme = np.full(2 * pairs, getattr(self.claim, "extreme", None) or trade.spot)
-        self._observe(0.0)
-        risky = self.spot - self._escrow(0.0)
-        self.variance = np.full(2 * pairs, getattr(dynamics.model, "v0", 0.0))
-        for start, end in zip(times, times[1:], strict=False):
-            rate, paid_out, variance = (
-                float(np.diff(term.integral(np.array([start, end])))[0])
-                for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
-            )
-            shocks, spread = random.standard_normal(pairs), np.array(max(variance, 1e-300))
-            if isinstance(dynamics.model, LocalVolatility):
-                level = dynamics.model.checked(
-                    np.maximum(self.spot, 1e-9 * trade.spot), np.array((start + end) / 2)
-                )
-                spread = np.clip(level**2 * (end - start), 1e-300, 100.0)
-            move = np.sqrt(spread) * np.concatenate((shocks, -shocks))
-            if isinstance(dynamics.model, Heston):
-                spread, move = self._heston(dynamics.model, end - start, np.concatenate((shocks, -shocks)))
-            drift = (
-                rate
-                - paid_out
-                - spread / 2
-                - (dynamics.jumps.drift * (end - start) if dynamics.jumps else 0.0)
-            )
-            moved = np.maximum(risky * np.exp(drift + move), 1e-200)
-            self._bridge(start, end, risky, moved, spread)
-            if dynamics.jumps:
-                moved *= np.exp(dynamics.jumps.sample(end - start, 2 * pairs, random))
-            for drop in trade.payouts:
-                if abs(drop.time - end) <= SAME_TIME:
-                    moved = np.maximum(drop.kept * moved - (0 if dynamics.escrowed else drop.cash), 1e-300)
-            risky, self.spot = moved, moved + self._escrow(end)
-            self._observe(end)
 
-    def _heston(self, model: Heston, length: float, shocks: Array) -> tuple[Array, Array]:
-        """One step's variance and random move.
+def _payoff(payoff: Payoff, paths: Paths) -> Array:
+    if barrier := paths.trade.option.barrier:
+        alive, rebates = _survival(barrier, paths)
+        if barrier.knocks_in:
+            return (1 - alive) * payoff(paths.spot) + alive * barrier.rebate
+        return alive * payoff(paths.spot) + rebates * barrier.rebate
+    return payoff(_spot_on(paths.trade.horizon, paths))
 
-        The variance is drawn from its exact law (Broadie and Kaya 2006).
-        """
-        before, pulled = self.variance, length * exprel(-model.kappa * length)
-        expected = before + model.kappa * (model.theta - before) * pulled
-        if model.xi < 1e-4:
-            self.variance = expected
-            return (spread := np.maximum((before + expected) / 2 * length, 1e-300)), np.sqrt(spread) * shocks
-        unit, freedom = model.xi**2 * pulled / 4, max(4 * model.kappa * model.theta / model.xi**2, 1e-12)
-        self.variance = unit * self.random.noncentral_chisquare(
-            freedom, before * math.exp(-model.kappa * length) / unit
-        )
-        spread = np.maximum((before + self.variance) / 2 * length, 1e-300)
-        shared = (self.variance - expected) * (1 + model.kappa * length / 2) / model.xi
-        return spread, model.rho * shared + np.sqrt((1 - model.rho**2) * spread) * shocks
 
-    def _discount(self, time: float) -> float:
-        return math.exp(-self.trade.dynamics.rate.integral(time))
+def _survival(barrier: Barrier, paths: Paths) -> tuple[Array, Array]:
+    """Each path's chance of never hitting, and the worth at expiry of a unit that is paid at the hit.
 
-    def _escrow(self, time: float) -> float:
-        coming = (drop for drop in self.trade.payouts if drop.time > time + (SAME_TIME if time else 0))
-        return (
-            self.trade.dynamics.escrowed
-            * sum(d.cash * self._discount(d.time) for d in coming)
-            / self._discount(time)
-        )
+    A bridge from a to b with variance v misses the level H with chance 1 − exp(−2·ln(a/H)·ln(b/H) / v). That
+    does not say when it hits, and holds for one level and no jumps, so the other cases take short steps.
+    """
+    trade = paths.trade
+    timed = not barrier.times and (barrier.rebate or barrier.lower)
+    dates = [*(barrier.times or ()), *(even_times(0, trade.horizon) if timed or trade.dynamics.jumps else ())]
+    alive, rebates = np.ones_like(paths.spot), np.zeros_like(paths.spot)
 
-    def _survive(self, chance: Array, time: float) -> None:
-        self.rebates += self.alive * (1 - chance) * self._discount(time)
-        self.alive *= chance
+    def survive(chance: Array, time: float) -> None:
+        rebates[:] += alive * (1 - chance) * discount_to(time, trade)
+        alive[:] *= chance
 
-    def _bridge(self, start: float, end: float, before: Array, after: Array, variance: Array) -> None:
-        claim = self.claim
-        if self.barrier and not self.barrier.times:
-            for level in filter(math.isfinite, self.barrier.corridor):
-                both_sides = np.maximum(np.log(before / level) * np.log(after / level), 0.0)
-                self._survive(-np.expm1(-2 * both_sides / variance), (start + end) / 2)
-        if isinstance(claim, Lookback):
-            side, move = 1 if claim.watches_maximum else -1, np.log(after / before)
-            reach = np.sqrt(move**2 + 2 * variance * self.random.standard_exponential(len(move)))
-            self.extreme = side * np.maximum(
-                side * self.extreme, side * before * np.exp((move + side * reach) / 2)
-            )
-        if (
-            isinstance(claim, Asian)
-            and not claim.fixings
-            and start >= checks.years(claim.starts_at or 0.0) - SAME_TIME
-        ):
-            self.total += (before + after) / 2 * (end - start)
+    for step in paths.steps(dates):
+        for level in () if barrier.times else filter(math.isfinite, barrier.corridor):
+            distances = np.maximum(np.log(step.before / level) * np.log(step.after / level), 0.0)
+            survive(-np.expm1(-2 * distances / step.variance), (step.start + step.end) / 2)
+        if not barrier.times or _count_at(step.end, barrier.times):
+            survive(1.0 - barrier.is_hit(step.spot), step.end)
+    return alive, rebates / discount_to(trade.horizon, trade)
 
-    def _observe(self, time: float) -> None:
-        def falls(times: object) -> int:
-            return int(np.count_nonzero(np.abs(np.array(times, dtype=float) - time) <= SAME_TIME))
 
-        if self.barrier and (not self.barrier.times or falls(self.barrier.times)):
-            self._survive(1.0 - self.barrier.is_hit(self.spot), time)
-        if isinstance(self.claim, Asian):
-            self.total += falls(self.claim.fixings or ()) * self.spot
-        elif falls([getattr(self.claim, name, None) for name in ("starts_at", "choose_at")]):
-            self.noted, self.noted_at = self.spot, time
+def _pair(payoff: PairPayoff, paths: Paths) -> Array:
+    return payoff(*Terminal.of(paths.trade).sample(paths.random, paths.pairs))
 
-    def worth(self) -> Array:
-        discount = self._discount(self.trade.horizon)
-        paid = discount * self._paid()
-        if not self.barrier:
-            return paid
-        if self.barrier.knocks_in:
-            return (1 - self.alive) * paid + self.alive * self.barrier.rebate * discount
-        return self.alive * paid + self.rebates * self.barrier.rebate
 
-    def _paid(self) -> Array:
-        claim, end = self.claim, self.trade.horizon
-        if isinstance(claim, Payoff):
-            return claim(self.spot)
-        if isinstance(claim, Chooser):  # the call is the dearer if the forward is above the strike
-            dynamics, ends = self.trade.dynamics, np.array([self.noted_at, end])
-            carry = np.diff(dynamics.rate.integral(ends) - dynamics.dividend_yield.integral(ends))
-            kept = math.prod(
-                drop.kept for drop in self.trade.payouts if drop.time > self.noted_at + SAME_TIME
-            )
-            return np.maximum(
-                np.where(self.noted * np.exp(carry) * kept > claim.strike, 1, -1)
-                * (self.spot - claim.strike),
-                0.0,
-            )
-        if isinstance(claim, ForwardStart):
-            gain = self.spot - claim.moneyness * self.noted
-        else:
-            assert isinstance(claim, Lookback | Asian)
-            seen = self.extreme if isinstance(claim, Lookback) else self._average(claim)
-            gain = self.spot - seen if claim.strike is None else seen - claim.strike
-        return np.maximum(checks.sign_of(claim.kind) * gain, 0.0)
+def _asian(claim: Asian, paths: Paths) -> Array:
+    """A continuous average is by the trapezoidal rule."""
+    if fixings := claim.fixings:
+        total = sum(_count_at(step.end, fixings) * step.spot for step in paths.steps(fixings))
+        past: float = sum(checks.years(time) < -SAME_TIME for time in fixings)
+        whole: float = len(fixings)
+    else:
+        start, end = checks.years(claim.starts_at or 0.0), paths.trade.horizon
+        steps = (s for s in paths.steps(even_times(max(start, 0.0), end)) if s.start >= start - SAME_TIME)
+        total = sum((step.before + step.after) / 2 * (step.end - step.start) for step in steps)
+        past, whole = max(-start, 0.0), end - start
+    average = (total + past * (claim.average_so_far or 0.0)) / whole if whole > SAME_TIME else paths.spot
+    return in_the_money(claim.kind, claim.strike, average, paths.spot)
 
-    def _average(self, claim: Asian) -> Array:
-        start = checks.years(claim.starts_at or 0.0)
-        past = (
-            sum(checks.years(time) < -SAME_TIME for time in claim.fixings)
-            if claim.fixings
-            else max(-start, 0.0)
-        )
-        whole = len(claim.fixings) if claim.fixings else self.trade.horizon - start
-        return (self.total + past * (claim.average_so_far or 0.0)) / whole if whole > SAME_TIME else self.spot
+
+def _lookback(claim: Lookback, paths: Paths) -> Array:
+    """The maximum of a bridge that moves by m with variance v is (m + √(m² + 2·v·E)) / 2, E exponential."""
+    side = 1 if claim.watches_maximum else -1
+    extreme = np.array(claim.extreme or paths.trade.spot)
+    for step in itertools.islice(paths.steps(()), 1, None):
+        move = np.log(step.after / step.before)
+        reach = np.sqrt(move**2 + 2 * step.variance * paths.random.standard_exponential(len(move)))
+        extreme = side * np.maximum(side * extreme, side * step.before * np.exp((move + side * reach) / 2))
+    return in_the_money(claim.kind, claim.strike, extreme, paths.spot)
+
+
+def _chooser(claim: Chooser, paths: Paths) -> Array:
+    """By parity, the call is the dearer if the forward is above the strike."""
+    trade, dynamics = paths.trade, paths.trade.dynamics
+    require(not trade.pays_cash, "cash dividends hide the best choice")
+    ends = np.array([checks.years(claim.choose_at), trade.horizon])
+    carry = np.diff(dynamics.rate.integral(ends) - dynamics.dividend_yield.integral(ends))
+    kept = math.prod(drop.kept for drop in trade.payouts if drop.time > ends[0] + SAME_TIME)
+    forward = _spot_on(claim.choose_at, paths) * np.exp(carry) * kept
+    return np.maximum(np.where(forward > claim.strike, 1, -1) * (paths.spot - claim.strike), 0.0)
+
+
+def _forward_start(claim: ForwardStart, paths: Paths) -> Array:
+    strike = claim.moneyness * _spot_on(claim.starts_at, paths)
+    return in_the_money(claim.kind, None, strike, paths.spot)
+
+
+_PAYMENTS: dict[type, Callable[..., Array]] = {
+    Payoff: _payoff,
+    PairPayoff: _pair,
+    Asian: _asian,
+    Lookback: _lookback,
+    Chooser: _chooser,
+    ForwardStart: _forward_start,
+}
+"""From a claim and its paths to what it pays on each, in the money of the expiry."""

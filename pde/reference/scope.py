@@ -1,9 +1,23 @@
-"""What a reference needs of an option and its market, and how it says that it does not apply."""
+"""What a reference needs of an option and its market, and how it says that it does not apply.
 
-from typing import NamedTuple
+A reference knows a claim or a model by its exact class, since a subclass may pay or move otherwise.
+"""
 
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, TypeVar
+
+from payoffs.base import Payoff
+from payoffs.pairs import PairPayoff
 from pde.base.errors import InputError
+from pde.market.volatility import LocalVolatility
 from pde.trades.trade import Trade
+
+T = TypeVar("T")
+ABOVE_ZERO = 1e-200
+"""Stands for a zero that is divided by, or whose logarithm is taken."""
+_FUNCTIONS = (Payoff, PairPayoff, LocalVolatility)
+"""These say all that they mean when they are called, so an entry for one serves its subclasses too."""
 
 
 class NotApplicable(InputError):
@@ -13,6 +27,21 @@ class NotApplicable(InputError):
 def require(condition: object, reason: str) -> None:
     if not condition:
         raise NotApplicable("", reason)
+
+
+def entry_for(subject: object, catalogue: Mapping[type, T], reason: str, field: str = "") -> T:
+    """The catalogue's entry for a claim or a model. `reason` says why there is none for an unrelated one."""
+    own = type(subject)
+    base = next((base for base in own.__mro__ if base in catalogue), None)
+    if base is None:
+        raise NotApplicable(field, reason)
+    if base is not own and base not in _FUNCTIONS:
+        raise NotApplicable(field, f"it knows {base.__name__}, but not its subclass {own.__name__}")
+    return catalogue[base]
+
+
+def discount_to(time: float, trade: Trade) -> float:
+    return math.exp(-trade.dynamics.rate.integral(time))
 
 
 class Averages(NamedTuple):
@@ -26,11 +55,8 @@ def require_lognormal(trade: Trade) -> None:
 
 
 def is_flat(trade: Trade) -> bool:
-    dynamics = trade.dynamics
-    return all(
-        term.times[0] >= trade.horizon or len(term.times) == 1
-        for term in (dynamics.rate, dynamics.dividend_yield, dynamics.volatility)
-    )
+    terms = (trade.dynamics.rate, trade.dynamics.dividend_yield, trade.dynamics.volatility)
+    return all(term.times[0] >= trade.horizon or len(term.times) == 1 for term in terms)
 
 
 def averages(trade: Trade) -> Averages:

@@ -1,5 +1,10 @@
-"""Hull-White by formula and by tree, in the short rate's own terms."""
+"""Hull-White by formula and by tree, in the short rate's own terms.
 
+The rate follows dr = (θ(t) − reversion·r)·dt + volatility·dW. Bonds' prices are then lognormal, so an option
+on one has Black's formula, and an option on several is a sum of those (Jamshidian 1989).
+"""
+
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,11 +16,18 @@ from scipy.special import exprel, ndtr
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.term_structure import TermStructure
-from pde.reference.scope import require
+from pde.reference.scope import ABOVE_ZERO, require
 from pde.terms.cash_flows import Decision, Flows, discount
 
-MOST_STEPS, MOST_WORK = 20_000, 3e9
+MOST_STEPS = 20_000
+MOST_TREE_WORK = 3e8
+"""Of steps^1.5 times columns, since the tree widens as the root of its steps."""
 TREE_REACH = 8.0
+"""In deviations of the rate."""
+_FURTHEST_SHOCK = 15
+"""In deviations. An option that is not exercised within them is sure to be, or sure not to be."""
+_DATE_DIGITS = 8
+"""The tree takes times that agree to so many decimals of a year for one date."""
 
 
 class ShortRate(NamedTuple):
@@ -29,23 +41,21 @@ class ShortRate(NamedTuple):
 
     def bond_deviations(self, expiry: float, maturities: Array) -> Array:
         """Of the logarithms of bonds' prices at the expiry."""
-        return np.asarray(
-            (maturities - expiry) * exprel(-self.reversion * (maturities - expiry)) * self.deviation(expiry)
-        )
+        lives = maturities - expiry
+        return np.asarray(lives * exprel(-self.reversion * lives) * self.deviation(expiry))
 
 
 def _bond_puts(model: ShortRate, expiry: float, maturities: Array, strikes: Array, sign: float) -> Array:
     """Puts on zero-coupon bonds; with a sign of -1, calls. Jamshidian (1989)."""
-    bonds, paid = discount(model.curve, maturities), strikes * discount(model.curve, np.array(expiry))
-    deviations = np.maximum(model.bond_deviations(expiry, maturities), 1e-100)
+    bonds = discount(model.curve, maturities)
+    paid = strikes * discount(model.curve, np.array(expiry))
+    deviations = np.maximum(model.bond_deviations(expiry, maturities), ABOVE_ZERO)
     d = np.log(bonds / paid) / deviations + deviations / 2
     return np.asarray(sign * (paid * ndtr(sign * (deviations - d)) - bonds * ndtr(-sign * d)))
 
 
 def _option_on(model: ShortRate, expiry: float, flows: Flows) -> float:
-    """Jamshidian's decomposition: at the one rate where the flows are worth nothing, each bond has
-    its strike.
-    """
+    """Jamshidian's decomposition: each bond's strike is its price where the flows are worth nothing."""
     if expiry <= 0 or model.volatility <= 0:
         return max(flows.value(model.curve), 0.0)
     later = flows.after(expiry)
@@ -61,16 +71,11 @@ def _option_on(model: ShortRate, expiry: float, flows: Flows) -> float:
 
     signs = np.sign(flows.amounts[flows.amounts != 0])
     require(np.count_nonzero(np.diff(signs)) <= 1, "its payments change sign more than once")
-    if worth(-15) * worth(15) >= 0:
+    if worth(-_FURTHEST_SHOCK) * worth(_FURTHEST_SHOCK) >= 0:
         return max(flows.value(model.curve), 0.0)
-    puts = _bond_puts(
-        model,
-        expiry,
-        later.times,
-        bonds(brentq(worth, -15, 15, xtol=1e-14)),
-        sign := math.copysign(1, worth(15)),
-    )
-    return float(-sign * later.amounts @ puts)
+    strikes = bonds(brentq(worth, -_FURTHEST_SHOCK, _FURTHEST_SHOCK, xtol=1e-14))
+    sign = math.copysign(1, worth(_FURTHEST_SHOCK))
+    return float(-sign * later.amounts @ _bond_puts(model, expiry, later.times, strikes, sign))
 
 
 def bond_options(decisions: Sequence[Decision], model: ShortRate) -> float:
@@ -93,27 +98,21 @@ def time_value(decisions: Sequence[Decision], model: ShortRate) -> float:
     )
 
 
-def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int) -> float:
-    """Hull and White's (1994) tree, with steps that land on every date. It discounts every payment itself."""
-    require(model.volatility > 0, "it needs some volatility")
-    columns = [fixed, *(decision.flows for decision in decisions)]
-    dates = np.unique(
-        np.round(
-            np.concatenate(
-                [[0.0, *(decision.time for decision in decisions)], *(flows.times for flows in columns)]
-            ),
-            8,
-        )
-    )
+def _tree_times(dates: Array, steps: int) -> Array:
+    """About so many steps, which land on every date."""
+    dates = np.unique(np.round(np.append(0.0, dates), _DATE_DIGITS))
     pieces = [
         np.linspace(start, end, math.ceil(steps * (end - start) / dates[-1] - 1e-9) + 1)[1:]
-        for start, end in zip(dates, dates[1:], strict=False)
+        for start, end in itertools.pairwise(dates)
     ]
-    times = np.concatenate([[0.0], *pieces])
-    require(
-        len(times) <= MOST_STEPS and len(times) ** 1.5 * 10 * len(columns) < MOST_WORK,
-        "it would take too many steps",
-    )
+    return np.concatenate([[0.0], *pieces])
+
+
+def _branches(model: ShortRate, times: Array) -> tuple[list[tuple[Array, Array]], int]:
+    """For each step, each node's three targets and their discounted chances; then the last count of nodes.
+
+    The nodes x are the rate less a shift, which forward induction on the state prices fits to the curve.
+    """
     x: Array = np.zeros(1)
     state_prices: Array = np.ones(1)
     branches = []
@@ -125,18 +124,35 @@ def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, ste
         chances = np.array([1 / 6 + (off**2 - off) / 2, 2 / 3 - off**2, 1 / 6 + (off**2 + off) / 2])
         targets = np.clip(middle + np.array([[-1], [0], [1]]), -top, top).astype(int) + top
         discounts = np.exp(-x * (end - start))
-        discounts *= bond / (state_prices @ discounts)  # the shift of the rates that fits the curve
+        discounts *= bond / (state_prices @ discounts)
         state_prices = np.bincount(targets.ravel(), (chances * state_prices * discounts).ravel(), 2 * top + 1)
         x = spacing * np.arange(-top, top + 1)
         branches.append((targets, chances * discounts))
+    return branches, len(x)
+
+
+def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int) -> float:
+    """Hull and White's (1994) tree. It discounts every payment itself.
+
+    Its columns are the fixed flows, those of each decision, and last the option.
+    """
+    require(model.volatility > 0, "it needs some volatility")
+    columns = [fixed, *(decision.flows for decision in decisions)]
+    decided = np.array([decision.time for decision in decisions])
+    times = _tree_times(np.concatenate([decided, *(flows.times for flows in columns)]), steps)
+    small = len(times) <= MOST_STEPS and len(times) ** 1.5 * len(columns) < MOST_TREE_WORK
+    require(small, "it would take too many steps")
+    branches, nodes = _branches(model, times)
+    just_after = times + 2 * 10.0**-_DATE_DIGITS
     paid = np.zeros((len(times), len(columns) + 1))
     for column, flows in enumerate(columns):
-        np.add.at(paid[:, column], np.searchsorted(times, flows.times - 2e-8), flows.amounts)
-    due = np.searchsorted(times, [decision.time - 2e-8 for decision in decisions])
-    values = np.zeros((len(x), len(columns) + 1))
+        np.add.at(paid[:, column], np.searchsorted(just_after, flows.times), flows.amounts)
+    due = np.searchsorted(just_after, decided)
+    values = np.zeros((nodes, len(columns) + 1))
     for step in range(len(times) - 1, -1, -1):
         if step < len(branches):
-            values = np.einsum("bn,bnc->nc", branches[step][1], values[branches[step][0]])
+            targets, weights = branches[step]
+            values = np.einsum("bn,bnc->nc", weights, values[targets])
         values += paid[step]
         for index in np.flatnonzero(due == step)[::-1]:
             values[:, -1] = decisions[index].decided(values[:, -1], values[:, index + 1])

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from payoffs import Put
-from payoffs.pairs import PairPayoff
 from pde import reference
 from pde.base import checks, progress
 from pde.base.arrays import Array
@@ -25,11 +24,12 @@ from pde.pricing import rates
 from pde.pricing.volatility_fit import Quote
 from pde.reference import short_rate, trees
 from pde.reference.monte_carlo import MOST_PATHS
+from pde.reference.scope import require
 from pde.results.solution import BaseSolution, Solution
 from pde.results.titles import title_of
 from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
 from pde.studies.sources import as_run
-from pde.terms.instruments import Instrument, quoted_volatilities
+from pde.terms.instruments import HullWhite, Instrument, quoted_volatilities
 from pde.terms.option import Option
 from pde.trades.trade import trade_of
 
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 DEFAULT_STEPS = (100, 1000)
+_COLUMNS = ("method", "steps", "price", "difference", "standard_error", "seconds")
 
 
 class _Job(NamedTuple):
@@ -57,7 +58,9 @@ class Comparison(Drawn):
         self, rows: list[Record], solution: BaseSolution, seconds: float, skipped: dict[str, str]
     ) -> None:
         super().__init__(rows)
-        self.solution, self.seconds, self.skipped = solution, seconds, skipped
+        self.solution = solution
+        self.seconds = seconds
+        self.skipped = skipped
         self.price, self.error = solution._figure("price"), solution.error
         self.checks = Table(list(bounds_and_parity(solution)) if isinstance(solution, Solution) else [])
         self.greeks = Table(list(beside_closed_forms(solution)) if isinstance(solution, Solution) else [])
@@ -66,19 +69,16 @@ class Comparison(Drawn):
         return {"price": self.price, "error": self.error, "seconds": self.seconds}
 
     def to_dict(self) -> Record:
-        tables = {
-            "references": self.rows,
-            "skipped": self.skipped,
-            "checks": self.checks.rows,
-            "greeks": self.greeks.rows,
-        }
-        return self._attributes() | tables
+        tables = {"checks": self.checks.rows, "greeks": self.greeks.rows}
+        return self._attributes() | {"references": self.rows, "skipped": self.skipped} | tables
 
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         """A stock's trees as their steps grow; where none applies, each reference beside the solver."""
         from pde.plots import studies
 
-        title, solution, every, far = title_of(self.solution._source.keys()), self.solution, {}, {}
+        solution = self.solution
+        title = title_of(solution._source.keys())
+        every, far = {}, {}  # prices at each count of steps from the first, and at a few out to the last
         for method in reference.TREES:
             if isinstance(solution, Solution) and (steps := self["steps"][self["method"] == method]).size:
                 first = 10 if _tree_prices(solution, method, [10])[0].size else int(steps.min())
@@ -87,9 +87,7 @@ class Comparison(Drawn):
                 far[method] = _tree_prices(solution, method, np.geomspace(first, last, 45))
         if far:
             return studies.trees(title, self.price, self.error, every, far, path)
-        names = [
-            f"{row['method']}, {row['steps']} steps" if row["steps"] else str(row["method"]) for row in self
-        ]
+        names = [f"{row['method']}" + (f", {row['steps']} steps" if row["steps"] else "") for row in self]
         bars = [self.error, *(2 * np.nan_to_num(self["standard_error"]))]
         return studies.side_by_side(title, ["solver", *names], [self.price, *self["price"]], bars, path)
 
@@ -141,7 +139,8 @@ def compare(
     run = as_run(option, market, solver)
     subject, market = run.subject()
     counts = checks.each("steps", _listed(steps, DEFAULT_STEPS), lambda _, count: count)
-    paths, seed = checks.count("paths", paths, 100, MOST_PATHS), checks.count("seed", seed, 0, 2**53)
+    paths = checks.count("paths", paths, 100, MOST_PATHS)
+    seed = checks.count("seed", seed, 0, 2**53)
     if isinstance(subject, Option) and market:
         jobs = _of_an_option(subject, market, counts, trees, paths, seed)
     elif isinstance(subject, Instrument):
@@ -152,31 +151,21 @@ def compare(
     solution, seconds = _timed(run.solve)
     if seconds < 60 and not run.settings().fixes_grid:  # again, now that the kernels are loaded
         seconds = _timed(run.solve)[1]
-    reference.tree(Option(Put(1), 1), Market(1, 0, 0.2), 2)
+    reference.tree(Option(Put(1), 1), Market(1, 0, 0.2), 2)  # so that no tree's time includes compiling
     rows: list[Record] = []
     skipped = {}
     for done, (method, work, count) in enumerate(jobs, 1):
         try:
             result, took = _timed(work)
         except InputError as error:
-            if not isinstance(error, reference.NotApplicable) and (
-                steps is not None or error.field != "steps"
-            ):
+            too_few_by_default = steps is None and error.field == "steps"
+            if not isinstance(error, reference.NotApplicable) and not too_few_by_default:
                 raise
             skipped[method] = error.problem
             continue
         price, noise = result if isinstance(result, reference.Estimate) else (result, None)
         difference = price - solution._figure("price")
-        rows.append(
-            {
-                "method": method,
-                "steps": count,
-                "price": price,
-                "difference": difference,
-                "standard_error": noise,
-                "seconds": took,
-            }
-        )
+        rows.append(dict(zip(_COLUMNS, (method, count, price, difference, noise, took), strict=True)))
         progress.report("Comparing", done / len(jobs))
     return Comparison(rows, solution, seconds, skipped)
 
@@ -185,59 +174,55 @@ def _listed(given: object, default: object) -> object:
     return default if given is None else [given] if isinstance(given, str | int) else given
 
 
+def _formula_name(option: Option, market: Market) -> str:
+    if isinstance(market.volatility, Heston):
+        return "bates-integral" if market.jumps else "heston-integral"
+    if market.jumps:
+        return "merton-series"
+    return "margrabe" if option.payoff.combines_with.assets == 2 else "closed-form"
+
+
 def _of_an_option(
     option: Option, market: Market, counts: Sequence[object], methods: object, paths: int, seed: int
 ) -> list[_Job]:
-    stochastic = isinstance(market.volatility, Heston)
-    formula = "margrabe" if isinstance(option.payoff, PairPayoff) else "closed-form"
-    if stochastic or market.jumps:
-        formula = (
-            "merton-series" if not stochastic else "bates-integral" if market.jumps else "heston-integral"
-        )
-    jobs = [_Job(formula, lambda: reference.closed_form(option, market))]
+    jobs = [_Job(_formula_name(option, market), lambda: reference.closed_form(option, market))]
     if market.dividends:
         jobs.append(_Job("black-approximation", lambda: reference.black_approximation(option, market)))
     for method in checks.each("trees", _listed(methods, trees.TREES[:3]), trees.checked_method):
         for count in counts:
             taken = trees.steps_taken(method, count)
             jobs.append(_Job(method, functools.partial(reference.tree, option, market, taken, method), taken))
-    return [
-        *jobs,
-        _Job("monte-carlo", lambda: reference.monte_carlo(option, _simulated(option, market), paths, seed)),
-    ]
+    simulate = functools.partial(reference.monte_carlo, option, paths=paths, seed=seed)
+    return [*jobs, _Job("monte-carlo", lambda: simulate(_simulated(option, market)))]
 
 
 def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]) -> list[_Job]:
     with silenced():  # the solve gives the same warnings
         contract, own, _ = rates.joined(terms, market)
-    model, fixed = (
-        short_rate.ShortRate(own.curve, own.reversion, own.volatility),
-        contract.fixed.value(own.curve),
-    )
-    steps = [checks.count("steps", count, 1, short_rate.MOST_STEPS) for count in counts]
-    quoted = []
+    decisions = contract.decisions
+
+    def model() -> short_rate.ShortRate:
+        given = type(market.short_rate) if market and market.short_rate else HullWhite
+        require(given is HullWhite, f"it knows HullWhite, but not {given.__name__}")
+        return short_rate.ShortRate(own.curve, own.reversion, own.volatility)
+
+    def on_a_tree(n: int) -> _Job:
+        return _Job("trinomial", lambda: short_rate.trinomial(contract.fixed, decisions, model(), n), n)
+
+    jobs = []
     if quoted_volatilities(terms) and not contract.is_bermudan:
         quote = Quote(contract, own.curve)
         formula = "black" if quote.convention == "black" else "bachelier"
-        quoted = [_Job(formula, lambda: quote.options.intrinsic_value + quote.time_value)]
-    return [
-        *quoted,
-        _Job("bond-options", lambda: short_rate.bond_options(contract.decisions, model)),
-        _Job("jamshidian", lambda: fixed + short_rate.jamshidian(contract.decisions, model)),
-        *(
-            _Job(
-                "trinomial",
-                functools.partial(short_rate.trinomial, contract.fixed, contract.decisions, model, count),
-                count,
-            )
-            for count in steps
-        ),
-    ]
+        jobs.append(_Job(formula, lambda: quote.options.intrinsic_value + quote.time_value))
+    fixed = contract.fixed.value(own.curve)
+    jobs.append(_Job("bond-options", lambda: short_rate.bond_options(decisions, model())))
+    jobs.append(_Job("jamshidian", lambda: fixed + short_rate.jamshidian(decisions, model())))
+    return jobs + [on_a_tree(checks.count("steps", count, 1, short_rate.MOST_STEPS)) for count in counts]
 
 
 def _simulated(option: Option, market: Market) -> Market:
     """A surface's paths follow the local volatility that was fitted to it."""
-    if not isinstance(market.volatility, Surface):
+    if type(market.volatility) is not Surface:
         return market
     trade = trade_of(option, market)
     with silenced():
