@@ -17,6 +17,7 @@ from pde.files.tables import Row, Sheet, heading
 
 ADDED = ("asset", "size", "underlying")
 """The last cells of a row: an `Asset` or else why it has none, the multiplier in its symbol, and its name."""
+MOST_LISTED = 5
 _QUANTITIES = ("quantity", "long", "short")
 
 
@@ -122,11 +123,13 @@ class Statement(Listing):
         headed = [at for at in self._headed(self._headings["side"]) if at != self._own.get("kind")]
         places = [at for at in {*self._spare, *self._names} if not brokers.NOT_SIDES.search(self._keys[at])]
         sides = SideFinder(self.header, sorted(places), headed)
-        left_out: list[str] = []
+        left_out: dict[str, list[str]] = defaultdict(list)
         statuses: set[str] = set()
         for line, row, symbol, name, asset, problem in self._classified():
             if not (asset or problem):
-                left_out.append(f"line {line}, {checks.shown(self._label(row) or _first(row))}")
+                reason = "are lots that another row sums, or orders that were not filled"
+                reason = reason if self._is_not_held(row) else "hold no options or shares"
+                left_out[reason].append(f"line {line}, {checks.shown(self._label(row) or _first(row))}")
                 continue
             statuses.update(str(row[at]) for at in self._statuses)
             if symbol and _is_count(self._cell(row, "expiry")):
@@ -145,9 +148,9 @@ class Statement(Listing):
                 self.share_prices[name].update([quote for quote in quotes if _figure(quote)][:1])
             elif asset:
                 self.options.add(name)
-        if left_out:
-            listed = "; ".join(left_out[:5]) + "; and more" * (len(left_out) > 5)
-            warn(f"{self.sheet.name}: these rows hold no options or shares, and are left out: {listed}")
+        for reason, lines in left_out.items():
+            listed = "; ".join(lines[:MOST_LISTED]) + "; and more" * (len(lines) > MOST_LISTED)
+            warn(f"{self.sheet.name}: these rows {reason}, and are left out: {listed}")
         if unknown := sorted(status for status in statuses if not brokers.HELD.fullmatch(heading(status))):
             mend = "remove any that are orders and were not filled"
             warn(f"{self.sheet.name}: rows with the status {checks.shown(unknown)} count as held; {mend}")
@@ -219,6 +222,9 @@ class Statement(Listing):
             f"{checks.shown(label)} is not read as a call, a put or shares; {mend}, or remove the row",
         )
 
+    def _is_not_held(self, row: list[Cell]) -> bool:
+        return any(brokers.NOT_HELD.fullmatch(heading(row[at])) for at in self._statuses)
+
     def _is_uncounted(self, row: list[Cell]) -> bool:
         """With no quantity, or with money in its place, as under a statement's last position."""
         counts = [self._cell(row, field) for field in _QUANTITIES if field in self._own]
@@ -273,7 +279,7 @@ class Statement(Listing):
                 asset = Asset.SHARES
                 problem = ""
             opened = heads and not (asset or problem)
-            if any(brokers.NOT_HELD.fullmatch(heading(row[at])) for at in self._statuses):
+            if self._is_not_held(row):
                 yield Entry(line, row, symbol, name, None, "")
             else:
                 yield Entry(line, row, symbol, name, asset, problem)

@@ -11,6 +11,7 @@ from pde.cli import console
 from pde.cli.options import Json, Picture
 from pde.market.dividends import keys_in_pair
 from pde.pricing.runs import read_run
+from pde.terms.cash_flows import Calendar
 
 Kind = Annotated[str, Option(help="call or put.", show_default=False)]
 Spot = Annotated[str, Option(help="Today's price of the stock.", show_default=False)]
@@ -85,18 +86,18 @@ def implied(
 ) -> None:
     """The volatility that gives one call's or put's price. Exits 1 if none does."""
     terms = (checks.number("price", price), kind, spot, strike, expiry, rate, dividend_yield, exercise)
-    found = pde.implied_volatility(
-        *terms, dividends=_dividends(dividends), date=_today(date, expiry, dividends), details=True
-    )
-    figures = {
-        "implied_volatility": float(found[0]),
-        "error": float(found[4]),
-        "lowest_price": float(found[2]),
-        "highest_price": float(found[3]),
-        "status": str(found[1]),
-    }
-    console.print_json(
-        figures | {"volatility": figures["implied_volatility"]}
-    ) if json else console.print_figures(figures)
-    if figures["status"] != "ok":
+    date = _today(date, expiry, dividends)
+    found = pde.implied_volatility(*terms, dividends=_dividends(dividends), date=date, details=True)
+    volatility, status, lowest, highest, error = (figure.item() for figure in found)
+    figures = {"implied_volatility": volatility, "error": error}
+    figures |= {"lowest_price": lowest, "highest_price": highest, "status": status}
+    if json:
+        console.print_json(figures | {"volatility": volatility})
+    else:
+        console.print_figures(figures)
+    if status != "ok":
+        calendar = Calendar(checks.date("date", date) if date else None, "act/365")
+        if calendar.years("expiry", checks.moment("expiry", expiry)) == 0:
+            worth = f"the option is at its expiry, where it is worth {lowest:.8g} at any volatility"
+            console.say(f"{status}: {worth}; if it has hours left, give them as in --expiry 0.25d")
         raise Exit(1)

@@ -20,6 +20,16 @@ def test_price_and_implied_undo_each_other(command, expiry):
 def test_a_quote_with_no_volatility_says_why(command):
     done = command("implied", *TERMS, "--expiry", 1, "--price", 3)
     assert done.code == 1 and json.loads(done.out)["status"] == "too low"
+    assert "at its expiry" not in done.err
+
+
+@pytest.mark.parametrize("expiry", ["0", "0d", "2026-03-04"])
+def test_a_quote_at_expiry_gives_the_real_cause(command, expiry):
+    asked = ["implied", *TERMS, "--date", "2026-03-04", "--price", 4.01, "--expiry"]
+    done = command(*asked, expiry)
+    assert done.code == 1 and json.loads(done.out)["status"] == "too high"
+    assert "at its expiry, where it is worth 4 at any volatility" in done.err
+    assert "--expiry 0.25d" in done.err and command(*asked, "0.25d").code == 0
 
 
 def test_run_takes_a_scheme_and_tree_a_volatility(command):

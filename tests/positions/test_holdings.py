@@ -140,6 +140,15 @@ Date,Instrument,Description,Trans Code,Quantity,Price
 }
 
 
+def test_lots_are_left_out_for_their_own_reason(risk):
+    rows = f"SUMMARY,{OCC},-3\nLOT,{OCC},-1\nLOT,{OCC},-2\n,Total,\n"
+    done, found = risk(f"LevelOfDetail,Symbol,Quantity\n{rows}", *MARKET)
+    holds(found, -300)
+    lots, others = (line for line in done.err.splitlines() if "left out" in line)
+    assert "lots that another row sums" in lots and "line 3" in lots and "line 4" in lots
+    assert others.endswith("hold no options or shares, and are left out: line 5, 'Total'")
+
+
 @pytest.mark.parametrize("name", STATEMENTS)
 def test_a_covered_call_gives_its_own_spot_and_volatility(risk, name):
     done, found = risk(STATEMENTS[name])
