@@ -13,9 +13,10 @@ import typer
 from pde.base.errors import InputError
 from pde.cli import books, positions, quick, runs, studies
 from pde.cli.console import say, showing_progress
+from pde.cli.options import with_groups_spread
 from pde.version import __version__
 
-INTERRUPTED = 130
+INTERRUPTED = 128 + signal.SIGINT
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -31,12 +32,13 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
+Version = Annotated[
+    bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+]
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+def _options(version: Version = False) -> None:
     """Option prices by finite differences. Start with: pde example > put.yaml && pde run put.yaml"""
 
 
@@ -58,7 +60,7 @@ for _command in (
     positions.margin,
     positions.risk,
 ):
-    app.command()(_command)
+    app.command()(with_groups_spread(_command))
 
 
 def main(arguments: list[str] | None = None) -> None:

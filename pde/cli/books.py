@@ -1,6 +1,5 @@
 """The commands volatility, book and sweep."""
 
-import dataclasses
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,43 +9,31 @@ from typer import Argument, Option
 
 import pde
 from pde.cli import console, options
-from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, Scheduler, TableFile, Threads
+from pde.cli.options import Changes, Json, Overwrite, Picture, Reading, RunFile, Scheduler, TableFile, Threads
 
 
 def volatility(
-    file: Annotated[
-        Path, Argument(metavar="CLOSES.csv", help="Closing prices, as CSV or .xlsx.", show_default=False)
-    ],
+    file: Annotated[Path, Argument(metavar="CLOSES.csv", help="Closing prices, as CSV or .xlsx.")],
     periods_per_year: Annotated[float, Option(help="252 for daily closes, 52 for weekly.")] = 252,
     window: Annotated[int | None, Option(help="Use only this many of the latest returns.")] = None,
     column: options.CloseColumn = None,
     ticker: options.Ticker = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.SheetName = None,
+    *,
+    reading: Reading,
     json: Json = False,
 ) -> None:
     """Measure volatility from a history of closing prices."""
-    found = pde.historical_volatility(
-        file, periods_per_year, window, column, decimal, date_order, encoding, delimiter, sheet, ticker
-    )
+    choices = reading._asdict() | {"column": column, "ticker": ticker}
+    found = pde.historical_volatility(file, periods_per_year, window, **choices)
     if json:
-        console.print_json(
-            {name: value for name, value in dataclasses.asdict(found).items() if name != "column"}
-        )
+        console.print_json({name: value for name, value in vars(found).items() if name != "column"})
     else:
-        console.print_text(
-            f"volatility {found.volatility:.2%} ± {found.standard_error:.2%}, "
-            f"from {found.observations} returns"
-        )
+        estimate = f"{found.volatility:.2%} ± {found.standard_error:.2%}"
+        console.print_text(f"volatility {estimate}, from {found.observations} returns")
 
 
 def book(
-    file: Annotated[
-        Path, Argument(metavar="BOOK.csv", help="A row per option, as CSV or .xlsx.", show_default=False)
-    ],
+    file: Annotated[Path, Argument(metavar="BOOK.csv", help="A row per option, as CSV or .xlsx.")],
     output: TableFile = None,
     greeks: Annotated[bool, Option("--greeks", help="Add every Greek.")] = False,
     implied: Annotated[
@@ -62,11 +49,8 @@ def book(
     plot: Picture = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.SheetName = None,
+    *,
+    reading: Reading,
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -87,11 +71,7 @@ def book(
         scheduler=scheduler,
         overwrite=overwrite,
         keep=json,
-        decimal=decimal,
-        date_order=date_order,
-        encoding=encoding,
-        delimiter=delimiter,
-        sheet=sheet,
+        **reading._asdict(),
     )
     assert isinstance(result, BookResult)
     console.say_sources(result.sources)
@@ -100,9 +80,8 @@ def book(
     if output:
         console.say(f"wrote {result.rows:,} rows to {output}")
     if result.failed:
-        console.say(
-            f"{result.failed:,} of {result.rows:,} rows failed; the first is on {result.first_problem}"
-        )
+        failed = f"{result.failed:,} of {result.rows:,} rows failed"
+        console.say(f"{failed}; the first is on {result.first_problem}")
         raise typer.Exit(1)
 
 

@@ -15,7 +15,7 @@ from pde.results.solution import BaseSolution
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-PATIENCE = 0.7
+BAR_DELAY = 0.7
 """Seconds before a progress bar appears."""
 LOG_EVERY = 10.0
 
@@ -89,7 +89,8 @@ class _Bar:
     live: "Progress | None" = None
 
     def __init__(self) -> None:
-        self.next_at, self.task = time.monotonic() + (PATIENCE if sys.stderr.isatty() else LOG_EVERY), ""
+        self.next_at = time.monotonic() + (BAR_DELAY if sys.stderr.isatty() else LOG_EVERY)
+        self.task = ""
 
     def __call__(self, task: str, fraction: float) -> None:
         if task in progress.INNER_TASKS and self.task not in ("", task):

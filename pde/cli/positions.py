@@ -7,15 +7,16 @@ from typer import Argument, Exit, Option
 
 import pde
 from pde.cli import console, options
-from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, TableFile
-from pde.files.results import Drawn
+from pde.cli.options import Changes, Reading, Report, RunFile
+from pde.files.results import Drawn, Table
 
 _ALONG = "Dated closes, as CSV or .xlsx. The first row is today."
 Moves = Annotated[list[str] | None, Option(metavar="A,B", help="Such as --spot-moves=-10%,0,10%.")]
 
 
-def _report(result: Drawn, json: bool) -> None:
-    if json:
+def _deliver(result: Drawn, report: Report) -> None:
+    report.write(result)
+    if report.json:
         console.print_json(result.to_dict())
         return
     console.print_table(result)
@@ -35,59 +36,41 @@ def hedge(
     costs: Annotated[str | None, Option(help="A share of the money traded, such as 0.1%.")] = None,
     column: options.CloseColumn = None,
     ticker: options.Ticker = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.SheetName = None,
-    output: TableFile = None,
-    plot: Picture = None,
+    *,
+    reading: Reading,
+    report: Report,
     changes: Changes = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
 ) -> None:
     """Hedge a run's position: today, along a history, or over simulated paths."""
-    options.check_outputs(output, plot, overwrite)
+    report.check()
     result = pde.hedge(
         options.changed_run(file, changes), neutral=neutral, along=along, paths=paths, rebalances=rebalances,
         seed=seed, real_volatility=real_volatility, drift=drift, costs=costs, column=column, ticker=ticker,
-        decimal=decimal, date_order=date_order, encoding=encoding, delimiter=delimiter, sheet=sheet,
+        **reading._asdict(),
     )  # fmt: skip
-    options.deliver(result, output, plot, overwrite)
-    _report(result, json)
+    _deliver(result, report)
 
 
 def margin(
     file: RunFile,
-    along: Annotated[Path, Option(metavar="CLOSES.csv", help=_ALONG, show_default=False)],
+    along: Annotated[Path, Option(metavar="CLOSES.csv", help=_ALONG)],
     covered: Annotated[bool, Option("--covered", help="The stock is held on margin against it.")] = False,
     column: options.CloseColumn = None,
     ticker: options.Ticker = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.SheetName = None,
-    output: TableFile = None,
-    plot: Picture = None,
+    *,
+    reading: Reading,
+    report: Report,
     changes: Changes = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
 ) -> None:
     """Follow a written call's or put's margin account, by a textbook's rules."""
-    options.check_outputs(output, plot, overwrite)
-    result = pde.margin(
-        options.changed_run(file, changes), along=along, covered=covered, column=column, ticker=ticker,
-        decimal=decimal, date_order=date_order, encoding=encoding, delimiter=delimiter, sheet=sheet,
-    )  # fmt: skip
-    options.deliver(result, output, plot, overwrite)
-    _report(result, json)
+    report.check()
+    run = options.changed_run(file, changes)
+    result = pde.margin(run, along=along, covered=covered, column=column, ticker=ticker, **reading._asdict())
+    _deliver(result, report)
 
 
 def risk(
-    file: Annotated[
-        Path, Argument(metavar="BOOK.csv", help="A book with a quantity column.", show_default=False)
-    ],
+    file: Annotated[Path, Argument(metavar="BOOK.csv", help="A book with a quantity column.")],
     spot_moves: Moves = None,
     volatility_moves: Annotated[
         list[str] | None, Option(metavar="A,B", help="Added, such as 0,5%,10%.")
@@ -99,39 +82,29 @@ def risk(
     expiry_time: options.ExpiryTime = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    sheet: options.SheetName = None,
-    output: TableFile = None,
-    plot: Picture = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
+    *,
+    reading: Reading,
+    report: Report,
 ) -> None:
     """Total a book's value and Greeks, and its profit in scenarios. Exits 1 if any row fails."""
-    options.check_outputs(output, plot, overwrite)
+    report.check()
     result = pde.risk(
         file, spot_moves=options.names(spot_moves), volatility_moves=options.names(volatility_moves),
         days=options.names(days), values=options.assignments(values) | ({"date": date} if date else {}),
         columns=options.assignments(columns, "--column"), expiry_time=expiry_time, threads=threads,
-        scheduler=scheduler, decimal=decimal, date_order=date_order, encoding=encoding, delimiter=delimiter,
-        sheet=sheet,
+        scheduler=scheduler, **reading._asdict(),
     )  # fmt: skip
-    options.deliver(result, output, plot, overwrite)
+    report.write(result)
     console.say_sources(result.sources)
-    if json:
+    if report.json:
         console.print_json(result.to_dict())
     else:
         total = {"underlying": "total" + f", without {result.failed:,} rows" * bool(result.failed)}
-        for table in (
-            [*(result.underlyings if len(result.underlyings) > 1 else ()), {**total, **result.totals}],
-            result,
-            result.failures,
-        ):
-            if len(table):
-                console.print_table(table)
-                console.print_text("")
+        underlyings = result.underlyings.rows if len(result.underlyings) > 1 else []
+        totals = Table([*underlyings, {**total, **result.totals}])
+        for table in filter(len, (totals, result, result.failures)):
+            console.print_table(table)
+            console.print_text("")
         console.print_text(f"Worst: {result.worst['profit']:,.8g} with {result.worst['name']}")
     if result.failed:
         raise Exit(1)

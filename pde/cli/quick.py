@@ -13,11 +13,11 @@ from pde.market.dividends import keys_in_pair
 from pde.pricing.runs import read_run
 from pde.terms.cash_flows import Calendar
 
-Kind = Annotated[str, Option(help="call or put.", show_default=False)]
-Spot = Annotated[str, Option(help="Today's price of the stock.", show_default=False)]
-Strike = Annotated[str, Option(show_default=False)]
-Expiry = Annotated[str, Option(help="Years, a date, or such as 6m or 30d.", show_default=False)]
-Rate = Annotated[str, Option(help="Continuously compounded, such as 6%.", show_default=False)]
+Kind = Annotated[str, Option(help="call or put.")]
+Spot = Annotated[str, Option(help="Today's price of the stock.")]
+Strike = Annotated[str, Option()]
+Expiry = Annotated[str, Option(help="Years, a date, or such as 6m or 30d.")]
+Rate = Annotated[str, Option(help="Continuously compounded, such as 6%.")]
 Yield = Annotated[str, Option(help="Continuously compounded.")]
 Exercise = Annotated[str, Option(help="european or american.")]
 Dividends = Annotated[list[str] | None, Option("--dividend", metavar="TIME:AMOUNT", help="May be repeated.")]
@@ -45,7 +45,7 @@ def price(
     strike: Strike,
     expiry: Expiry,
     rate: Rate,
-    volatility: Annotated[str, Option(help="A year, such as 20%.", show_default=False)],
+    volatility: Annotated[str, Option(help="A year, such as 20%.")],
     dividend_yield: Yield = "0",
     exercise: Exercise = "european",
     dividends: Dividends = None,
@@ -72,7 +72,7 @@ def price(
 
 
 def implied(
-    price: Annotated[str, Option(help="The option's quote.", show_default=False)],
+    price: Annotated[str, Option(help="The option's quote.")],
     kind: Kind,
     spot: Spot,
     strike: Strike,

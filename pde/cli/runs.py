@@ -11,10 +11,8 @@ from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_run
 from pde.pricing.runs import Output
 
-PlotKind = Annotated[
-    str | None,
-    Option(help="summary (the default), value, surface, greeks, boundary, profit, volatility or plane."),
-]
+_PLOT_KINDS = "summary (the default), value, surface, greeks, boundary, profit, volatility or plane."
+PlotKind = Annotated[str | None, Option(help=_PLOT_KINDS)]
 
 
 def run(
@@ -43,7 +41,7 @@ def run(
 
 
 def show(
-    file: Annotated[Path, Argument(metavar="OUT.h5", help="A stored solution.", show_default=False)],
+    file: Annotated[Path, Argument(metavar="OUT.h5", help="A stored solution.")],
     plot: Picture = None,
     plot_kind: PlotKind = None,
     json: Json = False,
@@ -73,9 +71,8 @@ def example(
             key: path.read_text("utf-8").partition("\n")[0].lstrip("# ") if path.suffix == ".yaml" else ""
             for key, path in files.items()
         }
-        console.print_json(about) if json else console.print_table(
-            {"name": key, "about": text} for key, text in about.items()
-        )
+        rows = [{"name": key, "about": text} for key, text in about.items()]
+        console.print_json(about) if json else console.print_table(rows)
         return
     chosen = checks.choice("example", name.removesuffix(".yaml"), files)
     text = files[chosen].read_text("utf-8")

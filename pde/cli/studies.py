@@ -9,22 +9,19 @@ from typer import Argument, Option
 import pde
 from pde.base import checks
 from pde.cli import console
-from pde.cli.options import (
-    Changes,
-    Json,
-    Overwrite,
-    Picture,
-    RunFile,
-    TableFile,
-    changed_run,
-    check_outputs,
-    deliver,
-    names,
-)
+from pde.cli.options import Changes, Report, RunFile, changed_run, names
 from pde.files import documents
 from pde.files.results import Table
 from pde.studies.curves import curve_run
-from pde.terms.calendar import years_until
+from pde.terms.cash_flows import Calendar
+
+LARGEST_EXPONENT = 50
+"""Of a tree's growth or move in one period, so that its exponential cannot overflow."""
+_TREES = "cox-ross-rubinstein, leisen-reimer, trinomial (the defaults), jarrow-rudd."
+_QUOTES = "Implied volatilities, as `pde book --implied` writes."
+_COMPOUNDINGS = "continuous, simple, discount, annual, semiannual, quarterly or monthly."
+_TREE_VOLATILITY = "Sets the factors as Cox, Ross and Rubinstein do. Per year with --period-length."
+_TREE_PAYOFFS = ("vanilla", "asian", "lookback", "cash-or-nothing", "asset-or-nothing")
 
 
 def refine(
@@ -37,19 +34,16 @@ def refine(
     quantity: Annotated[
         str | None, Option("--quantity", "--greek", help="price (the default) or a Greek.")
     ] = None,
-    output: TableFile = None,
-    plot: Picture = None,
+    *,
+    report: Report,
     changes: Changes = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
 ) -> None:
     """Solve on finer and finer grids, and measure the order of convergence."""
-    check_outputs(output, plot, overwrite)
-    result = pde.refine(
-        changed_run(file, changes), levels=levels, schemes=names(scheme), axis=axis, quantity=quantity
-    )
-    deliver(result, output, plot, overwrite)
-    if json:
+    report.check()
+    run = changed_run(file, changes)
+    result = pde.refine(run, levels=levels, schemes=names(scheme), axis=axis, quantity=quantity)
+    report.write(result)
+    if report.json:
         console.print_json(result.to_dict())
         return
     for index, (label, (order, extrapolated, warning)) in enumerate(result.verdicts.items()):
@@ -66,27 +60,19 @@ def compare(
     steps: Annotated[
         list[str] | None, Option(metavar="N,N", help="The trees' steps (default: 100,1000).")
     ] = None,
-    tree: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME", help="cox-ross-rubinstein, leisen-reimer, trinomial (the defaults), jarrow-rudd."
-        ),
-    ] = None,
+    tree: Annotated[list[str] | None, Option(metavar="NAME", help=_TREES)] = None,
     paths: Annotated[int, Option(help="Monte Carlo paths.")] = 200_000,
     seed: Annotated[int, Option(help="Monte Carlo seed.")] = 0,
-    output: TableFile = None,
-    plot: Picture = None,
+    *,
+    report: Report,
     changes: Changes = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
 ) -> None:
     """Set the solver beside closed forms, trees and Monte Carlo."""
-    check_outputs(output, plot, overwrite)
-    result = pde.compare(
-        changed_run(file, changes), steps=names(steps), trees=names(tree), paths=paths, seed=seed
-    )
-    deliver(result, output, plot, overwrite)
-    if json:
+    report.check()
+    run = changed_run(file, changes)
+    result = pde.compare(run, steps=names(steps), trees=names(tree), paths=paths, seed=seed)
+    report.write(result)
+    if report.json:
         console.print_json(result.to_dict())
         return
     console.print_text(f"Solver: {result.price:.8g} ± {result.error:.1e} in {result.seconds:.4f} s")
@@ -100,76 +86,51 @@ def compare(
 
 
 def calibrate(
-    file: Annotated[
-        Path,
-        Argument(
-            metavar="QUOTES.csv",
-            help="Implied volatilities, as `pde book --implied` writes.",
-            show_default=False,
-        ),
-    ],
+    file: Annotated[Path, Argument(metavar="QUOTES.csv", help=_QUOTES)],
     model: Annotated[str, Option(help="heston, merton or bates.")] = "heston",
     spot: Annotated[str | None, Option(help="Default: the table's.")] = None,
     rate: Annotated[str | None, Option(help="Default: the table's.")] = None,
     dividend_yield: Annotated[str | None, Option(help="Default: the table's, or none.")] = None,
     date: Annotated[str | None, Option(help="Today, if the expiries are dates.")] = None,
-    output: TableFile = None,
-    plot: Picture = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
+    *,
+    report: Report,
 ) -> None:
     """Fit a model to implied volatilities, and print a market section to paste into a run file."""
-    check_outputs(output, plot, overwrite)
+    report.check()
     result = pde.calibrate(file, model, spot=spot, rate=rate, dividend_yield=dividend_yield, date=date)
-    deliver(result, output, plot, overwrite)
-    if json:
+    report.write(result)
+    if report.json:
         console.print_json(result.to_dict())
         return
-    console.print_text(
-        f"# Misfit in volatility points: {result.misfit:.3g} (root mean square), {result.worst:.3g} at worst"
-    )
+    misfit = f"{result.misfit:.3g} (root mean square), {result.worst:.3g} at worst"
+    console.print_text(f"# Misfit in volatility points: {misfit}")
     console.print_text(documents.dump({"market": result.section}).rstrip())
 
 
 def curve(
-    file: Annotated[
-        Path,
-        Argument(
-            metavar="FILE", help="A run file, or a table of quotes as CSV or .xlsx.", show_default=False
-        ),
-    ],
-    compounding: Annotated[
-        str, Option(help="continuous, simple, discount, annual, semiannual, quarterly or monthly.")
-    ] = "continuous",
+    file: Annotated[Path, Argument(metavar="FILE", help="A run file, or a table of quotes as CSV or .xlsx.")],
+    compounding: Annotated[str, Option(help=_COMPOUNDINGS)] = "continuous",
     times: Annotated[
         list[str] | None, Option(metavar="T,T", help="Years or dates (default: the curve's own).")
     ] = None,
-    output: TableFile = None,
-    plot: Picture = None,
+    *,
+    report: Report,
     changes: Changes = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
 ) -> None:
     """Print a market's discount factors, zero rates and forward rates."""
-    check_outputs(output, plot, overwrite)
+    report.check()
     result = pde.curve(changed_run(curve_run(file), changes), names(times), compounding)
-    deliver(result, output, plot, overwrite)
-    console.print_json(result.to_dict()) if json else console.print_table(result)
+    report.write(result)
+    console.print_json(result.to_dict()) if report.json else console.print_table(result)
 
 
 def tree(
-    spot: Annotated[float, Option(help="Today's spot.", show_default=False)],
-    periods: Annotated[int, Option(help="How many moves.", show_default=False)],
-    rate: Annotated[
-        str,
-        Option(help="Interest per period, such as 2.5%; per year with --period-length.", show_default=False),
-    ],
+    spot: Annotated[float, Option(help="Today's spot.")],
+    periods: Annotated[int, Option(help="How many moves.")],
+    rate: Annotated[str, Option(help="Interest per period, such as 2.5%; per year with --period-length.")],
     up: Annotated[str | None, Option(help="The up factor, such as 1.1 or 3650/3600.")] = None,
     down: Annotated[str | None, Option(help="The down factor.")] = None,
-    volatility: Annotated[
-        str | None,
-        Option(help="Sets the factors as Cox, Ross and Rubinstein do. Per year with --period-length."),
-    ] = None,
+    volatility: Annotated[str | None, Option(help=_TREE_VOLATILITY)] = None,
     strike: Annotated[float | None, Option(help="Leave out for a floating Asian or lookback.")] = None,
     kind: Annotated[str, Option(help="call or put.")] = "call",
     payoff: Annotated[
@@ -184,57 +145,52 @@ def tree(
     period_length: Annotated[
         str | None, Option(help="In years, such as 1/12. The rate is then annual and continuous.")
     ] = None,
-    output: TableFile = None,
-    plot: Picture = None,
-    json: Json = False,
-    overwrite: Overwrite = False,
+    *,
+    report: Report,
 ) -> None:
     """The classroom binomial tree: value, hedge and exercise at every node."""
-    check_outputs(output, plot, overwrite)
+    report.check()
     per_period = checks.number("rate", rate)
     length = 1.0
     if period_length is not None:
         given = checks.moment("period-length", period_length)
-        length = checks.positive(
-            "period-length",
-            given if isinstance(given, float) else years_until("period-length", given, None, "act/365"),
-        )
-        per_period = math.expm1(checks.number("rate", per_period * length, at_most=50))
-    if volatility is not None and up is None and down is None:
-        move = checks.number("volatility", volatility, above=0, at_most=50) * math.sqrt(length)
-        factors = math.exp(move), math.exp(-move)
-    elif volatility is None and up is not None and down is not None:
-        factors = _ratio("up", up), _ratio("down", down)
-    else:
-        raise pde.InputError("up", "give either --up and --down, or --volatility")
-    name = checks.choice(
-        "payoff", payoff, ("vanilla", "asian", "lookback", "cash-or-nothing", "asset-or-nothing")
-    )
+        length = checks.positive("period-length", Calendar().years("period-length", given))
+        per_period = math.expm1(checks.number("rate", per_period * length, at_most=LARGEST_EXPONENT))
+    factors = _factors(up, down, volatility, length)
+    name = checks.choice("payoff", payoff, _TREE_PAYOFFS)
     claim = {"type": checks.kind("kind", kind)} if name == "vanilla" else {"type": name, "kind": kind}
-    if len(level or ()) > 2 or (barrier is None and (level or rebate)):
-        raise pde.InputError("barrier", "give --barrier with one --level, or with two for a double barrier")
-    levels = dict(zip(("lower", "upper") if len(level or ()) == 2 else ("level",), level or (), strict=False))
+    barrier_keys = _barrier(barrier, level or [], rebate)
     result = pde.reference.lattice(
-        claim | {"strike": strike},
-        spot,
-        *factors,
-        per_period,
-        periods,
-        exercise,
-        barrier and {"type": barrier, "rebate": rebate, **levels},
+        claim | {"strike": strike}, spot, *factors, per_period, periods, exercise, barrier_keys
     )
     table = Table([node._asdict() for node in result.nodes])
-    if plot:
-        result.plot(plot)
-    if output:
-        table.save(output, overwrite)
+    if report.plot:
+        result.plot(report.plot)
+    if report.output:
+        table.save(report.output, report.overwrite)
     figures = {"price": result.price, "delta": result.delta, "probability": result.probability}
-    if json:
+    if report.json:
         console.print_json(figures | {"nodes": table.rows})
         return
     console.print_figures(figures)
     console.print_text("")
     console.print_table(row | {"exercise": "yes" if row["exercise"] else ""} for row in table)
+
+
+def _factors(up: str | None, down: str | None, volatility: str | None, years: float) -> tuple[float, float]:
+    if volatility is not None and up is None and down is None:
+        move = checks.number("volatility", volatility, above=0, at_most=LARGEST_EXPONENT) * math.sqrt(years)
+        return math.exp(move), math.exp(-move)
+    if volatility is None and up is not None and down is not None:
+        return _ratio("up", up), _ratio("down", down)
+    raise pde.InputError("up", "give either --up and --down, or --volatility")
+
+
+def _barrier(name: str | None, levels: list[float], rebate: float) -> object:
+    if len(levels) > 2 or (name is None and (levels or rebate)):
+        raise pde.InputError("barrier", "give --barrier with one --level, or with two for a double barrier")
+    keys = ("lower", "upper") if len(levels) == 2 else ("level",)
+    return name and {"type": name, "rebate": rebate, **dict(zip(keys, levels, strict=False))}
 
 
 def _ratio(field: str, text: str) -> float:
