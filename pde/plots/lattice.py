@@ -36,34 +36,27 @@ class Tree(NamedTuple):
 
 def draw(tree: Tree, path: disk.PathLike | None) -> Figure:
     periods = tree.nodes[-1].period
-    if periods > MOST_DRAWN[tree.recombines]:
-        raise InputError(
-            "periods", f"{periods} are too many to draw; give {MOST_DRAWN[tree.recombines]} or fewer"
-        )
+    if periods > (most := MOST_DRAWN[tree.recombines]):
+        raise InputError("periods", f"{periods} are too many to draw; give {most} or fewer")
 
     def height(node: Node) -> float:
         halves = [0.5 if tree.recombines else 2.0 ** (periods - 2 - k) for k in range(node.period)]
         return sum(half if move == "u" else -half for half, move in zip(halves, node.path, strict=True))
 
-    by_path, top = {node.path: node for node in tree.nodes}, max(abs(height(node)) for node in tree.nodes)
+    heights = {node.path: height(node) for node in tree.nodes}
+    top = max(map(abs, heights.values()))
     with canvas(path, max(2.0 * (periods + 1), 6.5), 0.95 * (2 * top + 1) + 0.9) as figure:
         axes = figure.subplots()
         for node in tree.nodes:
+            x, y = node.period, heights[node.path]
             lines = [f"spot {node.spot:.6g}", f"value {node.value:.6g}"]
             if not math.isnan(node.shares):
                 lines += [f"shares {node.shares + 0:.4g}", f"cash {node.cash + 0:.6g}"]
-                for after in (by_path[tree.after(node.path, move)] for move in "ud"):
-                    axes.plot(
-                        [node.period, after.period], [height(node), height(after)], color=GREY, linewidth=1
-                    )
-            box = {
-                "boxstyle": "round",
-                "facecolor": "#fbd9c0" if node.exercise else "white",
-                "edgecolor": GREY,
-            }
-            axes.text(
-                node.period, height(node), "\n".join(lines), ha="center", va="center", fontsize=9, bbox=box
-            )
+                for move in "ud":
+                    axes.plot([x, x + 1], [y, heights[tree.after(node.path, move)]], color=GREY, linewidth=1)
+            fill = "#fbd9c0" if node.exercise else "white"
+            box = {"boxstyle": "round", "facecolor": fill, "edgecolor": GREY}
+            axes.text(x, y, "\n".join(lines), ha="center", va="center", fontsize=9, bbox=box)
         title = f"Price {tree.price:.6g}; chance of a move up {tree.probability:.4g}; shaded nodes exercise"
         axes.set(title=title, xlabel="period", xticks=range(periods + 1), yticks=[])
         axes.set(xlim=(-0.45, periods + 0.45), ylim=(-top - 0.5, top + 0.5))

@@ -11,7 +11,7 @@ from payoffs import Payoff
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files import disk
-from pde.plots.canvas import COLOURS, GREY, canvas, literal
+from pde.plots.canvas import COLOURS, GREY, canvas, spread_over, zero_line
 
 
 class Priced(NamedTuple):
@@ -35,13 +35,13 @@ class Priced(NamedTuple):
 
 
 def draw(solution: Priced, path: disk.PathLike | None, kind: str) -> Figure:
-    timed, exercisable = len(solution.time) > 1, solution.exercise_boundary is not None
+    timed = len(solution.time) > 1
+    exercisable = solution.exercise_boundary is not None
     if kind == "boundary" and not exercisable:
         raise InputError("kind", "this option has no exercise boundary; choose another picture")
     if kind == "profit" and solution.break_even is None:
-        raise InputError(
-            "kind", "a profit diagram needs a payoff of the final spot alone; choose another picture"
-        )
+        problem = "a profit diagram needs a payoff of the final spot alone"
+        raise InputError("kind", f"{problem}; choose another picture")
     if kind == "surface" and not timed:
         raise InputError("kind", "an exact limit has no surface; choose another picture")
     last = [_boundary] if exercisable else [] if solution.break_even is None else [_profit]
@@ -54,13 +54,14 @@ def draw(solution: Priced, path: disk.PathLike | None, kind: str) -> Figure:
         "profit": [[_profit]],
     }
     rows = kinds[kind]
-    with canvas(path, 7 if len(rows[-1]) == 1 else 12, 4.6 if len(rows) == 1 else 7.2) as figure:
+    with canvas(
+        path, 7 if len(rows[-1]) == 1 else 12, 4.6 if len(rows) == 1 else 7.2, solution.title
+    ) as figure:
         cells = figure.add_gridspec(len(rows), 6)
         for row, drawn in enumerate(rows):
             for column, panel in enumerate(drawn):
                 width = 6 // len(drawn)
                 panel(figure.add_subplot(cells[row, column * width : (column + 1) * width]), solution)
-        figure.suptitle(literal(solution.title), wrap=True)
     return figure
 
 
@@ -85,17 +86,18 @@ def _today(solution: Priced) -> tuple[Array, Array]:
     return spots[inside], values[inside]
 
 
+def _row_at(solution: Priced, row: int, spots: Array) -> Array:
+    return np.interp(spots, solution.spots[row], solution.values[row], left=np.nan, right=np.nan)
+
+
 def _value(axes: Axes, solution: Priced) -> None:
-    (spots, values), payoff = _today(solution), solution.payoff
+    spots, values = _today(solution)
     fine = np.linspace(spots[0], spots[-1], 600)
-    paid = (
-        payoff(fine)
-        if payoff
-        else np.interp(fine, solution.spots[-1], solution.values[-1], left=np.nan, right=np.nan)
-    )
     axes.plot(spots, values, label="value today")
-    if payoff or len(solution.time) > 1:
-        axes.plot(fine, paid, color=GREY, linestyle="--", label="payoff" if payoff else "value at expiry")
+    if solution.payoff:
+        axes.plot(fine, solution.payoff(fine), color=GREY, linestyle="--", label="payoff")
+    elif len(solution.time) > 1:
+        axes.plot(fine, _row_at(solution, -1, fine), color=GREY, linestyle="--", label="value at expiry")
     axes.plot(solution.spot, solution.price, "o", color=COLOURS[1], label="today's spot")
     for index, level in enumerate(_barrier_levels(solution)):
         axes.axvline(level, color=COLOURS[3], linestyle=":", label=None if index else "barrier")
@@ -106,16 +108,10 @@ def _value(axes: Axes, solution: Priced) -> None:
 def _surface(axes: Axes, solution: Priced) -> None:
     windows = np.array([_window(solution, solution.spots[row]) for row in (0, -1)])
     spots = np.linspace(windows.min(), windows.max(), 200)
-    rows = np.unique(np.linspace(0, len(solution.time) - 1, 300).round().astype(int))
-    values = np.ma.masked_invalid(
-        [
-            np.interp(spots, solution.spots[row], solution.values[row], left=np.nan, right=np.nan)
-            for row in rows
-        ]
-    )
-    axes.figure.colorbar(
-        axes.contourf(spots, solution.time[rows], values, levels=20, cmap="viridis"), ax=axes, label="value"
-    )
+    rows = spread_over(len(solution.time), 300)
+    values = np.ma.masked_invalid([_row_at(solution, row, spots) for row in rows])
+    shading = axes.contourf(spots, solution.time[rows], values, levels=20, cmap="viridis")
+    axes.figure.colorbar(shading, ax=axes, label="value")
     axes.set(title="Value surface", xlabel="spot", ylabel="years from today")
     axes.grid(False)
 
@@ -144,7 +140,8 @@ def _gamma(axes: Axes, solution: Priced) -> None:
 
 
 def _boundary(axes: Axes, solution: Priced) -> None:
-    time, boundary = solution.time, np.asarray(solution.exercise_boundary)
+    time = solution.time
+    boundary = np.asarray(solution.exercise_boundary)
     for column in boundary.reshape(len(time), -1).T:
         known = np.pad(np.isfinite(column), 1)
         alone = known[1:-1] & ~known[:-2] & ~known[2:]  # exercise on one date only
@@ -152,17 +149,14 @@ def _boundary(axes: Axes, solution: Priced) -> None:
     axes.axhline(solution.spot, color=GREY, linestyle="--", label="today's spot")
     if not np.isfinite(boundary[:-1]).any():
         axes.text(0.5, 0.75, "no early exercise on the grid", transform=axes.transAxes, ha="center")
-    axes.set(
-        title="Exercise boundary",
-        xlabel="years from today",
-        ylabel="spot",
-        xlim=(-0.02 * time[-1], 1.02 * time[-1]),
-    )
+    axes.set(title="Exercise boundary", xlabel="years from today", ylabel="spot")
+    axes.set_xlim(-0.02 * time[-1], 1.02 * time[-1])
     axes.legend()
 
 
 def _profit(axes: Axes, solution: Priced) -> None:
-    payoff, even = solution.payoff, solution.break_even
+    payoff = solution.payoff
+    even = solution.break_even
     assert payoff and even is not None
     marks = [solution.spot, *even, *(payoff.kinks or ())]
     margin = max(0.4 * (max(marks) - min(marks)), 0.1 * solution.spot)
@@ -171,7 +165,7 @@ def _profit(axes: Axes, solution: Priced) -> None:
     axes.plot(spots, profit)
     for side, colour in ((profit > 0, COLOURS[2]), (profit < 0, COLOURS[1])):
         axes.fill_between(spots, profit, where=side, color=colour, alpha=0.15, linewidth=0)
-    axes.axhline(0, color=GREY, linewidth=0.8)
+    zero_line(axes)
     axes.plot(even, np.zeros(len(even)), "o", color=COLOURS[-1])
     listed = "\nbreak-even at " + ", ".join(f"{spot:.5g}" for spot in even[:4]) if even else ""
     axes.set(title=f"Profit at expiry{listed}", xlabel="spot at expiry", ylabel="payoff less today's price")

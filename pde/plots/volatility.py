@@ -9,15 +9,13 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files import disk
 from pde.files.stored import Tables
-from pde.plots.canvas import canvas, literal
-
-MOST_CURVES = 8
+from pde.plots.canvas import MOST_CURVES, canvas, spread_over
 
 
 def _shown(times: Array) -> list[tuple[float, tuple[float, ...]]]:
     """Some of the distinct times, each with a colour."""
     distinct = np.unique(times)
-    chosen = distinct[np.unique(np.linspace(0, len(distinct) - 1, MOST_CURVES).round().astype(int))]
+    chosen = distinct[spread_over(len(distinct), MOST_CURVES)]
     return [(time, colormaps["viridis"](0.9 * k / max(len(chosen) - 1, 1))) for k, time in enumerate(chosen)]
 
 
@@ -33,25 +31,22 @@ def smiles(axes: Axes, strike: Array, expiry: Array, quoted: Array, fitted: Arra
 def draw(tables: Tables, title: str, path: disk.PathLike | None) -> Figure:
     if "local_volatility" not in tables:
         raise InputError("kind", "this market has no local volatility or surface; choose another picture")
-    local, quotes = tables["local_volatility"], tables.get("quotes")
-    with canvas(path, 12 if quotes else 8, 4.8) as figure:
+    local = tables["local_volatility"]
+    quotes = tables.get("quotes")
+    with canvas(path, 12 if quotes else 8, 4.8, title) as figure:
         panels = figure.subplots(1, 2 if quotes else 1, squeeze=False)[0]
         if quotes:
             smiles(panels[0], quotes["strike"], quotes["expiry"], quotes["quoted"], quotes["fitted"])
         for time, colour in _shown(local["time"]):
-            rows = local["time"] == time
-            panels[-1].plot(
-                local["spot"][rows], 100 * local["volatility"][rows], color=colour, label=f"{time:.3g}"
-            )
+            spots, volatilities = (local[name][local["time"] == time] for name in ("spot", "volatility"))
+            panels[-1].plot(spots, 100 * volatilities, color=colour, label=f"{time:.3g}")
         panels[-1].set(title="Local volatility", xlabel="spot", ylabel="local volatility, %")
         panels[-1].legend(title="years from today")
-        figure.suptitle(literal(title), wrap=True)
     return figure
 
 
 def fit(*columns: Array, title: str, path: disk.PathLike | None) -> Figure:
     """From the columns that `smiles` takes."""
-    with canvas(path, 8, 5) as figure:
+    with canvas(path, 8, 5, title) as figure:
         smiles(figure.subplots(), *columns)
-        figure.suptitle(literal(title), wrap=True)
     return figure
