@@ -1,8 +1,10 @@
 """Checks on one field each. A check takes the field's name and a value, and returns it in a settled form."""
 
+import contextlib
 import datetime as dt
 import difflib
 import functools
+import itertools
 import math
 import re
 import reprlib
@@ -21,6 +23,7 @@ Moment = float | dt.date | dt.timedelta
 """A time: years from today, a date, or a length of time from today."""
 
 MOST_ITEMS = 10_000
+_NOT_LISTS = (str, bytes, Mapping)
 PLAIN_NUMBERS = (float, int, np.float64, np.int64)
 KINDS = {"call": "call", "c": "call", "calls": "call", "compra": "call", "ce": "call"} | {
     "put": "put", "p": "put", "puts": "put", "venta": "put", "pe": "put",
@@ -145,17 +148,11 @@ def time_of_day(field: str, value: object) -> dt.time:
     """Such as `16:00`, `4:15 PM` or `16:00 America/New_York`."""
     if isinstance(value, dt.time):
         return value
-    try:
-        found = (
-            spelling.read_date(f"2001-01-15 {value}")
-            if re.match(r"\d\d?(:| ?[aApP][mM])", str(value))
-            else None
-        )
-    except ValueError:
-        found = None
-    if found is None:
-        raise InputError(field, f"got {shown(value)}; give a time of day, such as 16:00")
-    return found.timetz() if isinstance(found, dt.datetime) else dt.time()
+    if re.match(r"\d\d?(:| ?[aApP][mM])", str(value)):
+        with contextlib.suppress(ValueError):
+            found = spelling.read_date(f"2001-01-15 {value}")  # any day will do
+            return found.timetz() if isinstance(found, dt.datetime) else dt.time()
+    raise InputError(field, f"got {shown(value)}; give a time of day, such as 16:00")
 
 
 def any_moment(field: str, value: object) -> Moment:
@@ -186,11 +183,7 @@ def moment(field: str, value: object) -> Moment:
 
 
 def each(field: str, values: object, check: Check[T], at_least: int = 1) -> tuple[T, ...]:
-    if (
-        isinstance(values, str | bytes | Mapping)
-        or not np.iterable(values)
-        or not isinstance(values, Iterable)
-    ):
+    if isinstance(values, _NOT_LISTS) or not np.iterable(values) or not isinstance(values, Iterable):
         raise InputError(field, f"got {shown(values)}; give a list")
     items = list(values)
     if not at_least <= len(items) <= MOST_ITEMS:
@@ -205,11 +198,10 @@ def moments(field: str, values: object) -> tuple[Moment, ...]:
 def rising(field: str, values: Iterable[object]) -> None:
     """Of the numbers among the values. Dates are checked once they are years."""
     numbers = [(index, value) for index, value in enumerate(values) if isinstance(value, float)]
-    for (_, earlier), (index, later) in zip(numbers, numbers[1:], strict=False):
+    for (_, earlier), (index, later) in itertools.pairwise(numbers):
         if later <= earlier:
-            raise InputError(
-                f"{field}.{index}", f"{later:g} follows {earlier:g}; give them in rising order, each once"
-            )
+            problem = f"{later:g} follows {earlier:g}; give them in rising order, each once"
+            raise InputError(f"{field}.{index}", problem)
 
 
 def one_of(*names: str) -> Check[str]:

@@ -68,7 +68,9 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
     if _silent.get():
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("pde", "functools"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

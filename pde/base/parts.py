@@ -88,9 +88,8 @@ def part(field: str, base: Callable[..., T], given: object) -> T:
         if name is None:
             raise InputError("type", f"missing; choose from: {', '.join(classes)}")
         if name == PYTHON_OBJECT:
-            raise InputError(
-                "", "this was a Python object, which a file cannot hold; give it in Python again"
-            )
+            problem = "this was a Python object, which a file cannot hold; give it in Python again"
+            raise InputError("", problem)
         chosen = classes[checks.choice("type" if isinstance(given, Mapping) else "", name, classes)]
     return cast(T, construct(field, chosen, arguments))
 

@@ -25,14 +25,11 @@ _SPANISH_MONTHS = (
     "ago agosto", "sep set septiembre setiembre", "oct octubre", "nov noviembre", "dic diciembre",
 )  # fmt: skip
 _SPANISH_DAYS = (
-    "lun lunes",
-    "martes",
-    "mie miercoles",
-    "jue jueves",
-    "vie viernes",
-    "sab sabado",
-    "dom domingo",
-)
+    "lun lunes", "martes", "mie miercoles", "jue jueves", "vie viernes", "sab sabado", "dom domingo",
+)  # fmt: skip
+DATE_ORDERS = ("day-first", "month-first")
+_MOST_UNITS = 1e6
+"""In a length of time, so that it fits a `timedelta`."""
 _YEAR_FIRST = re.compile(r"\d{4}[-/. ]|\d{8}$")
 
 
@@ -79,11 +76,12 @@ def looks_like_date(text: str) -> bool:
 
 def read_length_of_time(text: str) -> float | dt.timedelta | None:
     """Years from `1/12`, `6m` or `2y`; days from `30d` or `2w`, which a day count turns into years."""
-    amount, text = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e-?\d{1,2})?) ?", text.strip().lower()
+    text = text.strip().lower()
+    amount = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e-?\d{1,2})?) ?"
     if (ratio := re.fullmatch(rf"{amount}/ ?(\d{{1,3}}(?:\.\d+)?)", text)) and float(ratio[2]):
         return float(ratio[1]) / float(ratio[2])
     found = re.fullmatch(rf"{amount}(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", text)
-    if not found or abs(count := float(found[1])) > 1e6:
+    if not found or abs(count := float(found[1])) > _MOST_UNITS:
         return None
     unit = found[2][0]
     return count if unit == "y" else count / 12 if unit == "m" else DAY * count * (7 if unit == "w" else 1)
@@ -116,7 +114,7 @@ def date_readings(text: str) -> dict[str, dt.date]:
     year_first = bool(_YEAR_FIRST.match(text))
     leading = re.search(r"(?<![\d:])(\d{1,2})([-/. ]) ?\d{1,2}\2 ?\d", text)
     readings: dict[str, dt.date] = {}
-    for order in ("day-first", "month-first"):
+    for order in DATE_ORDERS:
         day_first = order == "day-first" and not year_first
         try:
             # The parser fills missing parts from its default, so two defaults expose a partial date.
@@ -129,9 +127,8 @@ def date_readings(text: str) -> dict[str, dt.date]:
         # The parser also swaps day and month, unasked, to make a date fit.
         part = first.day if order == "day-first" else first.month
         if first == second and (year_first or not leading or int(leading[1]) == part):
-            readings[order] = (
-                first.replace(tzinfo=zone) if zone or first.time() != dt.time() else first.date()
-            )
+            timed = zone or first.time() != dt.time()
+            readings[order] = first.replace(tzinfo=zone) if timed else first.date()
     return readings
 
 

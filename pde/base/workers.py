@@ -1,13 +1,14 @@
 """Chunks of work on local threads, local processes or a Dask cluster."""
 
 import collections
+import itertools
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -17,7 +18,10 @@ from pde.base.errors import InputError, warn
 CONNECT_SECONDS = 10.0
 NO_WORKERS_SECONDS = 30.0
 """How long a cluster may have no workers. One that adapts starts them only when it is given work."""
-POLL_SECONDS, STOP_SECONDS = 0.2, 1.0
+POLL_SECONDS = 0.2
+STOP_SECONDS = 1.0
+NEARLY_DONE = 0.99
+"""The most progress to report, since the number of chunks is only an estimate."""
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 _helpers: ContextVar["Workers | None"] = ContextVar("helpers", default=None)
@@ -33,7 +37,8 @@ class Workers:
     """Only a few chunks are in flight at once, which bounds the memory."""
 
     def __init__(self, executor: Executor, size: int) -> None:
-        self.executor, self.size = executor, size
+        self.executor = executor
+        self.size = size
 
     def _submit(self, work: Callable[[Chunk], Result], chunk: Chunk) -> Future[Result]:
         return self.executor.submit(work, chunk)
@@ -46,38 +51,39 @@ class Workers:
         self, work: Callable[[Chunk], Result], chunks: Iterable[Chunk], task: str, expected: float
     ) -> Iterator[Result]:
         """The results in the chunks' order. Progress is reported as `task`, out of `expected` chunks."""
-        flying: collections.deque[Future[Result]] = collections.deque()
-        waiting, done = iter(chunks), 0
+        pending: collections.deque[Future[Result]] = collections.deque()
+        waiting = iter(chunks)
+        done = 0
         try:
             while True:
-                room = range(self.size + 1 - len(flying))
-                flying.extend(self._submit(work, chunk) for _, chunk in zip(room, waiting, strict=False))
-                if not flying:
+                room = max(self.size + 1 - len(pending), 0)  # a cluster may have shrunk
+                pending.extend(self._submit(work, chunk) for chunk in itertools.islice(waiting, room))
+                if not pending:
                     return
-                while not wait([flying[0]], POLL_SECONDS).done:
-                    ready = sum(future.done() for future in flying)
-                    progress.report(task, min((done + ready + self._poll()) / expected, 0.99))
-                yield flying.popleft().result()
+                while not wait([pending[0]], POLL_SECONDS).done:
+                    ready = sum(future.done() for future in pending)
+                    progress.report(task, min((done + ready + self._poll()) / expected, NEARLY_DONE))
+                yield pending.popleft().result()
                 done += 1
-                progress.report(task, min(done / expected, 0.99))
+                progress.report(task, min(done / expected, NEARLY_DONE))
         finally:
-            for future in flying:
+            for future in pending:
                 future.cancel()
 
     def as_done(self, work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
-        flying: set[Future[Result]] = set()
+        pending: set[Future[Result]] = set()
         waiting = iter(chunks)
         try:
             while True:
-                room = range(2 * self.size - len(flying))
-                flying |= {self._submit(work, chunk) for _, chunk in zip(room, waiting, strict=False)}
-                if not flying:
+                room = max(2 * self.size - len(pending), 0)
+                pending |= {self._submit(work, chunk) for chunk in itertools.islice(waiting, room)}
+                if not pending:
                     return
-                done, flying = wait(flying, POLL_SECONDS, FIRST_COMPLETED)
+                done, pending = wait(pending, POLL_SECONDS, FIRST_COMPLETED)
                 self._poll()
                 yield from (future.result() for future in done)
         finally:
-            for future in flying:
+            for future in pending:
                 future.cancel()
 
 
@@ -92,14 +98,14 @@ class _Threads(Workers):
     def _submit(self, work: Callable[[Chunk], Result], chunk: Chunk) -> Future[Result]:
         def watched() -> Result:
             try:
-                with progress.listening(self._hear):
+                with progress.listening(self._on_progress):
                     return work(chunk)
             finally:
                 self._fractions[threading.get_ident()] = 0.0
 
         return self.executor.submit(watched)
 
-    def _hear(self, task: str, fraction: float) -> None:
+    def _on_progress(self, task: str, fraction: float) -> None:
         if self.stop.is_set():
             raise CancelledError
         if task not in progress.INNER_TASKS:
@@ -113,14 +119,16 @@ class _Threads(Workers):
 class _Cluster(Workers):
     def __init__(self, executor: Executor, count_threads: Callable[[], int]) -> None:
         super().__init__(executor, max(count_threads(), 1))
-        self._count_threads, self._last_staffed = count_threads, time.monotonic()
+        self._count_threads = count_threads
+        self._last_had_workers = time.monotonic()
         if not count_threads():
             warn(f"scheduler: the cluster has no workers; waiting up to {NO_WORKERS_SECONDS:g} s for one")
 
     def _poll(self) -> float:
         if threads := self._count_threads():
-            self.size, self._last_staffed = threads, time.monotonic()
-        elif time.monotonic() - self._last_staffed > NO_WORKERS_SECONDS:
+            self.size = threads
+            self._last_had_workers = time.monotonic()
+        elif time.monotonic() - self._last_had_workers > NO_WORKERS_SECONDS:
             raise InputError("scheduler", "the cluster has no workers; start some with `dask worker ADDRESS`")
         return 0.0
 
@@ -173,9 +181,10 @@ def hands() -> int:
 
 def share_out(work: Callable[[Chunk], object], chunks: Sequence[Chunk], task: str) -> None:
     """This thread and its helpers each take the next chunk when free, so a slow core holds nobody up."""
-    waiting, pool = iter(list(enumerate(chunks, 1))), _helpers.get()
+    waiting = iter(list(enumerate(chunks, 1)))
+    pool = _helpers.get()
 
-    def take_turns() -> None:
+    def take_chunks() -> None:
         try:
             for done, chunk in waiting:
                 work(chunk)
@@ -183,10 +192,9 @@ def share_out(work: Callable[[Chunk], object], chunks: Sequence[Chunk], task: st
         finally:
             collections.deque(waiting, 0)  # after a failure, that leaves nothing for the others
 
-    helping = (
-        [pool.executor.submit(take_turns) for _ in range(min(pool.size, len(chunks) - 1))] if pool else []
-    )
-    take_turns()
+    wanted = min(hands(), len(chunks)) - 1
+    helping = [pool.executor.submit(take_chunks) for _ in range(wanted)] if pool else []
+    take_chunks()
     for helper in helping:
         if not helper.cancel():
             helper.result()
@@ -209,19 +217,15 @@ def _cluster(scheduler: object) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "scheduler", "Dask is not installed; install option-pde with its `dask` extra"
-        ) from None
-    with ExitStack() as stack:
-        try:
-            client = (
-                scheduler
-                if isinstance(scheduler, Client)
-                else stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
-            )
-        except (OSError, TypeError, ValueError) as error:
-            mend = "give its address, or a Client"
-            raise InputError(
-                "scheduler", f"no Dask scheduler answers at {checks.shown(scheduler)}; {mend}"
-            ) from error
+        problem = "Dask is not installed; install option-pde with its `dask` extra"
+        raise InputError("scheduler", problem) from None
+    borrowed = isinstance(scheduler, Client)
+    try:
+        client: Client = (
+            scheduler if borrowed else Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        )
+    except (OSError, TypeError, ValueError) as error:
+        problem = f"no Dask scheduler answers at {checks.shown(scheduler)}; give its address, or a Client"
+        raise InputError("scheduler", problem) from error
+    with nullcontext() if borrowed else client:
         yield _Cluster(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))

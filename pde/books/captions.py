@@ -28,6 +28,10 @@ def date_in(text: str) -> str | None:
     return next((run for run in runs if spelling.looks_like_date(run) and cells.dates_in(run)), None)
 
 
+def _is_quote_line(name: str, last_price: str, change: str) -> bool:
+    return not cells.numbers_in(name) and bool(cells.numbers_in(last_price)) and change[0] in "+-"
+
+
 def in_titles(rows: Iterable[list[Cell]]) -> dict[str, str]:
     """The spot, the date, the expiry and the kind, where the rows above a table give them."""
     found: dict[str, str] = {}
@@ -37,7 +41,8 @@ def in_titles(rows: Iterable[list[Cell]]) -> dict[str, str]:
         line = " | ".join(filled)
         marks = list(re.finditer(rf"\b(?:{labels})\b[\s:=|]*", line, re.IGNORECASE))
         for mark, end in zip(marks, [*(mark.start() for mark in marks[1:]), len(line)], strict=False):
-            name, text = str(mark.lastgroup), line[mark.end() : end].partition("|")[0]
+            name = str(mark.lastgroup)
+            text = line[mark.end() : end].partition("|")[0]
             figures = [word for word in text.split() if cells.numbers_in(word.rstrip(","))]
             # A name such as `NIFTY 50` may stand before the figure, and the day's change after it.
             unsigned = [word.rstrip(",") for word in figures if word[0] not in "+-(" and "%" not in word]
@@ -45,13 +50,8 @@ def in_titles(rows: Iterable[list[Cell]]) -> dict[str, str]:
                 found.setdefault(name, value)
         if marks:
             continue
-        if (
-            len(filled) == 3
-            and not cells.numbers_in(filled[0])
-            and cells.numbers_in(filled[1])
-            and filled[2][0] in "+-"
-        ):
-            found.setdefault("spot", filled[1])  # a name, its last price and its change
+        if len(filled) == 3 and _is_quote_line(*filled):
+            found.setdefault("spot", filled[1])
         elif (kind := kind_in(line)) and len(filled) == 1:
             found |= {"kind": kind} | ({"expiry": date} if (date := date_in(line)) else {})
         elif filled and (date := date_in(filled[0])) and ":" in date:

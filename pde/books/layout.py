@@ -5,8 +5,8 @@ import datetime as dt
 import difflib
 import math
 import re
-import statistics
 from collections.abc import Collection, Iterator, Mapping
+from statistics import median
 
 from pde.base import checks, parts, spelling
 from pde.base.errors import inside, warn
@@ -34,7 +34,11 @@ from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
 
 CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
+THOUSANDTHS_ABOVE = 30
+"""A ratio of strike to spot about half-way, in its logarithm, from 1 to 1000."""
 _OPTIONAL = (*DEFAULTS, "date", *QUOTES[1:], *POSITION[1:])
+_MAY_HAVE_RIVALS = ("last", "underlying", "side", "value", "currency")
+"""Tables often have several columns that would do for these, so the choice gets no warning."""
 
 
 def open_book(
@@ -46,10 +50,12 @@ def open_book(
     position: Collection[str] = (),
     expiry_time: object = None,
 ) -> tuple[Listing, Layout]:
-    """Args:
-    given: Values for the columns that the table lacks.
-    named: The headings of columns that have none of the usual ones.
-    position: Which of the fields of a position to read. With a quantity, the table is a `Statement`.
+    """Find the table's columns and conventions, and refuse what would spoil every row.
+
+    Args:
+        given: Values for the columns that the table lacks.
+        named: The headings of columns that have none of the usual ones.
+        position: Which of the fields of a position to read. With a quantity, the table is a `Statement`.
     """
     held = "quantity" in position
     unread = {"volatility"} if implied else set(QUOTES)
@@ -62,15 +68,7 @@ def open_book(
     given = parts.keyed(given, titles)
     with inside("column"):
         named = parts.keyed(named, titles)
-    chosen = {heading(title) for title in named.values()}
-    titles = {
-        name: (str(named[name]),)
-        if name in named
-        else tuple(title for title in known if heading(title) not in chosen)
-        for name, known in titles.items()
-    }
-    if named.keys() & set(QUOTES):  # the user's choice goes ahead of a better kind of quote
-        titles |= dict.fromkeys(QUOTES[: min(QUOTES.index(name) for name in named if name in QUOTES)], ())
+    titles = _with_named(titles, named)
     sheet = _sheet(source, titles, dialect, bool(given or named))
     listing = (Statement if held else Listing)(sheet, titles, given)
     constants = _constants(listing, given, named)
@@ -105,6 +103,15 @@ def open_book(
     return listing, layout
 
 
+def _with_named(titles: Mapping[str, tuple[str, ...]], named: parts.Keys) -> dict[str, tuple[str, ...]]:
+    """A heading that the user names is its field's only one, and no other field's."""
+    chosen = {heading(title) for title in named.values()}
+    left = {name: tuple(t for t in known if heading(t) not in chosen) for name, known in titles.items()}
+    if named.keys() & set(QUOTES):  # the user's choice goes ahead of a better kind of quote
+        left |= dict.fromkeys(QUOTES[: min(QUOTES.index(name) for name in named if name in QUOTES)], ())
+    return left | {name: (str(title),) for name, title in named.items()}
+
+
 def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Dialect, lenient: bool) -> Sheet:
     def fits(found: set[str]) -> bool:
         return len(found) >= (1 if lenient else 2)
@@ -115,7 +122,7 @@ def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Diale
         rest, kind = marked(str(cell)[:LONGEST_HEADING])
         return heading(rest if kind and heading(rest) in quotes else cell)
 
-    return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key, repeats=True)
+    return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key)
 
 
 def _for_each_underlying(name: str, given: object) -> dict[str, float]:
@@ -145,33 +152,27 @@ def _constants(listing: Listing, given: parts.Keys, named: parts.Keys) -> parts.
             fault = "it is also given a value" if name in given else hint
             raise listing.sheet.refusal(f"the column {title!r} cannot be used for the {name}; {fault}")
     for name in given.keys() & listing.columns.keys():
-        if heading(title := listing.header[listing.columns.pop(name)]) == heading(name) and not (
-            name == "date" and "side" in listing.columns  # the day of a trade
-        ):
+        title = listing.header[listing.columns.pop(name)]
+        trade_date = name == "date" and "side" in listing.columns
+        if heading(title) == heading(name) and not trade_date:
             raise listing.sheet.refusal(f"{name} is both a column and a value for every row; remove one")
         warn(f"{listing.sheet.name}: the column {title!r} is ignored, since the {name} is given")
-    titled = {
-        name: value
-        for name, value in listing.titled.items()
-        if name not in listing.columns and name not in given and name != "kind"
-    }
+    settled = {*listing.columns, *given, "kind"}
+    titled = {name: value for name, value in listing.titled.items() if name not in settled}
     listing.sources |= {name: f"{value} in the title" for name, value in titled.items()}
     listing.sources |= {name: f"{value} as given" for name, value in given.items()}
     return {**titled, **given}
 
 
-def _spare(listing: Listing) -> list[str]:
-    return [title for at, title in enumerate(listing.header) if at not in listing.columns.values()]
-
-
 def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Keys) -> None:
     found = listing.columns.keys() | constants.keys() | listing.inferred
-    spare = {heading(title): title for title in _spare(listing)}
+    spare = {heading(title): title for title in listing.unused()}
     if "last" in found and ("price" in found or {"bid", "ask"} <= found):
         listing.drop("last")
     if "last" in found or {"bid", "ask"} <= found or isinstance(listing, Statement):
         found.add("price")
-    missing, hints = [], []
+    missing = []
+    hints = []
     for name in (name for name in titles if name not in found):
         close = difflib.get_close_matches(heading(name), spare, n=1, cutoff=0.85)
         if name not in _OPTIONAL:
@@ -187,16 +188,14 @@ def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Ke
 
 
 def _warn_of_doubts(listing: Listing) -> None:
-    source, header = listing.sheet.name, listing.header
+    source = listing.sheet.name
+    header = listing.header
     for name, at in listing.columns.items():
-        if (
-            name not in ("last", "underlying", "side", "value", "currency")
-            and heading(header[at]) not in map(heading, QUOTE_DATES)
-            and (rivals := listing.rivals(name))
-        ):
+        dates_a_quote = heading(header[at]) in map(heading, QUOTE_DATES)
+        if name not in _MAY_HAVE_RIVALS and not dates_a_quote and (rivals := listing.rivals(name)):
             taken = f"{header[at]!r} is taken for the {name}, and not {rivals[0]!r}"
             warn(f"{source}: {taken}; --column chooses another")
-    if exotic := [title for title in _spare(listing) if EXOTIC.search(heading(title))]:
+    if exotic := [title for title in listing.unused() if EXOTIC.search(heading(title))]:
         ignored = f"the column {exotic[0]!r} is ignored, and each row is priced as a plain call or put"
         warn(f"{source}: {ignored}; price other contracts with `pde run`")
     if "volatility" in listing.columns and heading(title := header[listing.columns["volatility"]]) == "vol":
@@ -217,17 +216,16 @@ def _sample(listing: Listing, layout: Layout, name: str) -> list[object]:
 
 
 def _settle_dates(listing: Listing, layout: Layout) -> None:
-    source, expiries = listing.sheet.name, _sample(listing, layout, "expiry")
+    source = listing.sheet.name
+    expiries = _sample(listing, layout, "expiry")
     if "date" not in layout.columns and "date" not in layout.constants:
         layout.constants["date"] = today = dt.date.today()
         if any(isinstance(expiry, dt.date) for expiry in expiries):
             warn(f"{source}: dates are counted from today, {today}; a `date` column or --date changes that")
     timed = any(isinstance(date, dt.datetime) for date in _sample(listing, layout, "date"))
     if timed and layout.expiry_time is None and any(type(expiry) is dt.date for expiry in expiries):
-        warn(
-            f"{source}: the quotes have a time of day, but the expiries have none and so fall at 00:00; "
-            "--expiry-time 16:00 sets one"
-        )
+        problem = "the quotes have a time of day, but the expiries have none and so fall at 00:00"
+        warn(f"{source}: {problem}; --expiry-time 16:00 sets one")
 
 
 def _in_thousandths(listing: Listing, layout: Layout) -> bool:
@@ -238,16 +236,18 @@ def _in_thousandths(listing: Listing, layout: Layout) -> bool:
         [value for value in _sample(listing, layout, name) if isinstance(value, float)]
         for name in ("strike", "spot")
     )
-    return bool(strikes and spots) and statistics.median(strikes) > 30 * statistics.median(spots)
+    return bool(strikes and spots) and median(strikes) > THOUSANDTHS_ABOVE * median(spots)
 
 
 def chunks(listing: Listing) -> Iterator[list[Row]]:
-    rows, characters = [], 0
+    rows = []
+    characters = 0
     for row in listing.rows():
         rows.append(row)
         characters += sum(len(cell) for cell in row[1] if isinstance(cell, str))
         if len(rows) == CHUNK_ROWS or characters > CHUNK_CHARACTERS:
             yield rows
-            rows, characters = [], 0
+            rows = []
+            characters = 0
     if rows:
         yield rows

@@ -18,17 +18,20 @@ CONTRACT = ("kind", "expiry", "strike")
 
 
 class Listing:
-    """Attributes:
-    header: The table's own headings, and then those of the fields that symbols or captions give.
-    columns: The place of each field.
-    sources: In words, where each field comes from.
-    titled: What the title rows say.
-    inferred: The fields that need no column, since others give them.
+    """A sheet's rows without captions or repeated headers, and with calls and puts on lines of their own.
+
+    Attributes:
+        header: The table's own headings, and then those of the fields that symbols or captions give.
+        columns: The place of each field.
+        sources: In words, where each field comes from.
+        titled: What the title rows say.
+        inferred: The fields that need no column, since others give them.
     """
 
     def __init__(self, sheet: Sheet, titles: Mapping[str, Sequence[str]], given: Collection[str]) -> None:
         """`given` names the fields that the user has a value for."""
-        self.sheet, self.titled = sheet, captions.in_titles(sheet.above)
+        self.sheet = sheet
+        self.titled = captions.in_titles(sheet.above)
         self._headings = {name: [heading(title) for title in known] for name, known in titles.items()}
         quotes = [title for name in (*QUOTES, "volatility") for title in self._headings.get(name, ())]
         self.sides = find_sides(sheet, quotes, self._headings["strike"])
@@ -43,7 +46,7 @@ class Listing:
         self.sources = {name: repr(self.header[at]) for name, at in self.columns.items()}
         if self.sides:
             self.sources["kind"] = "the side of the table"
-        self._doubt_kind()
+        self._check_kind_column()
         self._derive([name for name in CONTRACT if name not in self.columns and name not in given])
         if self._symbol is not None and "underlying" in titles and "underlying" not in given:
             self.columns.setdefault("underlying", self._symbol)
@@ -56,7 +59,7 @@ class Listing:
         self.columns.pop(name, None)
         self.sources.pop(name, None)
 
-    def _doubt_kind(self) -> None:
+    def _check_kind_column(self) -> None:
         """Compra and venta are a call and a put, but a purchase and a sale if the kind is elsewhere."""
         if (place := self.columns.get("kind")) is None or len(self._headings["kind"]) == 1:
             return
@@ -86,21 +89,18 @@ class Listing:
                 places = fitting or [at for at in places if headings[at] == heading(name) or not self.sample]
             places = [at for at in places if at not in columns.values()]
             if places and headings.count(headings[places[0]]) > 1 and name not in ("last", "underlying"):
-                raise self.sheet.refusal(
-                    f"two columns are headed {self.header[places[0]]!r}; rename one", self.sheet.start
-                )
+                raise self.sheet.headed_twice(self.header[places[0]])
             if places:
                 columns[name] = places[0]
         return columns
 
     def _derive(self, missing: list[str]) -> None:
-        symbols = [
-            at
-            for at in range(self._width)
-            if missing and 2 * sum(bool(read_symbol(row[at])) for row in self.sample) > len(self.sample)
-        ]
+        """Give the missing fields columns, from the first column that is mostly symbols or from captions."""
+        counts = (sum(bool(read_symbol(row[at])) for row in self.sample) for at in range(self._width))
+        symbols = [at for at, count in enumerate(counts) if 2 * count > len(self.sample)] if missing else []
         if symbols:
-            self._symbol, self._derived = symbols[0], missing
+            self._symbol = symbols[0]
+            self._derived = missing
         elif missing:
             said = self.titled.keys() | {name for _, row in self.sheet.rows() for name in self._caption(row)}
             self._captioned = [name for name in missing if name in said]
@@ -110,12 +110,15 @@ class Listing:
             self.sources[name] = f"the symbol in {self.header[symbols[0]]!r}" if symbols else "the captions"
         self.sample = self._sampled(self._listed())
 
+    def unused(self) -> list[str]:
+        """The headings of the columns that no field is read from."""
+        return [title for at, title in enumerate(self.header) if at not in self.columns.values()]
+
     def rivals(self, name: str) -> list[str]:
         """The headings of the unused columns that could also have been this one."""
         if self.columns[name] >= self._width:  # its own column could not be read
             return []
-        unused = (title for at, title in enumerate(self.header) if at not in self.columns.values())
-        return [title for title in unused if heading(title) in self._headings[name]]
+        return [title for title in self.unused() if heading(title) in self._headings[name]]
 
     def _caption(self, row: list[Cell]) -> dict[str, str]:
         """What a row says that only opens a section, such as `Puts` or `Expiry: 17 April 2026`."""
@@ -129,7 +132,8 @@ class Listing:
         return {name: value for name, value in said.items() if value}
 
     def _options(self) -> Iterator[Row]:
-        header, section = self.sheet.header, dict(self.titled)
+        header = self.sheet.header
+        section = dict(self.titled)
         width = len(header)
         repeated = [header, *([str(cell) for cell in row] for row in self.sheet.above[-1:])]
         for line, row in self.sheet.rows():

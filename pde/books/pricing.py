@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -28,7 +29,7 @@ from pde.files import disk, writers
 from pde.files.cells import Cell
 from pde.files.frames import Frame, FrameSheet
 from pde.files.results import Table
-from pde.files.tables import Dialect, Row, heading
+from pde.files.tables import Dialect, Row, Sheet, heading
 from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
 from pde.results.greeks import GREEKS
 
@@ -43,9 +44,11 @@ FAR = 200
 
 @dataclass
 class BookResult:
-    """Attributes:
-    columns: The whole table, when it is not written anywhere.
-    sources: Which column, title or given value was used for each field.
+    """How many rows were priced, and how many failed.
+
+    Attributes:
+        columns: The whole table, when it is not written anywhere.
+        sources: Which column, title or given value was used for each field.
     """
 
     rows: int = 0
@@ -64,10 +67,8 @@ class BookResult:
         return f"BookResult({self.rows:,} rows, {self.failed:,} failed)"
 
     def _repr_html_(self) -> str:
-        first = Table.of_columns(
-            {name: np.array(column[:10], dtype=object) for name, column in self.columns.items()}
-        )
-        return f"<p>{self!r}</p>{first._repr_html_()}"
+        first = {name: np.array(column[:10], dtype=object) for name, column in self.columns.items()}
+        return f"<p>{self!r}</p>{Table.of_columns(first)._repr_html_()}"
 
 
 class _Priced(NamedTuple):
@@ -79,21 +80,21 @@ class _Priced(NamedTuple):
     failures: dict[int, str]
     on_the_strike: int
 
+    def smile(self, implied: bool) -> Array:
+        """The strikes, spots, years and volatilities of the sound rows."""
+        volatility = self.results["implied_volatility"] if implied else self.inputs["volatility"]
+        points = np.array([self.inputs["strike"], self.inputs["spot"], self.inputs["years"], volatility])
+        return points[:, np.array(self.results["status"]) == "ok"]
+
 
 def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
     if not implied:
         return [*PRICES, *(GREEKS if greeks else ())]
     sides = [f"{side}_volatility" for side in ("bid", "ask") if side in layout.columns]
     forward = () if layout.yields is None else ("forward",)
-    return [
-        "implied_volatility",
-        "lowest_price",
-        "highest_price",
-        *sides,
-        *forward,
-        *(f"{name}_used" for name in ("spot", "strike", "years", "rate", "yield")),
-        *(GREEKS if greeks else ()),
-    ]
+    used = [f"{name}_used" for name in ("spot", "strike", "years", "rate", "yield")]
+    found = ["implied_volatility", "lowest_price", "highest_price", *sides, *forward, *used]
+    return [*found, *(GREEKS if greeks else ())]
 
 
 def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> Array:
@@ -104,20 +105,18 @@ def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> A
         "implied_volatility": found["volatility"],
         "lowest_price": found["lowest"],
         "highest_price": found["highest"],
-    }
-    columns |= {
+        "spot_used": book["spot"],
         "strike_used": book["strike"],
         "years_used": book["expiry"],
+        "rate_used": book["rate"],
         "yield_used": book["dividend_yield"],
+        "forward": book["spot"] * np.exp((book["rate"] - book["dividend_yield"]) * book["expiry"]),
     }
-    columns |= {"spot_used": book["spot"], "rate_used": book["rate"]}
-    columns["forward"] = book["spot"] * np.exp((book["rate"] - book["dividend_yield"]) * book["expiry"])
     for side in ("bid", "ask"):
         if f"{side}_volatility" in results:
             quoted = chunk.numbers(side)[at]
-            columns[f"{side}_volatility"] = inversion.invert(book, np.where(quoted > 0, quoted, np.nan))[
-                "volatility"
-            ]
+            positive = np.where(quoted > 0, quoted, np.nan)
+            columns[f"{side}_volatility"] = inversion.invert(book, positive)["volatility"]
     for name in results.keys() & columns.keys():
         results[name][at] = columns[name]
     for row in np.flatnonzero(found["status"]):
@@ -128,9 +127,8 @@ def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> A
 
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
-    results: dict[str, Array] = {
-        name: np.full(len(rows), np.nan) for name in _result_names(layout, greeks, implied)
-    }
+    names = _result_names(layout, greeks, implied)
+    results: dict[str, Array] = {name: np.full(len(rows), np.nan) for name in names}
     at, book = chunk.book()
     if implied:
         volatility = _invert(chunk, at, book, results)
@@ -149,28 +147,28 @@ def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -
     return _Priced(lines, own, inputs, {**results, "status": status}, chunk.problems, on_the_strike)
 
 
-def shared_out(listing: Listing, pool: Workers, most: int = 1_000_000) -> tuple[Iterator[list[Row]], float]:
+def worker_chunks(
+    listing: Listing, pool: Workers, most: int = 1_000_000
+) -> tuple[Iterator[list[Row]], float]:
     """The chunks, and about how many there are. A short book is cut up, so that every worker gets some."""
 
     def pieces() -> Iterator[list[Row]]:
         for rows in books.chunks(listing):
-            size = (
-                len(rows)
-                if len(rows) == books.CHUNK_ROWS
-                else max(-(-len(rows) // pool.size), SMALLEST_CHUNK)
-            )
-            size = min(size, most)
+            share = max(math.ceil(len(rows) / pool.size), SMALLEST_CHUNK)
+            size = min(len(rows) if len(rows) == books.CHUNK_ROWS else share, most)
             yield from (rows[start : start + size] for start in range(0, len(rows), size))
 
     rows = listing.sheet.size() * (2 if listing.sides else 1)
     return pieces(), max(rows / min(books.CHUNK_ROWS, most), min(pool.size, rows / SMALLEST_CHUNK), 1)
 
 
-class Doubts:
+class BookWarnings:
     """What is valid in a book but suspect, gathered over its chunks and said once."""
 
     def __init__(self, source: str) -> None:
-        self.source, self.far_strike, self.too_low = source, "", 0
+        self.source = source
+        self.far_strike = ""
+        self.too_low = 0
         self.on_the_strike = 0
         self.largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
 
@@ -184,7 +182,7 @@ class Doubts:
             self.far_strike = f"a strike of {strike[far[0]]:g} stands beside a spot of {spot[far[0]]:g}"
         self.too_low += sum(problem.startswith("too low") for problem in problems.values())
 
-    def say(self, rows: int) -> None:
+    def warn(self, rows: int) -> None:
         if self.far_strike:
             warn(f"{self.source}: {self.far_strike}; are they in the same unit?")
         if self.too_low > max(rows / 4, 2):
@@ -212,6 +210,21 @@ def _own_names(header: list[str], added: list[str]) -> list[str]:
     for name in set(header) & set(added):
         warn(f"the book's own {name!r} column is kept as 'input_{name}'")
     return writers.distinct([f"input_{name}" if name in added else name for name in header], added)
+
+
+def _check_target(target: disk.PathLike, sheet: Sheet, overwrite: bool) -> None:
+    path = disk.writable(target)
+    if not (overwrite or isinstance(sheet, FrameSheet)) and path.exists() and path.samefile(sheet.path):
+        raise InputError(str(target), "this is the book itself; choose another name, or ask to overwrite it")
+    writers.check_target(target, overwrite)
+
+
+def _writing(
+    output: disk.PathLike | IO[str] | None, overwrite: bool
+) -> contextlib.AbstractContextManager[writers.Append | None]:
+    if isinstance(output, str | os.PathLike):
+        return writers.table_file(output, "book", overwrite) if output else contextlib.nullcontext()
+    return contextlib.nullcontext(None if output is None else writers.stream_appender(output))
 
 
 def price_book(
@@ -265,76 +278,53 @@ def price_book(
     """
     if forward is not None and (checks.choice("forward", forward, ("parity",)) and not implied):
         raise InputError("forward", "parity needs quotes; add --implied")
+    position = ("underlying",) if forward or _gives_a_stocks_value(values) else ()
+    reading = construct("", Dialect, dialect)
     listing, layout = books.open_book(
-        book,
-        construct("", Dialect, dialect),
-        values or {},
-        columns or {},
-        implied,
-        ("underlying",) if forward or _gives_a_stocks_value(values) else (),
-        expiry_time,
+        book, reading, values or {}, columns or {}, implied, position, expiry_time
     )
-    sheet, target = listing.sheet, output if isinstance(output, str | os.PathLike) else None
-    framed = isinstance(sheet, FrameSheet)
-    if target:
-        if (
-            (path := disk.writable(target)).exists()
-            and not framed
-            and path.samefile(sheet.path)
-            and not overwrite
-        ):
-            raise InputError(
-                str(output), "this is the book itself; choose another name, or ask to overwrite it"
-            )
-        writers.check_target(target, overwrite)
+    sheet = listing.sheet
+    if target := output if isinstance(output, str | os.PathLike) else None:
+        _check_target(target, sheet, overwrite)
     if plot:
         disk.writable(plot, disk.PICTURE_SUFFIXES)
     if forward:
         layout.yields = implied_yields(books.chunks(listing), layout)
         listing.sources["dividend_yield"] = "put-call parity"
     names = _own_names(layout.header, [*_result_names(layout, greeks, implied), "status"])
-    result, doubts, size = BookResult(sources=listing.sources), Doubts(sheet.name), sheet.size()
+    result = BookResult(sources=listing.sources)
+    book_warnings = BookWarnings(sheet.name)
+    plotted_every = math.ceil(sheet.size() / MOST_PLOTTED)
     typed = target and not str(target).lower().endswith(".csv")
     smile: list[Array] = []
     every_line: list[int] = []
     one_spot = "spot" in layout.constants and "spot" not in layout.by_underlying
     underlyings: set[str] = set()
-    with contextlib.ExitStack() as stack:
-        pool, write = stack.enter_context(workers(threads, scheduler)), None
-        if target:
-            write = stack.enter_context(writers.table_file(target, "book", overwrite))
-        elif output is not None and not isinstance(output, str | os.PathLike):
-            write = writers.stream_appender(output)
-        work, (chunks, count) = (
-            functools.partial(_price_chunk, layout, greeks, implied),
-            shared_out(listing, pool),
-        )
-        for lines, own, inputs, results, failures, on_the_strike in pool.in_order(
-            work, chunks, "Book", count
-        ):
+    work = functools.partial(_price_chunk, layout, greeks, implied)
+    with workers(threads, scheduler) as pool, _writing(output, overwrite) as write:
+        chunks, count = worker_chunks(listing, pool)
+        for priced in pool.in_order(work, chunks, "Book", count):
+            lines, own, inputs, results, failures, on_the_strike = priced
             as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
-            as_numbers = {
-                **as_given,
-                **{names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs},
-            }
+            numbers = {names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs}
+            as_numbers = {**as_given, **numbers}
             if write:
                 write(as_numbers if typed else as_given)
-            if keep or framed or output is None:
+            if keep or output is None or isinstance(sheet, FrameSheet):
                 writers.collector(result.columns)(as_numbers)
                 every_line += lines
             if failures and not result.failed:
                 result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
-            result.rows, result.failed = result.rows + len(lines), result.failed + len(failures)
-            doubts.note(inputs, failures, on_the_strike)
+            result.rows += len(lines)
+            result.failed += len(failures)
+            book_warnings.note(inputs, failures, on_the_strike)
             if one_spot and "underlying" in layout.columns:
                 underlyings.update(map(underlying_in, set(own[layout.columns["underlying"]])))
             if plot:
-                volatility = results["implied_volatility"] if implied else inputs["volatility"]
-                points = np.array([inputs["strike"], inputs["spot"], inputs["years"], volatility])
-                smile.append(points[:, np.array(results["status"]) == "ok"][:, :: -(-size // MOST_PLOTTED)])
+                smile.append(priced.smile(implied)[:, ::plotted_every])
         if not result.rows:
             raise sheet.refusal("it has a header but no rows")
-    doubts.say(result.rows)
+    book_warnings.warn(result.rows)
     warn_if_one_spot(sheet.name, underlyings)
     if plot:
         from pde.plots.studies import smile as draw

@@ -34,6 +34,10 @@ from pde.terms.calendar import checked_day_count, years_until
 from pde.terms.settings import RELATIVE_TOLERANCE
 
 _PLAIN_PAIRS = re.compile(r"(?:\d{1,3}(?:\.\d+)?:\d{1,9}(?:\.\d+)?(?: |$)){1,1000}")
+_SPOT_BAND = 0.1
+"""Spots within one band of this width, in their logarithm, are taken to be of one underlying."""
+_BAND_EDGE = 1.0371
+"""Where a band starts. Any number will do that keeps the edges away from round prices."""
 Item = TypeVar("Item", bound=Hashable)
 Expiry = tuple[object, object, float, int]
 """The options that share a forward: their underlying, date, years to run and rough spot."""
@@ -104,9 +108,8 @@ def _dividends(cell: str) -> Schedule:
         return tuple(map(CashDividend, numbers, numbers))
     entries = [keys_in_pair(pair) for pair in re.split(r"[\s;]+", cell) if pair not in ("", "0")]
     if not all(entry["time"] for entry in entries):
-        raise InputError(
-            "dividends", f"got {checks.shown(cell)}; give time:amount pairs, such as 0.25:0.75 0.5:0.75"
-        )
+        mend = "give time:amount pairs, such as 0.25:0.75 0.5:0.75"
+        raise InputError("dividends", f"got {checks.shown(cell)}; {mend}")
     return checked_dividends("dividends", entries)
 
 
@@ -122,21 +125,20 @@ class Chunk:
     MAY_BE_BLANK: tuple[str, ...] = ()
 
     def __init__(self, rows: list[Row], layout: Layout) -> None:
-        self.layout, self.size, width = layout, len(rows), len(layout.header)
+        self.layout = layout
+        self.size = len(rows)
+        width = len(layout.header)
         self.problems = {
             row: f"line {line} has more cells than the header; quote numbers that hold commas"
             for row, (line, found) in enumerate(rows)
             if len(found) > width
         }
-        self.text: list[list[Cell]] = [
-            list(column) for column in zip(*(found for _, found in rows), strict=False)
-        ]
+        self.text: list[list[Cell]] = list(map(list, zip(*(found for _, found in rows), strict=False)))
         for row in self.problems:  # the surplus stays in the last column, so that nothing is lost
             self.text[width - 1][row] = ",".join(map(str, rows[row][1][width - 1 :]))
         self.faults: dict[str, dict[int, str]] = {}
-        self.values = {
-            name: self._read(name) for name in TITLES if name in layout.columns or name in layout.constants
-        }
+        present = layout.columns.keys() | layout.constants.keys()
+        self.values = {name: self._read(name) for name in TITLES if name in present}
         self._fill_by_underlying()
         self._clocks = list(zip(self.values["date"], self.values["day_count"], strict=True))
         lives = list(zip(self.values["expiry"], self._clocks, strict=True))
@@ -150,7 +152,8 @@ class Chunk:
             try:
                 known[item] = read(item)
             except (InputError, spelling.Ambiguous) as error:
-                known[item], faults[item] = None, str(error)
+                known[item] = None
+                faults[item] = str(error)
         if faults:
             self.faults[name] = {row: faults[item] for row, item in enumerate(items) if item in faults}
             if name not in self.UNNEEDED:
@@ -158,7 +161,8 @@ class Chunk:
         return [known[item] for item in items]
 
     def _read(self, name: str) -> list[object]:
-        layout, read = self.layout, reader(name, self.layout)
+        layout = self.layout
+        read = reader(name, layout)
         if name not in layout.columns:
             return [read(layout.constants[name])] * self.size
         optional = name in DEFAULTS and name != "exercise"
@@ -181,6 +185,10 @@ class Chunk:
                 if column[row] is None and name not in self.MAY_BE_BLANK:
                     self.problems.setdefault(row, none_for(name, underlying))
 
+    def _fail(self, where: Array, problem: str) -> None:
+        """A row keeps its first problem."""
+        self.problems = dict.fromkeys(np.flatnonzero(where).tolist(), problem) | self.problems
+
     def numbers(self, name: str) -> Array:
         return np.array(self.values.get(name, np.zeros(self.size)), dtype=float)
 
@@ -190,23 +198,20 @@ class Chunk:
             return self.numbers("price"), {}
         if not {"bid", "ask"} <= self.values.keys():
             last = self.numbers(QUOTES[-1])
-            return np.where(last > 0, last, np.nan), dict.fromkeys(
-                np.flatnonzero(last <= 0).tolist(), "no quote: the last price is zero"
-            )
+            untraded = dict.fromkeys(np.flatnonzero(last <= 0).tolist(), "no quote: the last price is zero")
+            return np.where(last > 0, last, np.nan), untraded
         bid, ask = self.numbers("bid"), self.numbers("ask")
         faults = {"crossed quote: the bid is above the ask": bid > ask}
         for side, quote in (("ask", ask), ("bid", bid)):
-            faults |= {
-                f"no quote: the {side} is zero": quote <= 0,
-                f"no quote: the {side} is missing": np.isnan(quote),
-            }
+            faults[f"no quote: the {side} is zero"] = quote <= 0
+            faults[f"no quote: the {side} is missing"] = np.isnan(quote)
         reasons = {row: reason for reason, where in faults.items() for row in np.flatnonzero(where).tolist()}
         return np.where((bid > 0) & (ask >= bid), (bid + ask) / 2, np.nan), reasons
 
     def expiries(self) -> list[Expiry]:
         with np.errstate(all="ignore"):
-            steps = np.nan_to_num(10 * np.log(self.numbers("spot") / 1.0371), posinf=0, neginf=0)
-        rough = steps.astype(int).tolist()
+            bands = np.log(self.numbers("spot") / _BAND_EDGE) / _SPOT_BAND
+        rough = np.nan_to_num(bands, posinf=0, neginf=0).astype(int).tolist()
         underlying = self.values.get("underlying", [""] * self.size)
         return list(zip(underlying, self.values["date"], self.numbers("years").tolist(), rough, strict=True))
 
@@ -250,14 +255,13 @@ class Chunk:
             contracts[name] = self.numbers("years" if name == "expiry" else name)
         usual = RELATIVE_TOLERANCE * contracts["spot"]
         np.copyto(contracts["tolerance"], usual, where=np.isnan(contracts["tolerance"]))
-        contracts["sign"], contracts["american"] = self.numbers("kind"), self.numbers("exercise") > 0
+        contracts["sign"] = self.numbers("kind")
+        contracts["american"] = self.numbers("exercise") > 0
         contracts["escrowed"] = [model == "escrowed" for model in self.values["dividend_model"]]
         if (yields := self.layout.yields) is not None:
             contracts["dividend_yield"] = [yields.get(expiry, np.nan) for expiry in self.expiries()]
-            for row in np.flatnonzero(np.isnan(contracts["dividend_yield"])).tolist():
-                self.problems.setdefault(
-                    row, "no forward: this expiry has no strike with both a call and a put quoted"
-                )
+            problem = "no forward: this expiry has no strike with both a call and a put quoted"
+            self._fail(np.isnan(contracts["dividend_yield"]), problem)
         book = Book(contracts, payouts)
         for name, row, problem in book.faults():
             self.problems.setdefault(row, f"{name}: {problem}")

@@ -1,6 +1,7 @@
 """Chains with a call and a put on each line, turned into a row for each option."""
 
 import itertools
+import math
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ from dataclasses import dataclass
 from pde.base import checks
 from pde.books.captions import kind_in
 from pde.files import cells
-from pde.files.cells import Cell
 from pde.files.tables import Row, Sheet, heading
 
 SAMPLE = 200
@@ -38,11 +38,9 @@ class Sides:
 
     def unfolded(self, rows: Iterator[Row], width: int) -> Iterator[Row]:
         for line, row in rows:
+            shared = [row[at] for at in self.shared]
             for kind, places in self.own.items():
-                yield (
-                    line,
-                    [*(row[at] for at in self.shared), kind, *(row[at] for at in places), *row[width:]],
-                )
+                yield line, [*shared, kind, *(row[at] for at in places), *row[width:]]
 
 
 def find_sides(sheet: Sheet, quotes: Collection[str], strikes: Collection[str]) -> Sides | None:
@@ -60,13 +58,15 @@ def _sides(header: list[str], names: dict[str, str], calls: dict[str, int], puts
 
 def _marked_sides(sheet: Sheet, quotes: Collection[str]) -> Sides | None:
     places: dict[str, dict[str, int]] = {"call": {}, "put": {}}
-    names, bare = {}, not any(heading(marked(title)[0]) in quotes for title in sheet.header)
+    names = {}
+    bare = not any(heading(marked(title)[0]) in quotes for title in sheet.header)
     for at, title in enumerate(sheet.header):
         rest, kind = marked(title)
         if kind is None and heading(title) in ("call", "put", "calls", "puts") and bare:
             rest, kind = "price", kind_in(title)
         if kind:
-            places[kind][heading(rest)], names[heading(rest)] = at, rest
+            places[kind][heading(rest)] = at
+            names[heading(rest)] = rest
     both = places["call"].keys() & places["put"].keys()
     return _sides(sheet.header, names, places["call"], places["put"]) if both & set(quotes) else None
 
@@ -92,21 +92,14 @@ def _repeated_sides(sheet: Sheet, quotes: Collection[str], strikes: Collection[s
     ):
         calls_first = trend > 0
     else:
-        raise sheet.refusal(
-            "two columns have each heading, and nothing says which are the calls; head them `call bid`, "
-            "`put bid` and so on"
-        )
+        mend = "head them `call bid`, `put bid` and so on"
+        raise sheet.refusal(f"two columns have each heading, and nothing says which are the calls; {mend}")
     return _sides(sheet.header, names, *((left, right) if calls_first else (right, left)))
 
 
 def _trend(sheet: Sheet, strike: int, quote: int) -> int:
     """Above zero if the quotes mostly rise with the strike, as puts do."""
-
-    def number(cell: Cell) -> float:
-        return next(iter(cells.numbers_in(cell).values()), float("nan"))
-
-    pairs = [(number(row[strike]), number(row[quote])) for _, row in itertools.islice(sheet.rows(), SAMPLE)]
-    slopes = [
-        (later[0] - earlier[0]) * (later[1] - earlier[1]) for earlier, later in itertools.pairwise(pairs)
-    ]
+    rows = itertools.islice(sheet.rows(), SAMPLE)
+    points = [[cells.rough_number(row[at], math.nan) for at in (strike, quote)] for _, row in rows]
+    slopes = [(x1 - x0) * (y1 - y0) for (x0, y0), (x1, y1) in itertools.pairwise(points)]
     return sum((slope > 0) - (slope < 0) for slope in slopes)

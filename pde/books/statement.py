@@ -12,7 +12,7 @@ from pde.books.directions import SideFinder
 from pde.books.listing import CONTRACT, Listing
 from pde.books.symbols import Asset, Symbol, read_symbol, underlying_in
 from pde.files import cells
-from pde.files.cells import Cell
+from pde.files.cells import Cell, rough_number
 from pde.files.tables import Row, Sheet, heading
 
 ADDED = ("asset", "size", "underlying")
@@ -30,11 +30,6 @@ class Entry(NamedTuple):
     underlying: str
     asset: Asset | None
     problem: str
-
-
-def _figure(cell: Cell) -> float:
-    """Near enough to tell its sign before the decimal mark is settled; 0 if it is no number."""
-    return next(iter(cells.numbers_in(cell).values()), 0.0)
 
 
 def _is_nil(cell: Cell) -> bool:
@@ -59,13 +54,15 @@ def _is_tagged_position(row: list[Cell]) -> bool:
 
 
 class Statement(Listing):
-    """Attributes:
-    signed: Whether any quantity is negative.
-    assets: The sorts of thing that it holds.
-    distinct: The different cells in its columns of currencies and of dates.
-    options: The underlyings of the options.
-    spots: For each underlying, the distinct cells in the column of spots.
-    share_prices: For each stock, the distinct prices of its shares.
+    """A listing of positions, with what only the whole of it can say.
+
+    Attributes:
+        signed: Whether any quantity is negative.
+        assets: The sorts of thing that it holds.
+        distinct: The different cells in its columns of currencies and of dates.
+        options: The underlyings of the options.
+        spots: For each underlying, the distinct cells in the column of spots.
+        share_prices: For each stock, the distinct prices of its shares.
     """
 
     def __init__(self, sheet: Sheet, titles: Mapping[str, Sequence[str]], given: Collection[str]) -> None:
@@ -134,26 +131,32 @@ class Statement(Listing):
             statuses.update(str(row[at]) for at in self._statuses)
             if symbol and _is_count(self._cell(row, "expiry")):
                 self.sources["expiry"] = "the symbols"
-            sides.note(row, _figure(self._cell(row, "quantity")) < 0, self._names)
+            sides.note(row, rough_number(self._cell(row, "quantity")) < 0, self._names)
             if symbol or (asset == Asset.SHARES and self._said(row, brokers.SHARES)):
                 self._missing = [field for field in CONTRACT if field not in (*self.columns, *self._given)]
-            if asset:
-                self.assets.add(asset)
-            for field, seen in self.distinct.items():
-                seen |= {self._cell(row, field)} - {""}
-            if _figure(spot := self._cell(row, "spot")) > 0:
-                self.spots[name].add(spot)
-            if asset == Asset.SHARES:
-                quotes = (self._cell(row, field) for field in ("price", "last"))
-                self.share_prices[name].update([quote for quote in quotes if _figure(quote)][:1])
-            elif asset:
-                self.options.add(name)
+            self._note(row, name, asset)
         for reason, lines in left_out.items():
             listed = "; ".join(lines[:MOST_LISTED]) + "; and more" * (len(lines) > MOST_LISTED)
             warn(f"{self.sheet.name}: these rows {reason}, and are left out: {listed}")
         if unknown := sorted(status for status in statuses if not brokers.HELD.fullmatch(heading(status))):
             mend = "remove any that are orders and were not filled"
             warn(f"{self.sheet.name}: rows with the status {checks.shown(unknown)} count as held; {mend}")
+        self._settle_sources(sides)
+
+    def _note(self, row: list[Cell], underlying: str, asset: Asset | None) -> None:
+        if asset:
+            self.assets.add(asset)
+        for field, seen in self.distinct.items():
+            seen |= {self._cell(row, field)} - {""}
+        if rough_number(spot := self._cell(row, "spot")) > 0:
+            self.spots[underlying].add(spot)
+        if asset == Asset.SHARES:
+            quotes = (self._cell(row, field) for field in ("price", "last"))
+            self.share_prices[underlying].update([quote for quote in quotes if rough_number(quote)][:1])
+        elif asset:
+            self.options.add(underlying)
+
+    def _settle_sources(self, sides: SideFinder) -> None:
         self.signed = sides.signed
         if self.assets - {Asset.OPTION, Asset.SHARES}:
             self.sources |= {field: "the symbols" for field in CONTRACT if field not in self._own}
@@ -209,7 +212,7 @@ class Statement(Listing):
         shares = self._said(row, brokers.SHARES)
         if self._said(row, brokers.CASH) or (brokers.NO_POSITION.fullmatch(label) and not shares):
             return None, ""
-        if _figure(self._cell(row, "strike")) or ("strike" in self._given and not shares):
+        if rough_number(self._cell(row, "strike")) or ("strike" in self._given and not shares):
             return self._option(row, None), ""
         if not _has_option_words(row):
             if self._is_uncounted(row) and not (shares and brokers.TICKER.fullmatch(label)):
@@ -217,10 +220,8 @@ class Statement(Listing):
             if shares or self._is_bare_ticker(row):
                 return Asset.SHARES, ""
         mend = "give an option its kind, strike and expiry in columns, or shares the type `stock`"
-        return (
-            None,
-            f"{checks.shown(label)} is not read as a call, a put or shares; {mend}, or remove the row",
-        )
+        problem = f"{checks.shown(label)} is not read as a call, a put or shares"
+        return None, f"{problem}; {mend}, or remove the row"
 
     def _is_not_held(self, row: list[Cell]) -> bool:
         return any(brokers.NOT_HELD.fullmatch(heading(row[at])) for at in self._statuses)

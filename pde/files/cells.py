@@ -10,11 +10,15 @@ from typing import TypeVar
 
 from pde.base import checks, spelling, zones
 from pde.base.errors import InputError
+from pde.base.spelling import DATE_ORDERS, DAY
 
 T = TypeVar("T")
 BLANKS = {"", "-", "--", "—", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n/d", "n/e", "s/d"}
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
-_ORDERS = ("day-first", "month-first")
+_EXCEL_DAYS = (10_000, 100_000)
+"""The day counts that are taken for dates: from 1927 to 2173."""
+_UNIX_SECONDS = (1e8, 4e9)
+"""From 1973 to 2096."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,14 @@ def numbers_in(cell: object) -> Mapping[str, float]:
         return _text_numbers(cell)
     if isinstance(cell, PerCent):
         cell = cell.value
-    return (
-        dict.fromkeys(".,", float(cell))
-        if isinstance(cell, int | float) and not isinstance(cell, bool)
-        else {}
-    )
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return dict.fromkeys(".,", float(cell))
+    return {}
+
+
+def rough_number(cell: Cell, default: float = 0.0) -> float:
+    """Under either decimal mark: near enough to tell its sign before the table's is settled."""
+    return next(iter(numbers_in(cell).values()), default)
 
 
 @functools.lru_cache(maxsize=50_000)
@@ -68,14 +75,16 @@ def dates_in(cell: Cell) -> Mapping[str, dt.date]:
     if isinstance(cell, dt.date):
         if isinstance(cell, dt.datetime) and cell.time() == dt.time() and not cell.tzinfo:
             cell = cell.date()
-        return dict.fromkeys(_ORDERS, cell)
+        return dict.fromkeys(DATE_ORDERS, cell)
     with contextlib.suppress(ValueError):
-        if 10_000 < (count := float(str(cell))) < 100_000:
+        if _EXCEL_DAYS[0] < (count := float(str(cell))) < _EXCEL_DAYS[1]:
             return dates_in(_EXCEL_EPOCH + dt.timedelta(days=count))
-        for unit in (1, 1e3, 1e6, 1e9):  # Unix times, from 1973 to 2096
-            if 1e8 < count / unit < 4e9:
-                instant = dt.datetime.fromtimestamp(count / unit, dt.UTC)
-                return dict.fromkeys(_ORDERS, instant if count / unit % 86_400 else instant.date())
+        for seconds in (count, count / 1e3, count / 1e6, count / 1e9):
+            if _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]:
+                instant = dt.datetime.fromtimestamp(seconds, dt.UTC)
+                return dict.fromkeys(
+                    DATE_ORDERS, instant if seconds % DAY.total_seconds() else instant.date()
+                )
     with contextlib.suppress(ValueError):
         return dates_in(dt.date.fromisoformat(str(cell).removesuffix(".0")))
     return spelling.date_readings(cell) if isinstance(cell, str) and spelling.looks_like_date(cell) else {}
@@ -92,9 +101,8 @@ def _one(field: str, cell: Cell, found: Mapping[str, T], convention: str | None,
     if not found or convention:
         refuse_formula(field, cell)
         fault = "missing" if is_blank(cell) else f"{checks.shown(cell)} is not {wanted}"
-        raise InputError(
-            field, f"{fault} as the rest of the file writes them" if found else f"{fault}; correct it"
-        )
+        ending = " as the rest of the file writes them" if found else "; correct it"
+        raise InputError(field, fault + ending)
     first, *others = dict.fromkeys(found.values())
     if others:
         raise spelling.Ambiguous(f"{field}: {cell!r} may be {first} or {others[0]}; say which with {flag}")
@@ -111,9 +119,8 @@ def date(field: str, cell: Cell, order: str | None) -> dt.date:
             zones.split_zone(cell)
         except zones.UnknownZone as error:
             raise InputError(field, str(error)) from None
-    return _one(
-        field, cell, dates_in(cell), order, "a date", "--date-order day-first or --date-order month-first"
-    )
+    flags = "--date-order day-first or --date-order month-first"
+    return _one(field, cell, dates_in(cell), order, "a date", flags)
 
 
 def printable(text: str) -> str:
@@ -123,6 +130,6 @@ def printable(text: str) -> str:
 
 def as_text(cell: object) -> str:
     """A cell for a CSV file, with anything that a spreadsheet would run as a formula marked as text."""
-    text = str(dates_in(cell)[_ORDERS[0]] if isinstance(cell, dt.date) else cell)
+    text = str(dates_in(cell)[DATE_ORDERS[0]] if isinstance(cell, dt.date) else cell)
     risky = text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "＠") or text[:1] in ("\t", "\r")
     return "'" + text if risky and text != "-" and not numbers_in(text) else text

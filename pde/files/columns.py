@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from pde.base import checks, spelling
-from pde.base.errors import InputError
 from pde.files import cells, disk
 from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, Sheet, heading
@@ -15,6 +14,7 @@ from pde.files.tables import Dialect, Row, Sheet, heading
 DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
 MOST_SMALL_ROWS = 100_000
 _NUMBERED_DATE = re.compile(r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?")
+"""YYYYMMDD, a spreadsheet's day count, or a Unix time."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,8 @@ class Conventions:
 
     def number(self, field: str, cell: Cell, title: str = "") -> float:
         """Divided by 100 if its column's title, and not the cell itself, has a per cent sign."""
-        return cells.number(field, cell, self.decimal) / (
-            100.0 if "%" in title and "%" not in str(cell) else 1.0
-        )
+        unit = 100.0 if "%" in title and "%" not in str(cell) else 1.0
+        return cells.number(field, cell, self.decimal) / unit
 
     def moment(self, field: str, cell: Cell, title: str = "") -> checks.Moment:
         """A date, or years; or days or months, if the title or the cell says so."""
@@ -56,28 +55,27 @@ def settle(
     sheet: Sheet, chunks: Callable[[], Iterable[list[Row]]], numbers: Sequence[int], dates: Sequence[int]
 ) -> Conventions:
     """The decimal mark and the date order of these columns, read off as many chunks of rows as it takes."""
-    settled, first = [], next(iter(chunks()), [])  # which nearly always tells
+    settled = []
+    first = next(iter(chunks()), [])  # which nearly always tells
     for given, places, readings, read in (
         (sheet.dialect.decimal, numbers, cells.numbers_in, cells.number),
         (sheet.dialect.date_order, dates, cells.dates_in, cells.date),
     ):
-        shown, unclear = {given} if given else set(), None
+        shown = {given} if given else set()
+        unclear = None
         for rows in () if given else itertools.chain([first], _after_the_first(chunks)):
             found = {row[at] for at in places for _, row in rows}
             shown = cells.conventions_shown(found, readings)
-            unclear = unclear or min(
-                (str(cell) for cell in found if len(set(readings(cell).values())) > 1), default=None
-            )
+            ambiguous = (str(cell) for cell in found if len(set(readings(cell).values())) > 1)
+            unclear = unclear or min(ambiguous, default=None)
             if shown or not unclear:
                 break
         if unclear and not shown:
             if read is cells.number and sheet.layout == "," and "," not in unclear:
                 shown = {"."}  # the convention of every file that is separated by commas
             else:
-                try:
+                with sheet.located():
                     read("the cell", unclear, None)
-                except spelling.Ambiguous as error:
-                    raise sheet.refusal(str(error)) from None
         settled.append(shown.pop() if len(shown) == 1 else None)
     return Conventions(*settled)
 
@@ -91,55 +89,38 @@ def read_small(
     unused: Callable[[Sheet], Sequence[str]] = lambda sheet: (),
     most_rows: int = MOST_SMALL_ROWS,
 ) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
-    """Each row's line and its cells that are not blank: `moments`, `words` as text, and the
-    rest as numbers.
-    """
-    sheet = Sheet(
-        path, titles, lambda found: len(found & set(needed)) >= min(len(needed), 2), Dialect(), repeats=True
-    )
+    """Each row's line and its cells that are not blank: `moments`, `words` as text, the rest as numbers."""
+    enough = min(len(needed), 2)
+    sheet = Sheet(path, titles, lambda found: len(found & set(needed)) >= enough, Dialect())
     for name in unused(sheet):
         sheet.columns.pop(name, None)
-    for name, at in sheet.columns.items():
-        alike = [
-            other for other, title in enumerate(sheet.header) if heading(title) == heading(sheet.header[at])
-        ]
-        # A book's results follow the vendor's own columns, whose headings may differ only in spelling.
-        if len(alike) > 1 and (
-            sheet.header[-1] != "status" or sheet.header.count(sheet.header[alike[-1]]) > 1
-        ):
-            raise sheet.refusal(f"two columns are headed {sheet.header[at]!r}; rename one", sheet.start)
-        sheet.columns[name] = alike[-1]
-    if missing := [name for name in needed if name not in sheet.columns]:
-        raise sheet.refusal(
-            f"there is no {' or '.join(missing)} column; add it, or rename the one that is meant"
-        )
-    rows = list(itertools.islice(sheet.rows(), most_rows + 1))
-    if len(rows) > most_rows:
-        raise sheet.refusal(f"it is past the limit of {most_rows:,} rows; shorten it")
-    numbers = [at for name, at in sheet.columns.items() if name not in words]
-    conventions = settle(
-        sheet, lambda: [rows], numbers, [at for name, at in sheet.columns.items() if name in moments]
-    )
+    sheet.columns = columns = {name: _last_alike(sheet, at) for name, at in sheet.columns.items()}
+    if missing := " or ".join(name for name in needed if name not in columns):
+        raise sheet.refusal(f"there is no {missing} column; add it, or rename the one that is meant")
+    rows = sheet.all_rows(most_rows)
+    numbers = [at for name, at in columns.items() if name not in words]
+    dates = [at for name, at in columns.items() if name in moments]
+    conventions = settle(sheet, lambda: [rows], numbers, dates)
 
     def value(name: str, cell: Cell) -> object:
         read = conventions.moment if name in moments else conventions.number
-        return str(cell) if name in words else read(name, cell, sheet.header[sheet.columns[name]])
+        return str(cell) if name in words else read(name, cell, sheet.header[columns[name]])
 
     found = []
     for line, row in rows:
         if len(row) > len(sheet.header):
             raise sheet.refusal("it has more cells than the header; quote numbers that hold commas", line)
-        try:
-            found.append(
-                (
-                    line,
-                    {
-                        name: value(name, row[at])
-                        for name, at in sheet.columns.items()
-                        if not cells.is_blank(row[at])
-                    },
-                )
-            )
-        except (InputError, spelling.Ambiguous) as error:
-            raise sheet.refusal(str(error), line) from None
+        with sheet.located(line):
+            values = {
+                name: value(name, row[at]) for name, at in columns.items() if not cells.is_blank(row[at])
+            }
+        found.append((line, values))
     return sheet, found
+
+
+def _last_alike(sheet: Sheet, at: int) -> int:
+    """A book's results follow the vendor's own columns, whose headings may differ only in spelling."""
+    *earlier, last = sheet.headed_like(at)
+    if earlier and (sheet.header[-1] != "status" or sheet.header.count(sheet.header[last]) > 1):
+        raise sheet.headed_twice(sheet.header[at])
+    return last

@@ -20,30 +20,35 @@ from pde.base.errors import InputError, warn
 PathLike = str | os.PathLike[str]
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 STANDARD_INPUT = "standard input"
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_BLOCK = 1 << 20
+BLOCK = 1 << 20
+"""Bytes read at a time."""
+_LONGEST_STEM = 200
+"""Bytes, so that a draft's name stays within the 255 that file systems allow."""
+
+
+def _expanded(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("file", f"got {checks.shown(path)}; give a path")
+    return Path(path).expanduser()
 
 
 def existing(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError("file", f"got {checks.shown(path)}; give a path")
-    found = Path(path).expanduser()
+    found = _expanded(path)
     if os.path.isdir(found):
         raise InputError(str(path), "this is a folder; name a file")
     if not os.path.isfile(found):
-        siblings = (
-            os.listdir(found.parent) if os.access(found.parent, os.R_OK) and found.parent.is_dir() else []
-        )
+        listable = os.access(found.parent, os.R_OK) and found.parent.is_dir()
+        siblings = os.listdir(found.parent) if listable else []
         close = difflib.get_close_matches(found.name, siblings, n=1, cutoff=0.8)
-        raise InputError(
-            str(path), "no such file; " + (f"did you mean {close[0]!r}?" if close else "check the path")
-        )
+        mend = f"did you mean {close[0]!r}?" if close else "check the path"
+        raise InputError(str(path), f"no such file; {mend}")
     if not os.access(found, os.R_OK):
         raise InputError(str(path), "it cannot be read; check its permissions")
     return found
@@ -65,52 +70,52 @@ def encoding_of(path: Path, encoding: str | None = None) -> str:
     """The whole file is checked against it, so that no read fails part-way."""
     try:
         name = codecs.lookup(encoding).name if encoding else _detect(path)
-        offence = _first_offence(path, name)
+        bad_byte = _first_bad_byte(path, name)
     except (LookupError, TypeError):
         raise InputError("encoding", f"unknown name {encoding!r}; give one such as utf-8 or cp1252") from None
-    if offence is not None:
-        raise InputError(str(path), f"it is not {name} text (see byte {offence:,}); save it again as UTF-8")
+    if bad_byte is not None:
+        raise InputError(str(path), f"it is not {name} text (see byte {bad_byte:,}); save it again as UTF-8")
     return "utf-8-sig" if name == "utf-8" else name
 
 
 def _detect(path: Path) -> str:
     with open(path, "rb") as file:
         head = file.read(4096)
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
     if head.count(0) > len(head) / 4:  # every other byte of Latin text in UTF-16
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if (offence := _first_offence(path, "utf-8")) is None:
+    if (bad_byte := _first_bad_byte(path, "utf-8")) is None:
         return "utf-8"
     if 0 in head:
         raise InputError(str(path), "it is not a text file; save it as UTF-8 text")
     with open(path, "rb") as file:
-        file.seek(max(offence - 32768, 0))
+        file.seek(max(bad_byte - 32768, 0))
         sample = file.read(65536)
     text = sample.decode("utf-8", "replace")
     if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
         return "utf-8"  # with a stray byte, which the caller reports
     # Western text seldom has four accented letters in a row; other alphabets always do.
-    if not re.search(rb"[\xa1-\xff]{4}", sample) and _first_offence(path, "cp1252") is None:
+    if not re.search(rb"[\xa1-\xff]{4}", sample) and _first_bad_byte(path, "cp1252") is None:
         warn(f"{path}: not UTF-8, so it is read as Windows-1252")
         return "cp1252"
     from charset_normalizer import from_bytes
 
     if (guess := from_bytes(sample).best()) is None:
         return "utf-8"
-    warn(
-        f"{path}: neither UTF-8 nor Windows-1252, so it is read as {guess.encoding}, "
-        "the likeliest; --encoding sets another"
-    )
+    choice = f"it is read as {guess.encoding}, the likeliest; --encoding sets another"
+    warn(f"{path}: neither UTF-8 nor Windows-1252, so {choice}")
     return guess.encoding
 
 
-def _first_offence(path: Path, encoding: str) -> int | None:
-    decoder, done = codecs.getincrementaldecoder(encoding)(), 0
+def _first_bad_byte(path: Path, encoding: str) -> int | None:
+    """Where the first byte is that does not fit the encoding."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    done = 0
     with open(path, "rb") as file:
         while True:
-            block = file.read(_BLOCK)
+            block = file.read(BLOCK)
             try:
                 decoder.decode(block, final=not block)
             except UnicodeError as error:
@@ -122,9 +127,7 @@ def _first_offence(path: Path, encoding: str) -> int | None:
 
 def writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     """Refuse, before any work is done, a path that could not be written."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError("file", f"got {checks.shown(path)}; give a path")
-    target = Path(path).expanduser()
+    target = _expanded(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise InputError(str(path), f"unknown format; end the name with one of: {', '.join(suffixes)}")
     if os.path.exists(target) and not os.path.isfile(target):
@@ -148,9 +151,8 @@ def failing_clearly(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            str(path), f"it could not be written ({error.strerror or error}); nothing was changed"
-        ) from error
+        problem = f"it could not be written ({error.strerror or error}); nothing was changed"
+        raise InputError(str(path), problem) from error
 
 
 def _lock(file: BinaryIO) -> bool:
@@ -179,7 +181,7 @@ def _clear_drafts(stem: Path) -> None:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """An open draft, `NAME.1234abcd.part`, that takes the place of `path` only if the block succeeds."""
     target = Path(os.path.realpath(writable(path)))
-    stem = target.with_name(os.fsdecode(os.fsencode(target.name)[:200]))
+    stem = target.with_name(os.fsdecode(os.fsencode(target.name)[:_LONGEST_STEM]))
     draft = stem.with_name(f"{stem.name}.{uuid.uuid4().hex[:8]}.part")
     _clear_drafts(stem)
     try:

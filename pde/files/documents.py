@@ -16,7 +16,10 @@ MOST_BYTES = 1_000_000
 MOST_DEPTH = 20
 MOST_VALUES = 50_000
 """That aliases may add."""
+_TOO_DEEP = f"nesting is past the limit of {MOST_DEPTH} levels; flatten it"
 _CORE = "tag:yaml.org,2002:"
+_SCALARS = ("str", "timestamp", "int", "float", "bool", "null")
+_NUMBER_WITH_COMMA = re.compile(r"[+-]?\d+(,\d{3})*,\d+(\.\d+)?([eE]-?\d+)? ?%?")
 # What word processors and web pages put in place of plain characters.
 _SPACES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 _QUOTED = re.compile(
@@ -55,16 +58,10 @@ def _parse(text: str, source: str) -> tuple[object, Lines]:
         mark = getattr(error, "problem_mark", None)
         context = getattr(error, "context_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read")
-        start = (
-            f", which starts on line {context.line + 1}"
-            if context and mark and context.line != mark.line
-            else ""
-        )
-        raise InputError(
-            "",
-            f"broken YAML{start}: {problem}; check the indentation, brackets and quotes",
-            f"{source}:{mark.line + 1}" if mark else source,
-        ) from None
+        earlier = context and mark and context.line != mark.line
+        start = f", which starts on line {context.line + 1}" if context and earlier else ""
+        problem = f"broken YAML{start}: {problem}; check the indentation, brackets and quotes"
+        raise InputError("", problem, f"{source}:{mark.line + 1}" if mark else source) from None
     except AssertionError:  # how the library rejects a version directive that it does not know
         raise InputError("", "broken YAML: remove the %YAML line", source) from None
     if len(documents) > 1:
@@ -74,31 +71,34 @@ def _parse(text: str, source: str) -> tuple[object, Lines]:
 
 def _check_limits(text: str, source: str) -> None:
     """Count the values as if every alias were written out, without doing so."""
-    total, added, sizes, open_ones = 0, 0, {}, []
+    total = added = 0
+    sizes = {}
+    unclosed = []
     for event in YAML(typ="safe", pure=True).parse(text):
         place = f"{source}:{event.start_mark.line + 1}"
         if isinstance(event, events.CollectionStartEvent):
-            open_ones.append((event.anchor, total))
+            unclosed.append((event.anchor, total))
             sizes[event.anchor] = MOST_VALUES + 1  # an alias inside its own anchor never ends
             total += 1
         elif isinstance(event, events.CollectionEndEvent):
-            anchor, start = open_ones.pop()
+            anchor, start = unclosed.pop()
             sizes[anchor] = total - start
         elif isinstance(event, events.AliasEvent):
-            total, added = total + sizes.get(event.anchor, 1), added + sizes.get(event.anchor, 1)
+            total += sizes.get(event.anchor, 1)
+            added += sizes.get(event.anchor, 1)
         elif isinstance(event, events.ScalarEvent):
             total += 1
-        if len(open_ones) > MOST_DEPTH:
-            raise InputError("", f"nesting is past the limit of {MOST_DEPTH} levels; flatten it", place)
+        if len(unclosed) > MOST_DEPTH:
+            raise InputError("", _TOO_DEEP, place)
         if added > MOST_VALUES:
-            raise InputError(
-                "", f"with aliases expanded it is past the limit of {MOST_VALUES:,} values; shorten it", place
-            )
+            problem = f"with aliases expanded it is past the limit of {MOST_VALUES:,} values; shorten it"
+            raise InputError("", problem, place)
 
 
 class _Reader:
     def __init__(self, source: str) -> None:
-        self.source, self.yaml = source, YAML(typ="safe", pure=True)
+        self.source = source
+        self.yaml = YAML(typ="safe", pure=True)
         self.lines: Lines = {}
 
     def refusal(self, node: Node, path: tuple[str, ...], problem: str) -> InputError:
@@ -108,21 +108,15 @@ class _Reader:
         self.lines.setdefault(tuple(map(checks.plain, path)), node.start_mark.line + 1)
         kind = str(node.tag).removeprefix(_CORE)
         if len(path) > MOST_DEPTH:
-            raise self.refusal(
-                node, path[:2], f"nesting is past the limit of {MOST_DEPTH} levels; flatten it"
-            )
+            raise self.refusal(node, path[:2], _TOO_DEEP)
         if kind == "map" and isinstance(node, nodes.MappingNode):
             return self._mapping(node, path)
         if kind == "seq" and isinstance(node, nodes.SequenceNode):
-            return [
-                self.read(item, (*path, str(index))) for index, item in enumerate(self._items(node, path))
-            ]
-        if kind not in ("str", "timestamp", "int", "float", "bool", "null") or not isinstance(
-            node, nodes.ScalarNode
-        ):
-            raise self.refusal(
-                node, path, f"the tag {node.tag} is not allowed, as a run file holds only data; remove it"
-            )
+            items = self._items(node, path)
+            return [self.read(item, (*path, str(index))) for index, item in enumerate(items)]
+        if kind not in _SCALARS or not isinstance(node, nodes.ScalarNode):
+            problem = f"the tag {node.tag} is not allowed, as a run file holds only data; remove it"
+            raise self.refusal(node, path, problem)
         if kind in ("str", "timestamp"):
             return node.value
         try:
@@ -131,20 +125,9 @@ class _Reader:
             return node.value
 
     def _mapping(self, node: Node, path: tuple[str, ...]) -> dict[str, object]:
-        pairs: list[tuple[Node, Node]] = []
-        for key, value in node.value:
-            if (
-                getattr(node, "flow_style", False)
-                and pairs
-                and value.tag == _CORE + "null"
-                and _split_number(pairs[-1][1], key)
-            ):
-                pairs[-1] = pairs[-1][0], _rejoined(pairs[-1][1], key)
-            else:
-                pairs.append((key, value))
         found: dict[str, object] = {}
         inherited: dict[str, object] = {}
-        for key, value in pairs:
+        for key, value in _pairs(node):
             if key.tag == _CORE + "merge":
                 for parent in reversed(value.value) if isinstance(value, nodes.SequenceNode) else [value]:
                     if not isinstance(parent, nodes.MappingNode):
@@ -153,13 +136,13 @@ class _Reader:
                 continue
             if not isinstance(key, nodes.ScalarNode):
                 raise self.refusal(key, path, "a key must be a plain name")
+            inner = (*path, key.value)
+            spelt = tuple(map(checks.plain, inner))
             if key.value in found:
-                first = self.lines[tuple(map(checks.plain, (*path, key.value)))]
-                raise self.refusal(
-                    key, (*path, key.value), f"duplicate key, first given on line {first}; remove one"
-                )
-            self.lines[tuple(map(checks.plain, (*path, key.value)))] = key.start_mark.line + 1
-            found[key.value] = self.read(value, (*path, key.value))
+                problem = f"duplicate key, first given on line {self.lines[spelt]}; remove one"
+                raise self.refusal(key, inner, problem)
+            self.lines[spelt] = key.start_mark.line + 1
+            found[key.value] = self.read(value, inner)
         return inherited | found
 
     def _items(self, node: Node, path: tuple[str, ...]) -> list[Node]:
@@ -168,11 +151,9 @@ class _Reader:
         A line's end is no such space: `[34,36,` and then `38,40]` are four numbers.
         """
         items = list(node.value)
-        split = [
-            i
-            for i in range(1, len(items))
-            if getattr(node, "flow_style", False) and _split_number(items[i - 1], items[i])
-        ]
+        if not getattr(node, "flow_style", False):
+            return items
+        split = [i for i in range(1, len(items)) if _split_number(items[i - 1], items[i])]
         gaps = [pair for pair in itertools.pairwise(items) if not _adjoin(*pair)]
         spaced = any(left.end_mark.line == right.start_mark.line for left, right in gaps)
         # No list of whole numbers has `05` in it, or 0 in every other place.
@@ -181,20 +162,28 @@ class _Reader:
         )
         if not split or not (spaced or (gaps and decimal and len(split) > 1)):
             return items
+        text = f"{items[split[0] - 1].value},{items[split[0]].value}"
         if len(split) == 1 or any(i + 1 in split for i in split):
-            text = f"{items[split[0] - 1].value},{items[split[0]].value}"
-            raise self.refusal(
-                node,
-                path,
-                f"{text} may be one number or two; use a decimal point, or a space after the comma",
-            )
+            problem = f"{text} may be one number or two; use a decimal point, or a space after the comma"
+            raise self.refusal(node, path, problem)
         if not decimal:
-            text = f"{items[split[0] - 1].value},{items[split[0]].value}"
             place = f"{self.source}:{node.start_mark.line + 1}"
             warn(f"{place}: {text} is read as one number; for two, put a space after the comma")
         for i in reversed(split):
             items[i - 1 : i + 1] = [_rejoined(items[i - 1], items[i])]
         return items
+
+
+def _pairs(mapping: Node) -> list[tuple[Node, Node]]:
+    """Its keys and values. In `{rate: 0,05}` YAML takes the decimals for a key with no value."""
+    pairs: list[tuple[Node, Node]] = []
+    for key, value in mapping.value:
+        bare = getattr(mapping, "flow_style", False) and value.tag == _CORE + "null"
+        if bare and pairs and _split_number(pairs[-1][1], key):
+            pairs[-1] = pairs[-1][0], _rejoined(pairs[-1][1], key)
+        else:
+            pairs.append((key, value))
+    return pairs
 
 
 def _adjoin(left: Node, right: Node) -> bool:
@@ -204,14 +193,9 @@ def _adjoin(left: Node, right: Node) -> bool:
 def _split_number(left: Node, right: Node) -> bool:
     """Whether YAML took the comma inside one number for a separator."""
     plain = all(isinstance(node, nodes.ScalarNode) and not node.style for node in (left, right))
-    return (
-        plain
-        and _adjoin(left, right)
-        and bool(
-            re.fullmatch(r"[+-]?\d+(,\d{3})*,\d+(\.\d+)?([eE]-?\d+)? ?%?", f"{left.value},{right.value}")
-        )
-        and "." not in right.value[:3]
-    )
+    if not plain or not _adjoin(left, right):
+        return False
+    return bool(_NUMBER_WITH_COMMA.fullmatch(f"{left.value},{right.value}")) and "." not in right.value[:3]
 
 
 def _rejoined(left: Node, right: Node) -> Node:
@@ -219,7 +203,7 @@ def _rejoined(left: Node, right: Node) -> Node:
 
 
 def dump(data: object) -> str:
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.dump(data, text)
+    yaml.dump(data, text := io.StringIO())
     return text.getvalue()

@@ -50,7 +50,7 @@ class FrameSheet(Sheet, ABC):
         self._length = length
         self._titles = {name: list(map(heading, known)) for name, known in titles.items()}
         self._key = heading
-        self.columns = self._match(list(header))
+        self.columns = self._match(header)
 
     @abstractmethod
     def _tuples(self) -> Iterable[Sequence[object]]: ...
@@ -83,9 +83,8 @@ class _PandasSheet(FrameSheet):
         self._frame = frame
         self._levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
         self._whole = frame.reset_index(self._levels) if self._levels else frame
-        header = [
-            " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in self._whole.columns
-        ]
+        names = self._whole.columns
+        header = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
         super().__init__(header, len(frame), titles, dialect)
 
     def _tuples(self) -> Iterable[Sequence[object]]:

@@ -1,5 +1,6 @@
 """What every HDF5 file of ours shares: its marks, its version, and safe opening and writing."""
 
+import functools
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -40,7 +41,8 @@ class Draft(io.RawIOBase):
     """
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._at = io.FileIO(file.fileno(), "r+", closefd=False), 0
+        self._file = io.FileIO(file.fileno(), "r+", closefd=False)
+        self._at = 0
         self._failure: OSError | None = None
         self._unwritten: list[tuple[int, bytes]] = []
 
@@ -56,7 +58,8 @@ class Draft(io.RawIOBase):
         return self._at
 
     def readinto(self, buffer: Buffer) -> int:
-        view, start = memoryview(buffer).cast("B"), self._file.seek(self._at)
+        view = memoryview(buffer).cast("B")
+        start = self._file.seek(self._at)
         view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
         for at, data in self._unwritten:
             if (low := max(at, start)) < (high := min(at + len(data), start + len(view))):
@@ -92,9 +95,8 @@ def drafting(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[tup
     with disk.replacing(path) as raw:
         draft = Draft(raw)
         with h5py.File(draft, "w", track_order=True) as file:
-            file.attrs.update(
-                creator=CREATOR, creator_version=__version__, format_version=FORMAT_VERSION, content=content
-            )
+            file.attrs.update(creator=CREATOR, creator_version=__version__)
+            file.attrs.update(format_version=FORMAT_VERSION, content=content)
             yield file, draft
         draft.check()
 
@@ -108,27 +110,20 @@ def writing(path: disk.PathLike, content: str, overwrite: bool) -> Iterator[h5py
 @contextmanager
 def reading(path: disk.PathLike, contents: Sequence[str] = ()) -> Iterator[h5py.File]:
     found = disk.existing(path)
+    refusal = functools.partial(InputError, str(path))
     try:
         with h5py.File(found, "r") as file:
             if str(file.attrs.get("creator")) != CREATOR:
-                raise InputError(
-                    str(path), f"{CREATOR} did not write this file; give one saved by `pde run -o`"
-                )
+                raise refusal(f"{CREATOR} did not write this file; give one saved by `pde run -o`")
             if (version := int(file.attrs["format_version"])) > WITH_SECOND_AXIS:
-                raise InputError(
-                    str(path), f"its format_version is {version}, from a later release; upgrade {CREATOR}"
-                )
+                raise refusal(f"its format_version is {version}, from a later release; upgrade {CREATOR}")
             if contents and (held := file.attrs["content"]) not in contents:
-                raise InputError(
-                    str(path), f"it holds a {held}, not a {contents[0]}; open it with xarray or h5py"
-                )
+                raise refusal(f"it holds a {held}, not a {contents[0]}; open it with xarray or h5py")
             yield file
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(
-            str(path), "it is truncated, damaged or not HDF5; write it again from its run file"
-        ) from error
+        raise refusal("it is truncated, damaged or not HDF5; write it again from its run file") from error
 
 
 def add_axis(file: h5py.Group, name: str, labels: ArrayLike, **attributes: str) -> None:

@@ -31,12 +31,12 @@ def shown(value: object, column: str = "") -> str:
 
 def as_html(lines: Sequence[Sequence[str]]) -> str:
     """The first line is the header."""
-    rows = [
-        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
-        for index, line in enumerate(lines)
-        for tag in ["td" if index else "th"]
-    ]
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+    def row(line: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
+
+    rows = (row(line, "td" if index else "th") for index, line in enumerate(lines))
+    return f"<table>{''.join(rows)}</table>"
 
 
 class Table:
@@ -91,25 +91,20 @@ class Table:
             with disk.replacing(path) as draft:
                 draft.write(f"{writers.to_json(self.to_dict())}\n".encode())
             return
-        with writers.table_file(
-            path, self.content or type(self).__name__.lower(), overwrite, **self._attributes()
-        ) as append:
+        content = self.content or type(self).__name__.lower()
+        with writers.table_file(path, content, overwrite, **self._attributes()) as append:
             append({name: self[name] for name in self.columns or ["row"]})
 
     def _lines(self) -> list[list[str]]:
         """The header and the rows; of a long table, only its ends."""
-        rows: Sequence[Mapping[str, object]] = (
-            self.rows
-            if len(self) <= MOST_SHOWN
-            else [*self.rows[:5], dict.fromkeys(self.columns, "..."), *self.rows[-5:]]
-        )
+        rows: Sequence[Mapping[str, object]] = self.rows
+        if len(rows) > MOST_SHOWN:
+            rows = [*rows[:5], dict.fromkeys(self.columns, "..."), *rows[-5:]]
         return [self.columns, *([shown(row[name], name) for name in self.columns] for row in rows)]
 
     def __repr__(self) -> str:
-        padded = [
-            [cell.rjust(max(map(len, column))) for cell in column]
-            for column in zip(*self._lines(), strict=True)
-        ]
+        columns = zip(*self._lines(), strict=True)
+        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
         return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 
     def _repr_html_(self) -> str:

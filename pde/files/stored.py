@@ -46,14 +46,12 @@ class StoredSolution:
         arrays = self.arrays
         with hdf5.writing(path, self.content, overwrite) as file:
             file.attrs.update(self.figures, run=documents.dump(self.run))
-            hdf5.add_axis(
-                file, "time", arrays["time"], long_name="time" if place == "x" else "years from today"
-            )
+            clock = "time" if place == "x" else "years from today"
+            hdf5.add_axis(file, "time", arrays["time"], long_name=clock)
             hdf5.add_axis(file, "node", np.arange(arrays["spot"].shape[1]))
-            hdf5.add_array(file, place, arrays["spot"], ("time", "node"), long_name=place)
-            hdf5.add_array(
-                file, "value", arrays["value"], ("time", "node"), long_name="value", coordinates=place
-            )
+            grid = ("time", "node")
+            hdf5.add_array(file, place, arrays["spot"], grid, long_name=place)
+            hdf5.add_array(file, "value", arrays["value"], grid, long_name="value", coordinates=place)
             if "on_date" in arrays:
                 hdf5.add_array(file, "on_date", arrays["on_date"].astype(np.int8), ("time",))
             if (boundary := arrays.get("exercise_boundary")) is not None:
@@ -61,7 +59,8 @@ class StoredSolution:
                     hdf5.add_axis(file, "boundary", np.arange(boundary.shape[1]))
                 hdf5.add_array(file, "exercise_boundary", boundary, ("time", "boundary"))
             for name in arrays.keys() & set(SECOND_AXES):
-                file.attrs["format_version"], axes = hdf5.WITH_SECOND_AXIS, ("slice_time", name, "slice_spot")
+                file.attrs["format_version"] = hdf5.WITH_SECOND_AXIS
+                axes = ("slice_time", name, "slice_spot")
                 for axis in axes:
                     hdf5.add_axis(file, axis, arrays[axis])
                 hdf5.add_array(file, "full_value", arrays["full_value"], axes)
@@ -82,18 +81,13 @@ class StoredSolution:
         with hdf5.reading(path, CONTENTS) as file:
             datasets = {name: found for name, found in file.items() if isinstance(found, h5py.Dataset)}
             groups = {name: dict(found) for name, found in file.items() if isinstance(found, h5py.Group)}
-            if any(
-                found.size > MOST_STORED for group in (datasets, *groups.values()) for found in group.values()
-            ):
-                raise InputError(
-                    str(path), f"its grid is past the limit of {MOST_STORED:,} values; open it with h5py"
-                )
+            sizes = (found.size for group in (datasets, *groups.values()) for found in group.values())
+            if any(size > MOST_STORED for size in sizes):
+                problem = f"its grid is past the limit of {MOST_STORED:,} values; open it with h5py"
+                raise InputError(str(path), problem)
             arrays = {"spot" if name in _PLACES else name: found[()] for name, found in datasets.items()}
-            if (
-                not arrays["spot"].shape
-                == arrays["value"].shape
-                == (len(arrays["time"]), arrays["spot"].shape[-1])
-            ):
+            shape = (len(arrays["time"]), arrays["spot"].shape[-1])
+            if not arrays["spot"].shape == arrays["value"].shape == shape:
                 raise ValueError("the datasets' shapes disagree")
             tables = {
                 name: {
@@ -104,7 +98,7 @@ class StoredSolution:
                 for name, group in groups.items()
             }
             figures = {
-                name: np.asarray(value).item() for name, value in file.attrs.items() if name not in _MARKS
+                key: np.asarray(value).item() for key, value in file.attrs.items() if key not in _MARKS
             }
             run, _ = documents.parse(str(file.attrs["run"]), str(path))
             if not isinstance(run, dict) or not {"error", "space_steps", "time_steps"} <= figures.keys():

@@ -22,6 +22,11 @@ MOST_COLUMNS = 500
 LONGEST_HEADING = 100
 MOST_LINE = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|")
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_WORKBOOK_BYTES_A_ROW = 50
 _PADDING = " \t\r\n\u00a0\u200b\ufeff\x1a"
 
 Row = tuple[int, list[Cell]]
@@ -40,20 +45,14 @@ def _own_csv() -> ModuleType:
 
 
 def _delimiter(field: str, given: object) -> str:
-    named = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}.get(
-        str(given).lower(), given
-    )
+    named = _DELIMITER_NAMES.get(str(given).lower(), given)
     if not isinstance(named, str) or len(named) != 1 or named in '"\r\n':
         raise InputError(field, f"got {checks.shown(given)}; give one character, or comma, semicolon or tab")
     return named
 
 
 def _decimal(field: str, given: object) -> str:
-    return (
-        given
-        if given in (".", ",")
-        else {"point": ".", "comma": ","}[checks.choice(field, given, ("point", "comma"))]
-    )
+    return given if given in (".", ",") else _DECIMAL_MARKS[checks.choice(field, given, _DECIMAL_MARKS)]
 
 
 @dataclass(frozen=True)
@@ -71,9 +70,7 @@ class Dialect:
             self,
             delimiter=checks.optional(_delimiter),
             decimal=checks.optional(_decimal),
-            date_order=checks.optional(
-                lambda field, name: checks.choice(field, name, ("day-first", "month-first"))
-            ),
+            date_order=checks.optional(checks.one_of(*spelling.DATE_ORDERS)),
         )
 
 
@@ -103,7 +100,7 @@ class Sheet:
 
     `titles` maps each wanted column to the headings it may have, the best first. `fits` says whether a row
     with these wanted columns is the header; `starts` spots the first data row of a table with no such row.
-    `key` turns a cell into a heading. With `repeats`, it is for the caller to choose between like headings.
+    `key` turns a cell into a heading. Of columns with like headings it takes the first.
     """
 
     def __init__(
@@ -114,28 +111,30 @@ class Sheet:
         dialect: Dialect,
         starts: Callable[[list[Cell]], bool] = lambda cells: False,
         key: Callable[[Cell], str] = heading,
-        repeats: bool = False,
     ) -> None:
         opened = contextlib.ExitStack()
         weakref.finalize(self, opened.close)
         self.path, self.name = opened.enter_context(disk.readable(path))
-        self.dialect, self._key = dialect, key
+        self.dialect = dialect
+        self._key = key
         self._titles = {name: [heading(title) for title in known] for name, known in titles.items()}
         with open(self.path, "rb") as file:
             signature = file.read(4)
-        if signature == b"\xd0\xcf\x11\xe0":
+        if signature == _XLS_SIGNATURE:
             raise self.refusal("it is an old .xls workbook, or a locked one; save it as .xlsx or CSV")
-        self._is_workbook = signature == b"PK\x03\x04"
+        self._is_workbook = signature == _ZIP_SIGNATURE
         self._encoding = "" if self._is_workbook else disk.encoding_of(self.path, dialect.encoding)
+        self._find_header(fits, starts)
+        self.columns = self._match(self.header)
+
+    def _find_header(self, fits: Callable[[set[str]], bool], starts: Callable[[list[Cell]], bool]) -> None:
+        """Try each layout, which is a worksheet or a delimiter, on the first rows."""
         layouts = self._worksheets() if self._is_workbook else self._delimiters()
         faults: list[InputError] = []
         tops = {layout: self._top(layout, faults) for layout in layouts}
-        found = [
-            (layout, *row) for layout, top in tops.items() for row in top if fits(set(self._match(row[1])))
-        ]
-        headed = bool(found)
-        if not headed:
-            found = [(layout, *row) for layout, top in tops.items() for row in top if starts(row[1])]
+        candidates = [(layout, line, cells) for layout, top in tops.items() for line, cells in top]
+        headed = [entry for entry in candidates if fits(set(self._match(entry[2])))]
+        found = headed or [entry for entry in candidates if starts(entry[2])]
         if not found:
             raise faults[0] if faults else self._no_header(tops)
         if self._is_workbook:
@@ -144,19 +143,34 @@ class Sheet:
                 warn(f"{self.name}: several sheets would do, so {chosen}")
             found = [entry for entry in found if entry[0] == found[0][0]]
         # A title row can hold a wanted word too, but the header holds the most of them.
-        self.layout, self.start, cells = (
-            max(found, key=lambda entry: len(self._match(entry[2]))) if headed else found[0]
-        )
+        best = max(found, key=lambda entry: len(self._match(entry[2]))) if headed else found[0]
+        self.layout, self.start, cells = best
         above = [row for line, row in tops[self.layout] if line < self.start]
         if not headed:
             self.start -= 1
             cells = above[-1] if above and len(above[-1]) == len(cells) else [""] * len(cells)
         self.header = [str(cell) for cell in cells]
         self.above = above if headed else []
-        self.columns = self._match(cells, strict=not repeats)
 
     def refusal(self, problem: str, line: int | None = None) -> InputError:
         return InputError("", problem, f"{self.name}:{line}" if line else self.name)
+
+    @contextlib.contextmanager
+    def located(self, line: int | None = None) -> Iterator[None]:
+        """A block in which a cell that cannot be read is refused with the table's name."""
+        try:
+            yield
+        except (InputError, spelling.Ambiguous) as error:
+            raise self.refusal(str(error), line) from None
+
+    def headed_twice(self, title: str) -> InputError:
+        return self.refusal(f"two columns are headed {title!r}; rename one", self.start)
+
+    def headed_like(self, at: int) -> list[int]:
+        """The columns with this one's heading, itself among them."""
+        return [
+            other for other, title in enumerate(self.header) if heading(title) == heading(self.header[at])
+        ]
 
     def seek_header(self, wanted: Callable[[list[Cell]], bool]) -> bool:
         """Take the first such row, however far down, for the header. False if there is none."""
@@ -183,14 +197,11 @@ class Sheet:
             faults.append(fault)
         return top
 
-    def _match(self, cells: list[Cell], strict: bool = False) -> dict[str, int]:
-        headings, columns = [self._key(cell) for cell in cells], {}
+    def _match(self, cells: Iterable[Cell]) -> dict[str, int]:
+        headings = [self._key(cell) for cell in cells]
+        columns = {}
         for name, known in self._titles.items():
             if best := next((title for title in known if title in headings), None):
-                if strict and headings.count(best) > 1:
-                    raise self.refusal(
-                        f"two columns are headed {cells[headings.index(best)]!r}; rename one", self.start
-                    )
                 columns[name] = headings.index(best)
         return columns
 
@@ -221,11 +232,8 @@ class Sheet:
 
     def _worksheets(self) -> list[str]:
         visible, hidden = workbooks.sheet_names(self.path)
-        return (
-            [checks.choice("sheet", str(self.dialect.sheet), visible + hidden)]
-            if self.dialect.sheet
-            else visible
-        )
+        chosen = self.dialect.sheet
+        return [checks.choice("sheet", str(chosen), visible + hidden)] if chosen else visible
 
     def _raw(self, layout: str) -> Iterator[Row]:
         """The rows that hold anything, without the empty cells at their ends."""
@@ -242,7 +250,8 @@ class Sheet:
                 yield line, cells
 
     def _text_rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        line, length, ended = 1, 0, False
+        line, length = 1, 0  # of the row being read
+        ended = False
 
         def lines(file: IO[str]) -> Iterator[str]:
             nonlocal length, ended
@@ -268,9 +277,15 @@ class Sheet:
             if line > self.start:
                 yield line, cells + [""] * (len(self.header) - len(cells))
 
+    def all_rows(self, most: int) -> list[Row]:
+        rows = list(itertools.islice(self.rows(), most + 1))
+        if len(rows) > most:
+            raise self.refusal(f"it is past the limit of {most:,} rows; shorten it")
+        return rows
+
     def size(self) -> int:
         """About how many rows there are, for a progress bar."""
         if self._is_workbook:
-            return max(self.path.stat().st_size // 50, 1)
+            return max(self.path.stat().st_size // _WORKBOOK_BYTES_A_ROW, 1)
         with open(self.path, "rb") as file:
-            return max(sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b"")), 1)
+            return max(sum(block.count(b"\n") for block in iter(lambda: file.read(disk.BLOCK), b"")), 1)

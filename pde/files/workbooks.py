@@ -15,10 +15,10 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.files.cells import Cell, PerCent, printable
+from pde.files.disk import BLOCK
 
 MOST_UNPACKED = 2_000_000_000
 MOST_ROWS = 1_048_575
-_BLOCK = 1 << 20
 _CREATOR = "option-pde"
 
 
@@ -52,7 +52,7 @@ def _has_formulas(path: Path) -> bool:
         for name in (name for name in archive.namelist() if "worksheets/" in name):
             with archive.open(name) as part:
                 tail = b""
-                while block := part.read(_BLOCK):
+                while block := part.read(BLOCK):
                     if re.search(rb"<(\w+:)?f[ >/]", tail + block):
                         return True
                     tail = block[-16:]
@@ -112,8 +112,10 @@ def writing(file: BinaryIO, title: str) -> Iterator[Callable[[Mapping[str, Array
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
-    workbook, count = openpyxl.Workbook(write_only=True), 0
-    workbook.properties.creator, sheet = _CREATOR, workbook.create_sheet(title)
+    workbook = openpyxl.Workbook(write_only=True)
+    workbook.properties.creator = _CREATOR
+    sheet = workbook.create_sheet(title)
+    count = 0
 
     def stored(value: object) -> object:
         value = value.value if isinstance(value, PerCent) else value
@@ -122,14 +124,13 @@ def writing(file: BinaryIO, title: str) -> Iterator[Callable[[Mapping[str, Array
         if isinstance(value, dt.date) and not getattr(value, "tzinfo", None):
             return value
         cell = WriteOnlyCell(sheet, printable(str(value)))
-        cell.data_type, cell.quotePrefix = "s", str(value)[:1] in tuple("=+-@")
+        cell.data_type = "s"
+        cell.quotePrefix = str(value).startswith(("=", "+", "-", "@"))
         return cell
 
     def append(columns: Mapping[str, Array | Sequence[object]]) -> None:
         nonlocal count
-        listed = [
-            column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
-        ]
+        listed = [each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()]
         if not count:
             sheet.append(list(map(stored, columns)))
         if (count := count + len(listed[0])) > MOST_ROWS:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeGuard
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from pde.files.stored import StoredSolution
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
 SUFFIXES = (".csv", ".xlsx", ".json", *HDF5_SUFFIXES)
+_GROWING = {"maxshape": (None,), "chunks": (4096,), "compression": "gzip"}
+"""How HDF5 stores a column whose length is not yet known."""
 _OUR_NAMES = (
     {"price", "error", "status"},
     {"implied_volatility", "lowest_price", "highest_price", "status"},
@@ -68,8 +70,12 @@ def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     return found
 
 
+def _is_numeric(column: Array | Sequence[object]) -> TypeGuard[Array]:
+    return isinstance(column, np.ndarray) and column.dtype.kind in "fiub"
+
+
 def _cells(column: Array | Sequence[object]) -> list[object]:
-    if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
+    if _is_numeric(column):
         return ["" if value != value else value for value in column.tolist()]
     written = {cell: as_text(cell) for cell in set(column)}
     return [written[cell] for cell in column]
@@ -99,9 +105,8 @@ def stream_appender(stream: IO[str]) -> Append:
 def collector(whole: dict[str, list[object]]) -> Append:
     def append(columns: Columns) -> None:
         for name, column in columns.items():
-            whole.setdefault(name, []).extend(
-                column.tolist() if isinstance(column, np.ndarray) else map(str, column)
-            )
+            listed = column.tolist() if isinstance(column, np.ndarray) else map(str, column)
+            whole.setdefault(name, []).extend(listed)
 
     return append
 
@@ -115,22 +120,17 @@ def _hdf5_table(
     from pde.files import hdf5
 
     def append(columns: Columns) -> None:
-        start, size = len(file["row"]) if "row" in file else 0, len(next(iter(columns.values())))
+        start = len(file.get("row", ()))
+        end = start + len(next(iter(columns.values())))
         names = distinct([re.sub(r"[/\0]|^\.?$", "_", name) for name in columns], ["row"])
-        for name, column in zip(
-            ["row", *names], [np.arange(start, start + size), *columns.values()], strict=True
-        ):
-            numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiub"
+        for name, column in zip(["row", *names], [np.arange(start, end), *columns.values()], strict=True):
+            if not _is_numeric(column):
+                column = np.array([str(cell).replace("\0", "") for cell in column], h5py.string_dtype())
             if name not in file:
-                kind = np.asarray(column).dtype if numeric else h5py.string_dtype()
-                dataset = file.create_dataset(
-                    name, (0,), kind, maxshape=(None,), chunks=(4096,), compression="gzip"
-                )
+                dataset = file.create_dataset(name, (0,), column.dtype, **_GROWING)
                 dataset.make_scale(name) if name == "row" else dataset.dims[0].attach_scale(file["row"])
-            file[name].resize((start + size,))
-            file[name][start:] = (
-                column if numeric else np.array([str(c).replace("\0", "") for c in column], dtype=object)
-            )
+            file[name].resize((end,))
+            file[name][start:] = column
         draft.check()
 
     with hdf5.drafting(path, content, overwrite) as (file, draft):
@@ -144,7 +144,7 @@ def _is_ours(path: Path) -> bool:
         return workbooks.is_ours(path)
     with open(path, "rb") as file:
         if path.suffix.lower() == ".csv":
-            header = file.readline(1 << 20).decode("utf-8", "replace").rstrip("\r\n")
+            header = file.readline(disk.BLOCK).decode("utf-8", "replace").rstrip("\r\n")
             return any(names <= set(header.split(",")) for names in _OUR_NAMES)
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
             return any(all(text.find(f'"{name}": '.encode()) > 0 for name in names) for names in _OUR_NAMES)

@@ -84,9 +84,11 @@ def _agreed(prices: Mapping[str, set[Cell]], layout: Layout) -> dict[str, float]
 
 
 class Holdings(Chunk):
-    """Attributes:
-    weights: For each row, how many shares it holds or has options on; negative if short.
-    notes: By topic, what was assumed or is in doubt.
+    """A chunk of a statement.
+
+    Attributes:
+        weights: For each row, how many shares it holds or has options on; negative if short.
+        notes: By topic, what was assumed or is in doubt.
     """
 
     UNNEEDED = (*QUOTES, "value", "currency")
@@ -113,9 +115,6 @@ class Holdings(Chunk):
     def _optional(self, name: str) -> Array:
         """NaN where there is none."""
         return self.numbers(name) if name in self.values else np.full(self.size, np.nan)
-
-    def _fail(self, where: Array, problem: str) -> None:
-        self.problems = dict.fromkeys(np.flatnonzero(where).tolist(), problem) | self.problems
 
     def _sort_out_problems(self, rows: list[Row]) -> None:
         """Shares need no option's terms, and a row of an unknown sort has a better reason to fail."""

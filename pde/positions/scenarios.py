@@ -16,7 +16,7 @@ from pde.base.workers import workers
 from pde.batch.arrays import count_on_the_strike
 from pde.batch.book import Book
 from pde.batch.evaluation import evaluate
-from pde.books.pricing import Doubts, shared_out
+from pde.books.pricing import BookWarnings, worker_chunks
 from pde.books.rows import Layout
 from pde.books.vocabulary import NUMBERS
 from pde.files import disk
@@ -31,7 +31,10 @@ if TYPE_CHECKING:
 SPOT_MOVES = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)
 VOLATILITY_MOVES = (-0.05, 0.0, 0.05, 0.1)
 DAYS = (0.0, 7.0)
-MOST_SCENARIOS, MOST_LISTED = 10_000, 1000
+MOST_SCENARIOS = 10_000
+MOST_LISTED = 1000
+CHUNK_PRICES = 200_000
+FEWEST_CHUNK_ROWS = 200
 _TOTALS = ("value", "error", *WITH_ERRORS)
 
 
@@ -45,7 +48,8 @@ class Scenario(NamedTuple):
         return f"spot {self.spot_move:+.1%}, volatility {points}, after {self.days:g} days"
 
     def of(self, book: Book) -> Book:
-        years, payouts = self.days / 365, book.payouts.copy()
+        years = self.days / 365
+        payouts = book.payouts.copy()
         payouts["time"] -= years
         paid = np.append(0, np.cumsum(payouts["time"] <= 0))
         return Book(book.contracts, payouts).changed(
@@ -66,6 +70,17 @@ class _Summed(NamedTuple):
     notes: dict[str, str]
 
 
+def _profits(book: Book, today: Mapping[str, Array], scenarios: list[Scenario]) -> tuple[Array, Array]:
+    """Each option's profit in each scenario, and its largest error as a multiple of its tolerance."""
+    profits = np.empty((len(scenarios), len(book)))
+    worst = today["error"]
+    for profit, scenario in zip(profits, scenarios, strict=True):
+        moved = evaluate(scenario.of(book)) if any(scenario) else today
+        profit[:] = moved["price"] - today["price"]
+        worst = np.maximum(worst, moved["error"])
+    return profits, worst / book["tolerance"]
+
+
 def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
     chunk = Holdings(rows, layout, signed)
     at, book = chunk.options()
@@ -75,24 +90,13 @@ def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: li
     sound = np.flatnonzero(~np.isin(at, list(chunk.problems)))
     at, book = at[sound], book.take(sound)
     priced = evaluate(book, greeks=True)
-    profits, worst = np.empty((len(scenarios), len(book))), priced["error"] / book["tolerance"]
-    for profit, scenario in zip(profits, scenarios, strict=True):
-        moved = evaluate(scenario.of(book)) if any(scenario) else priced
-        profit[:], worst = (
-            moved["price"] - priced["price"],
-            np.maximum(worst, moved["error"] / book["tolerance"]),
-        )
+    profits, worst = _profits(book, priced, scenarios)
     for row in np.flatnonzero(~(worst <= 1)).tolist():
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {worst[row]:.3g} times as large"
     weights = chunk.weights[at]
     kept = worst <= 1
-    figures = np.transpose(
-        [
-            weights * priced["price"],
-            np.abs(weights) * priced["error"],
-            *(weights * priced[name] for name in WITH_ERRORS),
-        ]
-    )
+    greeks = [weights * priced[name] for name in WITH_ERRORS]
+    figures = np.transpose([weights * priced["price"], np.abs(weights) * priced["error"], *greeks])
     shares = chunk.shares()
     of_shares = np.zeros((len(shares), len(_TOTALS)))
     of_shares[:, _TOTALS.index("value")] = worth = (chunk.weights * chunk.numbers("spot"))[shares]
@@ -102,19 +106,19 @@ def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: li
     names, which = np.unique(underlyings, return_inverse=True)
     totals = np.zeros((len(names), len(_TOTALS)))
     np.add.at(totals, which, np.vstack([figures[kept], of_shares]))
-    failures: list[Record] = [
-        {"line": rows[row][0], "problem": problem} for row, problem in sorted(chunk.problems.items())
-    ]
-    inputs = {name: chunk.numbers(name) for name in NUMBERS if name in chunk.values}
     return _Summed(
-        len(rows),
-        dict(zip(names.tolist(), totals, strict=True)),
-        profits[:, kept] @ weights[kept] + spot_moves * worth.sum(),
-        failures,
-        inputs,
-        count_on_the_strike(book, priced["gamma"]),
-        chunk.notes,
+        rows=len(rows),
+        totals=dict(zip(names.tolist(), totals, strict=True)),
+        profits=profits[:, kept] @ weights[kept] + spot_moves * worth.sum(),
+        failures=[{"line": rows[row][0], "problem": why} for row, why in sorted(chunk.problems.items())],
+        inputs={name: chunk.numbers(name) for name in NUMBERS if name in chunk.values},
+        on_the_strike=count_on_the_strike(book, priced["gamma"]),
+        notes=chunk.notes,
     )
+
+
+def _named(totals: Array) -> dict[str, float]:
+    return dict(zip(_TOTALS, totals.tolist(), strict=True))
 
 
 class Risk(Drawn):
@@ -137,21 +141,15 @@ class Risk(Drawn):
         source: str,
         sources: dict[str, str],
     ) -> None:
-        super().__init__(
-            [
-                scenario._asdict() | {"profit": profit}
-                for scenario, profit in zip(scenarios, profits.tolist(), strict=True)
-            ]
-        )
-        self.totals = dict(zip(_TOTALS, np.sum(list(totals.values()), axis=0).tolist(), strict=True))
-        self.underlyings = Table(
-            [
-                {"underlying": name} | dict(zip(_TOTALS, totals[name].tolist(), strict=True))
-                for name in sorted(totals)
-            ]
-        )
+        outcomes = zip(scenarios, profits.tolist(), strict=True)
+        super().__init__([scenario._asdict() | {"profit": profit} for scenario, profit in outcomes])
+        self.totals = _named(np.sum(list(totals.values()), axis=0))
+        self.underlyings = Table([{"underlying": name, **_named(totals[name])} for name in sorted(totals)])
         self.worst: Record = {**self.rows[profits.argmin()], "name": str(scenarios[profits.argmin()])}
-        self.failures, self.failed, self.sources, self._source = Table(failures), failed, sources, source
+        self.failures = Table(failures)
+        self.failed = failed
+        self.sources = sources
+        self._source = source
 
     def _attributes(self) -> Record:
         return {**self.totals, "failed": self.failed, "worst": self.worst["name"]}
@@ -172,9 +170,8 @@ class Risk(Drawn):
 
 
 def _moves(field: str, given: object, usual: tuple[float, ...], **limits: float) -> list[float]:
-    listed = (
-        usual if given is None else given if np.iterable(given) and not isinstance(given, str) else [given]
-    )
+    given = usual if given is None else given
+    listed = given if np.iterable(given) and not isinstance(given, str) else [given]
     return sorted(set(checks.each(field, listed, lambda _, move: checks.number(field, move, **limits))))
 
 
@@ -215,40 +212,36 @@ def risk(
         _moves("days", days, DAYS, at_least=0),
     )
     if (count := int(np.prod([len(axis) for axis in moves]))) > MOST_SCENARIOS:
-        raise InputError(
-            "spot_moves", f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; give fewer moves"
-        )
+        problem = f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; give fewer moves"
+        raise InputError("spot_moves", problem)
     scenarios = [Scenario(*scenario) for scenario in itertools.product(*moves)]
-    listing, layout = open_statement(
-        book, parts.construct("", Dialect, dialect), values or {}, columns or {}, expiry_time
-    )
+    reading = parts.construct("", Dialect, dialect)
+    listing, layout = open_statement(book, reading, values or {}, columns or {}, expiry_time)
+    source = listing.sheet.name
     notes: dict[str, str] = {}
     totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(_TOTALS)))
     failures: list[Record] = []
-    profits, rows, failed, doubts = np.zeros(count), 0, 0, Doubts(listing.sheet.name)
+    profits = np.zeros(count)
+    rows = failed = 0
+    book_warnings = BookWarnings(source)
+    work = functools.partial(_sum_chunk, layout, listing.signed, scenarios)
     with workers(threads, scheduler) as pool:
-        chunks, expected = shared_out(listing, pool, most=max(200_000 // count, 200))
-        for summed in pool.in_order(
-            functools.partial(_sum_chunk, layout, listing.signed, scenarios), chunks, "Scenarios", expected
-        ):
+        chunks, expected = worker_chunks(listing, pool, most=max(CHUNK_PRICES // count, FEWEST_CHUNK_ROWS))
+        for summed in pool.in_order(work, chunks, "Scenarios", expected):
             for name, figures in summed.totals.items():
                 totals[name] += figures
-            profits, rows, failed = (
-                profits + summed.profits,
-                rows + summed.rows,
-                failed + len(summed.failures),
-            )
+            profits += summed.profits
+            rows += summed.rows
+            failed += len(summed.failures)
             failures += summed.failures[: MOST_LISTED - len(failures)]
-            doubts.note(summed.inputs, {}, summed.on_the_strike)
+            book_warnings.note(summed.inputs, {}, summed.on_the_strike)
             notes = summed.notes | notes
     first = "; the first is on line {line}: {problem}".format(**failures[0]) if failures else ""
     if failed == rows:
         raise listing.sheet.refusal(f"no row could be priced{first}")
     for note in notes.values():
-        warn(f"{listing.sheet.name}: {note}")
-    doubts.say(rows)
+        warn(f"{source}: {note}")
+    book_warnings.warn(rows)
     if failed:
-        warn(
-            f"{listing.sheet.name}: {failed:,} of {rows:,} rows failed and are left out of every total{first}"
-        )
-    return Risk(scenarios, profits, totals, failures, failed, listing.sheet.name, listing.sources)
+        warn(f"{source}: {failed:,} of {rows:,} rows failed and are left out of every total{first}")
+    return Risk(scenarios, profits, totals, failures, failed, source, listing.sources)
