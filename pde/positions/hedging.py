@@ -58,15 +58,11 @@ def hedge(
         637
     """
     reading = history_keys(keywords)
-    run, position = position_in(
-        option, market, {"quantity": quantity, "hedge_with": hedge_with, "costs": costs}, keywords
-    )
+    keys = {"quantity": quantity, "hedge_with": hedge_with, "costs": costs}
+    run, position = position_in(option, market, keys, keywords)
     simulated = {"paths": paths, "rebalances": rebalances, "real_volatility": real_volatility, "drift": drift}
-    asked = [
-        name
-        for name, value in ({"neutral": neutral, "along": along} | simulated).items()
-        if value is not None
-    ]
+    ways = {"neutral": neutral, "along": along} | simulated
+    asked = [name for name, value in ways.items() if value is not None]
     if len(asked) > 1 and asked[0] not in simulated:
         raise InputError(asked[1], f"it does not go with {asked[0]}; give one of neutral, along and paths")
     if position.hedge_with and asked and neutral is None:
@@ -76,20 +72,15 @@ def hedge(
     if not asked or neutral is not None:
         return neutral_hedge(run, position, neutral)
     if paths is None or rebalances is None:
-        raise InputError(
-            "paths" if paths is None else "rebalances",
-            "missing; a simulation needs both paths and rebalances",
-        )
-    counts = (
-        checks.count("paths", paths, 2, simulation.MOST_PATHS),
-        checks.count("rebalances", rebalances, 1, simulation.MOST_REBALANCES),
-    )
+        missing = "paths" if paths is None else "rebalances"
+        raise InputError(missing, "missing; a simulation needs both paths and rebalances")
+    paths = checks.count("paths", paths, 2, simulation.MOST_PATHS)
+    rebalances = checks.count("rebalances", rebalances, 1, simulation.MOST_REBALANCES)
     real = None if real_volatility is None else checks.not_negative("real_volatility", real_volatility)
     growth = None if drift is None else checks.number("drift", drift)
     warn_if_per_cent("volatility", real or 0.0)
     warn_if_per_cent("rate", growth or 0.0)
     with run.located():
         followed = Followed(run.option(), run.market(), run.settings())
-    return simulation.simulate(
-        simulation.World(followed, real, growth, checks.count("seed", seed, 0, 2**53)), position, *counts
-    )
+    world = simulation.World(followed, real, growth, checks.count("seed", seed, 0, 2**53))
+    return simulation.simulate(world, position, paths, rebalances)

@@ -22,45 +22,29 @@ class Ledger(Drawn):
     """
 
     def __init__(self, replay: Replay, position: Position) -> None:
-        quantity, closes, rows = position.quantity, replay.closes, []
-        cash, shares, earlier, profit = -quantity * closes[0].price, 0.0, 0.0, 0.0
-        for close in closes:
+        quantity = position.quantity
+        cash = -quantity * replay.closes[0].price
+        shares = earlier = profit = 0.0
+        rows: list[Record] = []
+        for close in replay.closes:
             rate, paid_out = replay.followed.carry(earlier, close.time, np.array([close.spot]))
-            interest, dividends, traded = (
-                cash * rate,
-                shares * float(paid_out[0]),
-                -quantity * close.delta - shares,
-            )
-            costs, ends = position.costs * abs(traded) * close.spot, replay.settled and close is closes[-1]
+            interest = cash * rate
+            dividends = shares * float(paid_out[0])
+            traded = -quantity * close.delta - shares
+            costs = position.costs * abs(traded) * close.spot
+            ends = replay.settled and close is replay.closes[-1]
             cash += interest + dividends - traded * close.spot - costs + ends * quantity * close.price
-            shares, earlier = shares + traded, close.time
+            shares += traded
+            earlier = close.time
             profit = cash + shares * close.spot + (not ends) * quantity * close.price
-            figures = {
-                "shares": shares,
-                "traded": traded,
-                "interest": interest,
-                "dividends": dividends,
-                "costs": costs,
-                "cash": cash,
-                "profit": profit,
-            }
-            rows.append(
-                {
-                    "date": close.date,
-                    "spot": close.spot,
-                    "price": close.price,
-                    "delta": close.delta,
-                    **figures,
-                    "event": close.event,
-                }
-            )
+            held = {"delta": close.delta, "shares": shares, "traded": traded}
+            flows = {"interest": interest, "dividends": dividends, "costs": costs}
+            rows.append(close.row(**held, **flows, cash=cash, profit=profit))
         super().__init__(rows)
-        self.profit, self.settled, self._title, self._quantity = (
-            profit,
-            replay.settled,
-            replay.title,
-            quantity,
-        )
+        self.profit = profit
+        self.settled = replay.settled
+        self._quantity = quantity
+        self._title = f"Delta hedge of {quantity:g} × {replay.title}"
 
     def _attributes(self) -> Record:
         return {"profit": self.profit, "settled": self.settled}
@@ -68,11 +52,7 @@ class Ledger(Drawn):
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         from pde.plots import positions
 
-        profits = {
-            "hedged": self["profit"],
-            "the option alone": self._quantity * (self["price"] - self["price"][0]),
-        }
+        unhedged = self._quantity * (self["price"] - self["price"][0])
+        profits = {"hedged": self["profit"], "the option alone": unhedged}
         panels = {"spot": {"": self["spot"]}, "shares held": {"": self["shares"]}, "profit": profits}
-        return positions.along(
-            f"Delta hedge of {self._quantity:g} × {self._title}", self["date"], panels, path
-        )
+        return positions.along(self._title, self["date"], panels, path)

@@ -9,23 +9,25 @@ from pde.base.errors import InputError, unsupported
 from pde.files import disk
 from pde.files.results import Drawn, Record
 from pde.market.market import Market
-from pde.positions.position import MarginRules, Position, position_in
+from pde.positions.position import Position, position_in
 from pde.positions.replay import Close, Replay, history_keys, replay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _levels(close: Close, gain: float, rules: MarginRules, covered: bool) -> tuple[float, float]:
-    """What is required and what must be maintained, for one unit that is `gain` in the money."""
-    out, spot = max(-gain, 0.0), close.spot
+def _levels(close: Close, payoff: Call | Put, position: Position, covered: bool) -> tuple[float, float]:
+    """What is required, and what must be maintained."""
+    rules = position.margin
+    spot = close.spot
+    gain = payoff.sign * (spot - payoff.strike)
+    out_of_the_money = max(-gain, 0.0)
     if covered:
-        return rules.covered * spot + max(gain, 0.0) - close.price, max(
-            rules.covered_maintenance * spot - out, 0.0
-        )
-    return close.price + max(rules.naked * spot - out, rules.naked_least * spot), max(
-        rules.naked_maintenance * spot - out, 0.0
-    )
+        required = rules.covered * spot + max(gain, 0.0) - close.price
+    else:
+        required = close.price + max(rules.naked * spot - out_of_the_money, rules.naked_least * spot)
+    share = rules.covered_maintenance if covered else rules.naked_maintenance
+    return -position.quantity * required, -position.quantity * max(share * spot - out_of_the_money, 0.0)
 
 
 class MarginAccount(Drawn):
@@ -35,39 +37,19 @@ class MarginAccount(Drawn):
 
     def __init__(self, replay: Replay, position: Position, covered: bool) -> None:
         assert isinstance(payoff := replay.followed.payoff, Call | Put)
-        levels = [
-            [
-                -position.quantity * level
-                for level in _levels(
-                    close, payoff.sign * (close.spot - payoff.strike), position.margin, covered
-                )
-            ]
-            for close in replay.closes
-        ]
-        rows, first = [], levels[0][0]
-        balance = earlier = first
+        levels = [_levels(close, payoff, position, covered) for close in replay.closes]
+        balance = earlier = first = levels[0][0]
+        rows = []
         for close, (required, maintenance) in zip(replay.closes, levels, strict=True):
-            variation, earlier = required - earlier, required
+            variation = required - earlier
+            earlier = required
             call = max(first - (balance - variation), 0.0) if balance - variation < maintenance else 0.0
             balance += call - variation
-            figures = {
-                "required": required,
-                "maintenance": maintenance,
-                "variation": variation,
-                "balance": balance,
-                "call": call,
-            }
-            rows.append(
-                {
-                    "date": close.date,
-                    "spot": close.spot,
-                    "price": close.price,
-                    **figures,
-                    "event": close.event,
-                }
-            )
+            owed = {"required": required, "maintenance": maintenance, "variation": variation}
+            rows.append(close.row(**owed, balance=balance, call=call))
         super().__init__(rows)
-        self.calls, self.called = int((self["call"] > 0).sum()), float(self["call"].sum())
+        self.calls = int((self["call"] > 0).sum())
+        self.called = float(self["call"].sum())
         self._title = f"{'Covered' if covered else 'Naked'} margin of {position.quantity:g} × {replay.title}"
 
     def _attributes(self) -> Record:
@@ -77,9 +59,8 @@ class MarginAccount(Drawn):
         from pde.plots import positions
 
         account = {name: self[name] for name in ("balance", "required", "maintenance")}
-        return positions.along(
-            self._title, self["date"], {"spot": {"": self["spot"]}, "account": account}, path, self["call"]
-        )
+        panels = {"spot": {"": self["spot"]}, "account": account}
+        return positions.along(self._title, self["date"], panels, path, self["call"])
 
 
 def margin(
@@ -114,9 +95,8 @@ def margin(
     run, position = position_in(option, market, {"quantity": quantity, "margin": rules}, keywords)
     with run.located():
         if position.quantity > 0:
-            raise InputError(
-                "position.quantity", f"margin is for a written option; give {-position.quantity:g}"
-            )
+            problem = f"margin is for a written option; give {-position.quantity:g}"
+            raise InputError("position.quantity", problem)
         if type(run.option().payoff) not in (Call, Put):
             raise unsupported("option.payoff", "margin on anything but a call or a put", "give one of those")
     return MarginAccount(replay(run, along, reading), position, checks.flag("covered", covered))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from pde.base import checks, parts
 from pde.base.errors import InputError, unsupported
 from pde.pricing.runs import Run
-from pde.studies.sources import as_run
+from pde.studies.sources import as_run, dotted
 from pde.terms.option import Option
 
 _SHARE = functools.partial(checks.number, at_least=0, at_most=1)
@@ -29,9 +29,11 @@ class MarginRules:
 
 @dataclass(frozen=True)
 class Position:
-    """Attributes:
-    quantity: Units of the run's option; negative if written.
-    costs: What trading the stock costs, as a share of the money traded.
+    """What is held, and how it is hedged.
+
+    Attributes:
+        quantity: Units of the run's option; negative if written.
+        costs: What trading the stock costs, as a share of the money traded.
     """
 
     quantity: float
@@ -57,15 +59,10 @@ def position_in(
     option: object, market: object, keys: Mapping[str, object], solver: Mapping[str, object]
 ) -> tuple[Run, Position]:
     """`keys` go ahead of the run's own."""
-    run = as_run(option, market, solver).changed(
-        {f"position.{key}": value for key, value in keys.items() if value is not None}
-    )
-    if run.subject_name != "option":
-        raise unsupported(
-            run.subject_name, "a position in anything but an option on a stock", "give an `option`"
-        )
+    run = as_run(option, market, solver).changed(dotted("position", keys))
+    if (subject := run.subject_name) != "option":
+        raise unsupported(subject, "a position in anything but an option on a stock", "give an `option`")
     if run.sections.get("position") is None:
-        raise InputError(
-            "position.quantity", "missing; add `position: {quantity: -1000}`, negative if written", run.source
-        )
+        problem = "missing; add `position: {quantity: -1000}`, negative if written"
+        raise InputError("position.quantity", problem, run.source)
     return run, run.section("position", Position)

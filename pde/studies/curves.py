@@ -27,21 +27,13 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 def _columns(zeros: TermStructure, times: Array, compounding: str) -> dict[str, Array]:
     def quoted(growths: Array, terms: Array) -> Array:
-        return np.array(
-            [
-                convert_rate(growth / term, "continuous", compounding, term=term)
-                for growth, term in zip(growths, terms, strict=True)
-            ]
-        )
+        rates = zip(growths / terms, terms, strict=True)
+        return np.array([convert_rate(rate, "continuous", compounding, term=term) for rate, term in rates])
 
     growth = zeros.integral(times)
+    zero = quoted(growth, times)
     forward = quoted(np.diff(growth, prepend=0.0), np.diff(times, prepend=0.0))
-    return {
-        "time": times,
-        "discount": np.exp(-growth),
-        "zero_rate": quoted(growth, times),
-        "forward_rate": forward,
-    }
+    return {"time": times, "discount": np.exp(-growth), "zero_rate": zero, "forward_rate": forward}
 
 
 class CurveTable(Drawn):
@@ -50,7 +42,9 @@ class CurveTable(Drawn):
     content = "curve"
 
     def __init__(self, zeros: TermStructure, times: Array, compounding: str) -> None:
-        self._zeros, self._knots, self.compounding = zeros, _columns(zeros, times, compounding), compounding
+        self.compounding = compounding
+        self._zeros = zeros
+        self._knots = _columns(zeros, times, compounding)
         super().__init__(records(self._knots))
 
     def _attributes(self) -> Record:
@@ -60,9 +54,8 @@ class CurveTable(Drawn):
         from pde.plots import rates
 
         times = np.union1d(np.linspace(0, self["time"][-1], 401)[1:], self["time"])
-        return rates.curve(
-            _columns(self._zeros, times, self.compounding), self._knots, self.compounding, path
-        )
+        dense = _columns(self._zeros, times, self.compounding)
+        return rates.curve(dense, self._knots, self.compounding, path)
 
 
 def curve_run(source: object) -> Run:
@@ -90,20 +83,16 @@ def curve(
         array([0.0122, 0.0287])
     """
     run = curve_run(market)
-    compounding, found = checks.choice("compounding", compounding, COMPOUNDINGS), run.market()
+    compounding = checks.choice("compounding", compounding, COMPOUNDINGS)
+    found = run.market()
     calendar = Calendar(found.date, found.day_count)
-    listed = (
-        [checks.positive("times", calendar.years("times", time)) for time in checks.moments("times", times)]
-        if times is not None
-        else []
-    )
+    moments = () if times is None else checks.moments("times", times)
+    listed = [checks.positive("times", calendar.years("times", time)) for time in moments]
     with run.located():
         zeros = found.curve(max(listed, default=1.0))
     if not listed:
-        own = (
-            [calendar.years("rate.times", time) for time in found.rate.times]
-            if isinstance(found.rate, Curve)
-            else USUAL_TIMES
-        )
-        listed = [time for time in (zeros.times if isinstance(found.rate, Quotes) else own) if time > 0]
+        own = zeros.times if isinstance(found.rate, Quotes) else USUAL_TIMES
+        if isinstance(found.rate, Curve):
+            own = tuple(calendar.years("rate.times", time) for time in found.rate.times)
+        listed = [time for time in own if time > 0]
     return CurveTable(zeros, np.unique(listed), compounding)

@@ -1,4 +1,8 @@
-"""Grid refinement: how a price or a Greek converges, and how fast."""
+"""Grid refinement: how a price or a Greek converges, and how fast.
+
+If the error goes as h^p and each level halves h, two successive changes d1 and d2 give the observed order
+p = log2(d1 / d2). Richardson's extrapolation then adds d2 / (2^p - 1) to the last value.
+"""
 
 import dataclasses
 import math
@@ -17,7 +21,7 @@ from pde.pricing.runs import Run
 from pde.pricing.solve import problem_for, solve_with
 from pde.results.greeks import GREEKS
 from pde.results.titles import title_of
-from pde.studies.sources import as_run
+from pde.studies.sources import as_run, dotted
 from pde.terms.equation import Equation
 from pde.terms.option import Option
 from pde.terms.settings import Settings, check_size
@@ -27,6 +31,9 @@ if TYPE_CHECKING:
 
 MOST_LEVELS = 16
 ORDER_RANGE = (0.3, 4.5)
+ROUNDING = 1e-12
+SMALLEST_SCALE = 1e-3
+"""A change is only rounding if it is that share of the value, or of this scale where the value is smaller."""
 ORDER_DRIFT = 0.6
 """The most that the last two observed orders may differ for the convergence to count as regular."""
 
@@ -45,20 +52,18 @@ class Study:
         checks.settle(
             self,
             levels=lambda field, levels: checks.count(field, levels, 2, MOST_LEVELS),
-            axis=lambda field, name: checks.choice(field, name, ("both", "space", "time")),
-            quantity=lambda field, name: checks.choice(field, name, ("price", *GREEKS)),
-            schemes=checks.optional(
-                lambda field, names: checks.each(
-                    field, [names] if isinstance(names, str) else names, lambda _, name: name
-                )
-            ),
+            axis=checks.one_of("both", "space", "time"),
+            quantity=checks.one_of("price", *GREEKS),
+            schemes=checks.optional(_one_or_more),
         )
-        if self.variants is not None and not (
-            isinstance(self.variants, Mapping) and all(isinstance(v, Mapping) for v in self.variants.values())
-        ):
-            raise InputError(
-                "variants", "give each variant a label and its solver keys, as in `fast: {scheme: bdf2}`"
-            )
+        variants = {} if self.variants is None else self.variants
+        if not isinstance(variants, Mapping) or not all(isinstance(v, Mapping) for v in variants.values()):
+            mend = "give each variant a label and its solver keys, as in `fast: {scheme: bdf2}`"
+            raise InputError("variants", mend)
+
+
+def _one_or_more(field: str, names: object) -> tuple[object, ...]:
+    return checks.each(field, [names] if isinstance(names, str) else names, lambda _, name: name)
 
 
 class Verdict(NamedTuple):
@@ -81,13 +86,11 @@ class Refinement(Drawn):
         run: parts.Keys,
     ) -> None:
         super().__init__(rows)
-        self.verdicts, self.quantity, self.axis, self.exact, self._run = (
-            verdicts,
-            quantity,
-            axis,
-            exact,
-            run,
-        )
+        self.verdicts = verdicts
+        self.quantity = quantity
+        self.axis = axis
+        self.exact = exact
+        self._run = run
         self.order, self.extrapolated, _ = next(iter(verdicts.values()))
 
     def _figures(self) -> Record:
@@ -104,22 +107,17 @@ class Refinement(Drawn):
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         from pde.plots import studies
 
+        axis = "time" if self.axis == "time" else "space"
         # Along one axis, the other's error would hide the true one's fall.
-        axis, known = (
-            "time" if self.axis == "time" else "space",
-            self.exact is not None and self.axis == "both",
-        )
+        known = self.exact is not None and self.axis == "both"
         variants = []
         for label, verdict in self.verdicts.items():
             steps, errors, seconds = (
                 self[name][self["variant"] == label]
                 for name in (f"{axis}_steps", "true_error" if known else "change", "seconds")
             )
-            variants.append(
-                studies.Convergence(
-                    label, steps, errors, seconds, None if verdict.extrapolated is None else verdict.order
-                )
-            )
+            order = None if verdict.extrapolated is None else verdict.order
+            variants.append(studies.Convergence(label, steps, errors, seconds, order))
         measure = f"error in {self.quantity}" if known else f"change in {self.quantity} from the level before"
         return studies.refinement(title_of(self._run), variants, axis, measure, path)
 
@@ -142,9 +140,7 @@ def refine(option: object, market: object = None, **keywords: object) -> Refinem
         1
     """
     own = {key: keywords.pop(key) for key in vars(Study()) if key in keywords}
-    run = as_run(option, market, keywords).changed(
-        {f"refine.{key}": value for key, value in own.items() if value is not None}
-    )
+    run = as_run(option, market, keywords).changed(dotted("refine", own))
     study = run.section("refine", Study)
     option, market = run.subject()
     if not isinstance(option, Option):
@@ -157,8 +153,10 @@ def refine(option: object, market: object = None, **keywords: object) -> Refinem
         with variant.located():
             ladders[label] = _ladder(option, market, variant.settings(), study, any_explicit)
     exact = _exact(option, market, quantity)
-    total, done = sum(_work(grid) for grids in ladders.values() for grid in grids), 0
-    rows, verdicts = [], {}
+    total = sum(_work(grid) for grids in ladders.values() for grid in grids)
+    done = 0
+    rows = []
+    verdicts = {}
     for label, grids in ladders.items():
         # Solved once untimed, so that no level's time includes loading the kernels.
         _level(label, option, market, grids[0], quantity, exact, [])
@@ -172,11 +170,8 @@ def refine(option: object, market: object = None, **keywords: object) -> Refinem
         if verdicts[label].warning:
             warn(f"{label}: {verdicts[label].warning}", AccuracyWarning)
         rows += found
-    described = ({"market": market} if market else {}) | {
-        run.subject_name: option,
-        "solver": run.settings(),
-        "refine": study,
-    }
+    described = {run.subject_name: option, "solver": run.settings(), "refine": study}
+    described = {"market": market, **described} if market else described
     return Refinement(rows, verdicts, quantity, study.axis, exact, parts.describe_keys(described))
 
 
@@ -191,11 +186,8 @@ def _variants(run: Run, study: Study) -> dict[str, Run]:
         for scheme in study.schemes or [None]:
             variant = varied if scheme is None else varied.changed({"solver.scheme": scheme})
             chosen = variant.settings().scheme
-            details = [
-                f"{key}={value}"
-                for key, value in vars(chosen).items()
-                if value != getattr(type(chosen), key, None)
-            ]
+            own = vars(chosen).items()
+            details = [f"{key}={value}" for key, value in own if value != getattr(type(chosen), key, None)]
             name = " ".join([getattr(chosen, "name", type(chosen).__name__), *details])
             found[f"{label}, {name}" if label and scheme else str(label) or name] = variant
     return found
@@ -221,17 +213,15 @@ def _ladder(
             "time": (8 if any_explicit else 32, 4),
         }[study.axis]
         space, steps = grid_for(Settings())
-        base = dataclasses.replace(
-            base, space_steps=space * finer[0], time_steps=None if explicit else steps * finer[1]
-        )
+        time_steps = None if explicit else steps * finer[1]
+        base = dataclasses.replace(base, space_steps=space * finer[0], time_steps=time_steps)
     space, steps = grid_for(base)
     last = study.levels - 1
     try:
         check_size(space * space_factor**last, steps * time_factor**last)
     except InputError as error:
-        raise InputError(
-            "refine.levels", f"{study.levels} levels are too many, as the last has {error}"
-        ) from None
+        problem = f"{study.levels} levels are too many, as the last has {error}"
+        raise InputError("refine.levels", problem) from None
     if explicit and base.time_steps is None:
         _, needed = grid_for(dataclasses.replace(base, space_steps=space * space_factor**last))
         steps = max(steps, math.ceil(needed / time_factor**last))
@@ -248,11 +238,9 @@ def _exact(option: object, market: Market | None, quantity: str) -> float | None
     if not isinstance(option, Option) or market is None:
         return None
     try:
-        return (
-            reference.closed_form(option, market)
-            if quantity == "price"
-            else getattr(reference.black_scholes(option, market), quantity)
-        )
+        if quantity == "price":
+            return reference.closed_form(option, market)
+        return getattr(reference.black_scholes(option, market), quantity)
     except reference.NotApplicable:
         return None
 
@@ -288,11 +276,10 @@ def _level(
 
 def _judge(levels: list[Record], quantity: str) -> Verdict:
     table = Table(levels)
-    last, before = (
-        {name: float(table[name][row]) for name in (quantity, "change", "order")} for row in (-1, -2)
-    )
+    names = (quantity, "change", "order")
+    before, last = ({name: float(table[name][row]) for name in names} for row in (-2, -1))
     order = None if math.isnan(last["order"]) else last["order"]
-    if abs(last["change"]) <= 1e-12 * max(abs(last[quantity]), 1e-3):
+    if abs(last["change"]) <= ROUNDING * max(abs(last[quantity]), SMALLEST_SCALE):
         return Verdict(None, last[quantity])
     if len(levels) < 3:
         return Verdict(None, None, "an order takes three levels to observe; add one")

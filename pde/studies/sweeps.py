@@ -1,5 +1,6 @@
 """One run over a grid of values of its keys, into one HDF5 file."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -40,6 +41,9 @@ if TYPE_CHECKING:
 MOST_POINTS = 1_000_000
 MOST_AXES = 16
 CHUNK_POINTS = 16
+STEP_ROUNDING = 1e-9
+"""A range keeps its end if it misses it by this share of a step."""
+_SECTIONS = ("market", *SUBJECTS, "solver")
 WORTH_PROCESSES = 3.0
 """Seconds of work that repay starting them."""
 
@@ -76,26 +80,25 @@ class Sweep:
             name if short.count(name) == 1 and name.isidentifier() else key
             for name, key in zip(short, self.axes, strict=True)
         ]
-        names = distinct(
-            [name.replace(".", "_").replace("/", "_") for name in wanted], [*self.values, "status"]
-        )
+        safe = [name.replace(".", "_").replace("/", "_") for name in wanted]
+        names = distinct(safe, list(self._arrays()))
         return dict(zip(names, map(_labels, self.axes.values()), strict=True))
+
+    def _arrays(self) -> dict[str, Array]:
+        return self.values | {"status": self.status}
 
     def _columns(self) -> dict[str, Array]:
         coordinates = self._coordinates()
         places = dict(zip(coordinates, np.meshgrid(*coordinates.values(), indexing="ij"), strict=True))
-        return {
-            name: array.ravel() for name, array in (places | self.values | {"status": self.status}).items()
-        }
+        return {name: array.ravel() for name, array in (places | self._arrays()).items()}
 
     def to_xarray(self) -> "xarray.Dataset":
         """With a dimension for each key, so that `.sel(spot=38)` works. It needs xarray."""
         import xarray
 
-        coordinates, arrays = self._coordinates(), self.values | {"status": self.status}
-        return xarray.Dataset(
-            {name: (list(coordinates), array) for name, array in arrays.items()}, coordinates
-        )
+        coordinates = self._coordinates()
+        arrays = {name: (list(coordinates), array) for name, array in self._arrays().items()}
+        return xarray.Dataset(arrays, coordinates)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row for each point. It needs pandas."""
@@ -125,7 +128,7 @@ def _axis(key: str, given: object) -> list[object]:
             step = math.copysign(checks.positive("step", bounds["step"]), stop - start)
             if (stop - start) / step >= MOST_POINTS:
                 raise InputError("step", f"it gives over {MOST_POINTS:,} points, the limit; widen it")
-            values = start + step * np.arange(math.floor((stop - start) / step + 1e-9) + 1)
+            values = start + step * np.arange(math.floor((stop - start) / step + STEP_ROUNDING) + 1)
     return [float(f"{value:.14g}") for value in values]  # so that 0.3 is found as 0.3
 
 
@@ -134,31 +137,29 @@ def _axes(run: Run, over: object) -> tuple[dict[str, list[object]], dict[str, ob
     given = over or run.sections.get("sweep")
     with run.located(), inside("sweep"):
         if not isinstance(given, Mapping) or not given:
-            raise InputError(
-                "", "give keys with their values, such as `market.spot: [34, 36, 38]`", run.source
-            )
+            mend = "give keys with their values, such as `market.spot: [34, 36, 38]`"
+            raise InputError("", mend, run.source)
         flat = dict(_flattened(given))
         axes = {key: _axis(key, values) for key, values in flat.items()}
         for key in axes:
-            checks.choice(key, key.partition(".")[0], ("market", *SUBJECTS, "solver"))
+            checks.choice(key, key.partition(".")[0], _SECTIONS)
         if (points := math.prod(map(len, axes.values()))) > MOST_POINTS or len(axes) > MOST_AXES:
-            raise InputError(
-                "",
-                f"{points:,} points on {len(axes)} axes are past the limit "
-                f"of {MOST_POINTS:,} on {MOST_AXES}; split it",
-            )
-    # A wrong key would fail at every point, so it is refused now. A wrong value fails only its own points.
+            limit = f"the limit of {MOST_POINTS:,} on {MOST_AXES}"
+            raise InputError("", f"{points:,} points on {len(axes)} axes are past {limit}; split it")
+    _refuse_wrong_keys(run, axes)
+    return axes, {key: values if isinstance(values, Mapping) else axes[key] for key, values in flat.items()}
+
+
+def _refuse_wrong_keys(run: Run, axes: Mapping[str, list[object]]) -> None:
+    """A wrong key would fail at every point, so it is refused now. A wrong value fails only its own."""
     first = run.changed({key: values[0] for key, values in axes.items()})
     for build in (first.subject, first.settings):
         try:
             build()
         except InputError as error:
             swept = any(checks.plain(error.field).startswith(checks.plain(key)) for key in axes)
-            if error.problem.startswith("unknown key") or (
-                error.problem.startswith(("missing", "unknown", "no such")) and not swept
-            ):
+            if error.problem.startswith("unknown key" if swept else ("missing", "unknown", "no such")):
                 raise
-    return axes, {key: values if isinstance(values, Mapping) else axes[key] for key, values in flat.items()}
 
 
 def _flattened(given: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
@@ -172,8 +173,10 @@ def _flattened(given: Mapping[str, object], prefix: str = "") -> Iterator[tuple[
 
 def _solve_points(run: Run, names: tuple[str, ...], classes: list[type], chunk: Points) -> Solved:
     """The user's `classes` are passed only so that another process comes to know their names."""
-    rows, statuses = [], []
+    rows = []
+    statuses = []
     for point in chunk[1]:
+        row = [math.nan] * len(names)
         try:
             with silenced(), np.errstate(all="ignore"):
                 varied = run.changed(point)
@@ -182,11 +185,11 @@ def _solve_points(run: Run, names: tuple[str, ...], classes: list[type], chunk: 
             short = settings.asks_for_accuracy and not solution.error <= solution._result.tolerance
             status = f"tolerance not met: the error may be {solution.error:.3g}" if short else "ok"
         except InputError as error:
-            row, status = [math.nan] * len(names), f"{error.field}: {error.problem}"
+            status = f"{error.field}: {error.problem}"
         except CancelledError:
             raise
         except Exception as error:  # a user's own payoff may raise anything; the other points go on
-            row, status = [math.nan] * len(names), f"{type(error).__name__}: {error}"
+            status = f"{type(error).__name__}: {error}"
         rows.append(row)
         statuses.append(status)
     return {"start": chunk[0], "rows": rows, "statuses": statuses}
@@ -196,18 +199,15 @@ class _Journal:
     """Finished chunks, a line each, beside the output. Appending a line cannot damage the earlier ones."""
 
     def __init__(self, output: Path, fingerprint: str) -> None:
-        self.path = output.with_name(
-            f"{output.name}.{hashlib.sha256(fingerprint.encode()).hexdigest()[:12]}.journal"
-        )
+        digest = hashlib.sha256(fingerprint.encode()).hexdigest()[:12]
+        self.path = output.with_name(f"{output.name}.{digest}.journal")
 
     def read(self) -> Iterator[Solved]:
         if self.path.exists():
             with open(self.path, encoding="utf-8", errors="replace") as file:
                 for line in file:
-                    try:
+                    with contextlib.suppress(ValueError):  # cut short, so that chunk is done again
                         yield json.loads(line)
-                    except ValueError:  # cut short by the interruption, so that chunk is done again
-                        continue
 
     def add(self, chunk: Solved) -> None:
         with disk.failing_clearly(self.path), open(self.path, "a", encoding="utf-8") as file:
@@ -265,55 +265,46 @@ def sweep(
     output = output or (Path(run.source).with_suffix(".sweep.h5") if run.source else None)
     if target := disk.writable(output) if output else None:
         hdf5.check_replaceable(target, overwrite)
-    names, shape = kind_of_solution(run.subject_name).swept, tuple(map(len, axes.values()))
+    shape = tuple(map(len, axes.values()))
+    names = kind_of_solution(run.subject_name).swept
     names += GREEKS[5:] if all_greeks and "delta" in names else ()
-    sections = {name: part for name, part in run.sections.items() if name in ("market", *SUBJECTS, "solver")}
+    sections = {name: part for name, part in run.sections.items() if name in _SECTIONS}
     described = documents.dump(parts.describe(sections | {"sweep": as_given}))
     # What a Python object computes cannot be fingerprinted, so such a sweep never trusts an old journal.
     unknowable = str(time.time_ns()) if parts.PYTHON_OBJECT in described else ""
     journal = _Journal(target, f"{__version__}{names}{described}{unknowable}") if target else None
-    table, status = (
-        np.full((math.prod(shape), len(names)), np.nan),
-        np.full(math.prod(shape), "", dtype=object),
-    )
+    table = np.full((math.prod(shape), len(names)), np.nan)
+    status = np.full(len(table), "", dtype=object)
 
     def take(chunk: Solved) -> None:
         points = slice(chunk["start"], chunk["start"] + len(chunk["rows"]))
-        table[points], status[points] = chunk["rows"], chunk["statuses"]
+        table[points] = chunk["rows"]
+        status[points] = chunk["statuses"]
 
     def points(start: int) -> Points:
-        places = np.transpose(
-            np.unravel_index(np.arange(start, min(start + CHUNK_POINTS, len(status))), shape)
-        )
+        numbers = np.arange(start, min(start + CHUNK_POINTS, len(status)))
+        places = np.transpose(np.unravel_index(numbers, shape))
         return start, [{key: axes[key][i] for key, i in zip(axes, place, strict=True)} for place in places]
 
     for chunk in journal.read() if journal else ():
         take(chunk)
     resumed = int(np.count_nonzero(status != ""))
     starts = [start for start in range(0, len(status), CHUNK_POINTS) if not status[start]]
-    work = functools.partial(
-        _solve_points, Run(sections, run.folder.absolute()), names, _users_classes(described)
-    )
+    portable = Run(sections, run.folder.absolute())
+    work = functools.partial(_solve_points, portable, names, _users_classes(described))
     for done, chunk in enumerate(_finished(work, map(points, starts), len(starts), threads, scheduler), 1):
         if journal:
             journal.add(chunk)
         take(chunk)
         progress.report("Sweeping", 1 - (len(starts) - done) * CHUNK_POINTS / len(status))
-    result = Sweep(
-        axes,
-        {name: table[:, k].reshape(shape) for k, name in enumerate(names)},
-        status.reshape(shape),
-        target,
-        resumed,
-    )
+    values = {name: table[:, k].reshape(shape) for k, name in enumerate(names)}
+    result = Sweep(axes, values, status.reshape(shape), target, resumed)
     if target and journal:
         _write(result, target, described, overwrite)
         journal.path.unlink(missing_ok=True)
     if result.failed:
-        warn(
-            f"{result.failed:,} of {status.size:,} points failed, the first with {status[status != 'ok'][0]}",
-            AccuracyWarning,
-        )
+        first = status[status != "ok"][0]
+        warn(f"{result.failed:,} of {status.size:,} points failed, the first with {first}", AccuracyWarning)
     return result
 
 
@@ -350,13 +341,9 @@ def _finished(
 
 def _labels(values: list[object]) -> Array:
     described = [parts.describe(value) for value in values]
-    try:
-        if all(isinstance(value, str) or type(value) in (int, float) for value in described):
-            return np.array(
-                [spelling.read_number(value) if isinstance(value, str) else value for value in described]
-            )
-    except (TypeError, ValueError):
-        pass
+    if all(isinstance(value, str) or type(value) in (int, float) for value in described):
+        with contextlib.suppress(TypeError, ValueError):
+            return np.array([spelling.read_number(v) if isinstance(v, str) else v for v in described])
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in described])
 
 
@@ -366,5 +353,5 @@ def _write(result: Sweep, path: Path, run: str, overwrite: bool) -> None:
         file.attrs["run"] = run
         for name, key in zip(coordinates, result.axes, strict=True):
             hdf5.add_axis(file, name, coordinates[name], key=key)
-        for name, array in (result.values | {"status": result.status}).items():
+        for name, array in result._arrays().items():
             hdf5.add_array(file, name, array, list(coordinates))
