@@ -80,6 +80,8 @@ class Report(NamedTuple):
 def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
     """Typer has no groups of options, so it is shown each field of a `Reading` or a `Report` as its own."""
     groups = {name: kind for name, kind in command.__annotations__.items() if kind in (Reading, Report)}
+    if not groups:
+        return command
 
     @functools.wraps(command)
     def spread(**given: object) -> None:
