@@ -1,4 +1,12 @@
-"""Where the nodes lie. Coordinates are log(spot / today's spot), with one column per contract."""
+"""Where the nodes lie. Coordinates are x = log(spot / today's spot), with one column per contract.
+
+Nodes are nearly even in a *stretched* coordinate. For a grid that is dense around some centres, that is
+
+    Σ asinh((x - centre) / width),
+
+which for one centre is the sinh grid of Tavella and Randall (2000). The map is smooth and is the same on
+every level, so differences keep their second order and the results can be extrapolated.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -71,15 +79,13 @@ class Concentrated(Grid):
             centres, widths = np.transpose([(0.0, core[0]), *extent.focus])
             return around(centres, widths, extent, steps, refinement)
         if extent.anchors:
-            width = core[0]
             return anchored(
-                lambda x: np.arcsinh(x / width), lambda y: width * np.sinh(y), extent, steps, refinement
+                lambda x: np.arcsinh(x / core[0]), lambda y: core[0] * np.sinh(y), extent, steps, refinement
             )
         nodes = np.empty((len(core), steps * refinement + 1))
-        for row, shape in zip(
-            nodes, np.transpose([*np.arcsinh([-extent.lower / core, extent.upper / core]), core]), strict=True
-        ):
-            sinh_nodes(row, steps, refinement, shape.copy())
+        down, up = np.arcsinh([-extent.lower / core, extent.upper / core])
+        for row, shape in zip(nodes, np.column_stack((down, up, core)), strict=True):
+            sinh_nodes(row, steps, refinement, shape)
         return nodes.T
 
 
@@ -101,6 +107,7 @@ def around(centres: Array, width: Array, extent: Extent, steps: int, refinement:
         return np.arcsinh((x[:, None] - centres) / width).sum(axis=1)
 
     def unstretch(wanted: Array) -> Array:
+        """From a table, and then by Newton's method."""
         reach = np.arcsinh((extent.upper[0] - extent.lower[0] + np.abs(centres).max()) / width)
         table = np.sort((centres + width * np.sinh(np.linspace(-reach, reach, 400))).ravel())
         x = np.interp(wanted, stretch(table), table)
@@ -125,6 +132,7 @@ def anchored(
     stretched = stretch(points)
     order = np.arange(len(points))
     ideal = np.round(steps * (stretched - stretched[0]) / (stretched[-1] - stretched[0])).astype(int)
+    # Each point gets a node of its own, in order, and leaves enough for those after it.
     index = np.minimum(np.maximum.accumulate(ideal - order), steps - order[-1]) + order
     nodes = unstretch(_monotone_cubic(index, stretched, np.arange(steps * refinement + 1) / refinement))
     nodes[index * refinement] = points

@@ -34,9 +34,8 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(
-            manager, vector, ir.VectorType(ir.IntType(1) if vector.mask else _DOUBLE, vector.width)
-        )
+        element = ir.IntType(1) if vector.mask else _DOUBLE
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
 def width_of(array: Any) -> int:
@@ -117,9 +116,7 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 @intrinsic
 def at_least(_: Any, value: Any, floor: Any) -> Any:
     """The larger of the two. A NaN in `value` stays."""
-    return _lanewise(
-        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a), value, floor
-    )
+    return _lanewise(lambda code, a, b: code.select(code.fcmp_ordered(">", b, a), b, a), value, floor)
 
 
 @intrinsic
@@ -129,6 +126,7 @@ def sqrt(_: Any, value: Any) -> Any:
 
 @intrinsic
 def size(_: Any, value: Any) -> Any:
+    """The absolute value."""
     return _lanewise(lambda builder, a: _call(builder, "fabs", a), value)
 
 
@@ -142,7 +140,10 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 def _exponential(builder: Any, x: Any, less: float) -> Any:
-    """exp(x) - less, for |x| < 700, as 2**k * (1 + series in the remainder)."""
+    """exp(x) - less, for |x| < 700, as 2**k * (1 + Taylor's series in the remainder x - k·log 2).
+
+    log 2 is taken in two parts, the first of which multiplies k exactly (Cody and Waite's reduction).
+    """
     width = x.type.count
     longs = ir.VectorType(_LONG, width)
 
@@ -159,9 +160,8 @@ def _exponential(builder: Any, x: Any, less: float) -> Any:
     series = constant(1 / math.factorial(13))
     for order in range(12, 0, -1):
         series = fused(series, remainder, constant(1 / math.factorial(order)))
-    power = builder.bitcast(
-        builder.shl(builder.bitcast(rounded, longs), ir.Constant(longs, [52] * width)), x.type
-    )
+    exponent = builder.shl(builder.bitcast(rounded, longs), ir.Constant(longs, [52] * width))
+    power = builder.bitcast(exponent, x.type)
     return fused(power, builder.fmul(series, remainder), builder.fsub(power, constant(less)))
 
 
@@ -177,7 +177,8 @@ def expm1(_: Any, value: Any) -> Any:
 
 def _address(context: Any, builder: Any, array: Any, held: Any, row: Any, lane: Any = None) -> Any:
     """Of a row's pack, or of one lane in it. Nothing is checked."""
-    data = context.make_array(array)(context, builder, held).data
+    # `make_array` would copy the whole array's header for each access, which lengthens the first compile.
+    data = context.data_model_manager[array].get(builder, held, "data")
     start = builder.gep(data, [builder.mul(row, _LONG(width_of(array)))])
     if lane is None:
         return builder.bitcast(start, ir.VectorType(_DOUBLE, width_of(array)).as_pointer())
@@ -186,6 +187,8 @@ def _address(context: Any, builder: Any, array: Any, held: Any, row: Any, lane: 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
+    """A row's whole pack, which `store` writes. `get` and `put` do the same for one lane."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=8)
 

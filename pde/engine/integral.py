@@ -1,4 +1,9 @@
-"""A term of the equation that looks at every node, taken explicitly while the rest stays implicit."""
+"""The integral of a partial integro-differential equation: the mean of u(y·exp(J)) over a random jump J.
+
+It couples every node with every other, so it is taken explicitly while the rest stays implicit: an
+implicit-explicit (IMEX) scheme. In space, u is a parabola in each cell, which is integrated exactly against
+the law of the jump.
+"""
 
 import math
 
@@ -9,10 +14,7 @@ from pde.base.arrays import Array
 
 
 class Explicit:
-    """Remembers the term at the last two times, and extends it in a straight line.
-
-    That keeps second order.
-    """
+    """Remembers the term at the last two times, and extends it in a straight line, for second order."""
 
     def __init__(self) -> None:
         self._seen: list[tuple[float, Array]] = []
@@ -48,6 +50,7 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
     """
     deviation = max(deviation, 1e-9)
     d = (np.log(y) - np.log(at)[:, None] - mean) / deviation
+    # The moments of order 0, 1 and 2 of the landing place, over each cell.
     chance, *past = _cell_chances(d)
     first, *first_past = _cell_chances(d - deviation)
     second, *_ = _cell_chances(d - 2 * deviation)

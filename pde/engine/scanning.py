@@ -37,6 +37,8 @@ SPIKE, WINDOW = 30.0, 25
 """A difference this many times the lower quartile of so many around it marks a break."""
 BESIDE = 1e-7
 """The relative distance from a break at which its two sides are measured."""
+_ROUNDING = 1e-13
+"""Of a value or a place, as a share of itself."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -64,7 +66,7 @@ def find_breaks(function: Sampled, points: Array, values: Array) -> Array:
     roughness = np.abs(np.diff(values, 4))
     neighbours = sliding_window_view(np.pad(roughness, WINDOW // 2, mode="reflect"), WINDOW)
     lower_quartile = np.sort(neighbours, axis=1)[:, WINDOW // 4]
-    rounding = 1e-13 * (np.abs(values) + points * np.abs(np.gradient(values, points)))[2:-2]
+    rounding = _ROUNDING * (np.abs(values) + points * np.abs(np.gradient(values, points)))[2:-2]
     rough = _runs(roughness > SPIKE * (lower_quartile + rounding))
     # The fourth difference at index i spans the points from i to i + 4.
     found = np.unique([place for run in rough for place in _close_in(function, *points[run + [0, 4]])])
@@ -84,7 +86,7 @@ def _close_in(function: Sampled, left: float, right: float) -> Iterator[float]:
     bends = np.abs(np.diff(function(points), 2))
     for run in _runs(bends > max(SPIKE * np.median(bends), 1e-5 * bends.max())):
         left, right = points[run + [0, 2]]
-        while right - left > 1e-13 * right:
+        while right - left > _ROUNDING * right:
             closer = np.linspace(left, right, 33)
             worst = int(np.abs(np.diff(function(closer), 2)).argmax())
             left, right = closer[max(worst - 1, 0)], closer[min(worst + 3, 32)]
@@ -94,9 +96,8 @@ def _close_in(function: Sampled, left: float, right: float) -> Iterator[float]:
 def measure_breaks(function: Sampled, places: Array, step: float = BESIDE) -> tuple[Array, Array]:
     """The jump and the change of slope at each positive place, going up."""
     around = np.multiply.outer(1 + step * np.array([-2, -1, 1, 2]), places)
-    far_left, left, right, far_right = (
-        function(around.ravel()).reshape(around.shape) if len(places) else around
-    )
+    values = function(around.ravel()).reshape(around.shape) if len(places) else around
+    far_left, left, right, far_right = values
     rise_left = left - far_left
     rise_right = far_right - right
     jump = (right - rise_right) - (left + rise_left)
@@ -125,23 +126,24 @@ def unresolved(values: Array, size: Array | float, skipped: Array) -> Array:
     """
     found = np.zeros(values.shape, dtype=np.int32)
     negligible = np.broadcast_to(NEGLIGIBLE_AREA * size, values.shape)
-    stride, coarser = (len(values) - 1) // COARSEST_CELLS, None
+    stride = (len(values) - 1) // COARSEST_CELLS
+    coarser = None
     while stride >= 1:
         cells = (len(values) - 1) // stride
         # This is what a cubic through each sample's four neighbours misses.
         missed = np.abs(np.diff(values[::stride], 4)) / 6
         indexes = np.arange(cells + 1) * stride
         # A break right on a sample spoils the cubics on both sides of it.
-        missed[
-            np.searchsorted(skipped, indexes[4:] + 0.01) > np.searchsorted(skipped, indexes[:-4] - 0.01)
-        ] = 0.0
+        first, last = indexes[:-4] - 0.01, indexes[4:] + 0.01
+        missed[np.searchsorted(skipped, last) > np.searchsorted(skipped, first)] = 0.0
         missed = np.pad(missed, 2, mode="edge")
         if coarser is not None:
             expected = np.maximum(coarser[:-1], coarser[1:]).repeat(2) / RESOLVED_DECAY
             expected = np.concatenate((expected, expected[-1:]))
             stands_out = (missed > expected) & (missed > cells * negligible[::stride])
             found[::stride][np.convolve(stands_out, [1, 1, 1], "same") > 0] = cells
-        stride, coarser = stride // 2, missed
+        coarser = missed
+        stride //= 2
     return found
 
 
@@ -176,12 +178,12 @@ def _from_one(function: Sampled) -> Sampled:
 def _mean_of_lines(function: Callable[[Array, Array], Array], lines: Array) -> Sampled:
     """Uneven weights keep features of opposite signs from cancelling."""
     weights = (0.5 + np.arange(len(lines)) * _GOLDEN_RATIO % 1) / len(lines)
-    return lambda places: np.concatenate(
-        [
-            function(block[:, None], lines) @ weights
-            for block in np.array_split(places, len(places) // BLOCK + 1)
-        ]
-    )
+
+    def mean(places: Array) -> Array:
+        blocks = np.array_split(places, len(places) // BLOCK + 1)
+        return np.concatenate([function(block[:, None], lines) @ weights for block in blocks])
+
+    return mean
 
 
 def _lines_through(features: Features) -> Array:

@@ -1,4 +1,15 @@
-"""Time-stepping schemes. Each turns a list of times into stages that the march can take."""
+"""Time-stepping schemes for du/dt = L u. Each turns a list of times into stages that the march can take.
+
+With k the step, and w its ratio to the step before:
+
+    theta     (1 - θk·L) new = (1 + (1 - θ)k·L) current
+    BDF2      (1 + 2w - (1 + w)k·L) new = (1 + w)² current - w² previous
+    TR-BDF2   θ = 1/2 over the share 2 - √2 of the step, and then BDF2 (Bank and others 1985). With that
+              share, both stages have the same matrix.
+
+Crank-Nicolson, θ = 1/2, does not damp the high frequencies of a kink, so it starts with implicit half steps
+(Rannacher 1984). BDF2 and TR-BDF2 damp them by themselves.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -43,19 +54,16 @@ class Scheme(ABC):
 
 def theta_stages(times: Array, theta: float | Array) -> Stages:
     step = np.diff(times)
-    return Stages(
-        times[1:], np.column_stack((np.ones_like(step), 0 * step, theta * step, (1 - theta) * step))
-    )
+    weights = np.ones_like(step), 0 * step, theta * step, (1 - theta) * step
+    return Stages(times[1:], np.column_stack(weights))
 
 
 def backward_weights(times: Array) -> Array:
     """Second-order backward differences on uneven steps, for every step but the first."""
     step = np.diff(times)
     ratio = step[1:] / step[:-1]
-    return (
-        np.column_stack(((1 + ratio) ** 2, -(ratio**2), step[1:] * (1 + ratio), 0 * ratio))
-        / (1 + 2 * ratio)[:, None]
-    )
+    weights = (1 + ratio) ** 2, -(ratio**2), step[1:] * (1 + ratio), 0 * ratio
+    return np.column_stack(weights) / (1 + 2 * ratio)[:, None]
 
 
 class _Weighted(Scheme):
@@ -127,7 +135,9 @@ class CrankNicolson(_Weighted):
         start = times[:3]
         times = np.union1d(times, (start[1:] + start[:-1]) / 2)
         stages = theta_stages(times, np.where(times[1:] <= start[-1], 1.0, 0.5))
-        if floored and len(times) > 8:  # a free boundary rings anew at every step, so damp the end too
+        if (
+            floored and len(times) > 8
+        ):  # a free boundary excites oscillations at every step, so damp the end too
             stages.weights[-3:] = backward_weights(times[-5:])
         return stages
 

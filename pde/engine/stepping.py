@@ -11,6 +11,9 @@ from pde.base.errors import InputError
 from pde.engine.kernels.stages import FIELDS, SPAN, fill_stages
 from pde.engine.schemes import TRBDF2, Scheme
 
+_TIME, _NOW, _BEFORE, _IMPLICIT, _EXPLICIT, _WHOLE = range(6)
+"""The columns of a scheme's table."""
+
 
 class Resolution(NamedTuple):
     """One grid: `space_steps` cells each cut into `refinement`, and the time steps of each span."""
@@ -31,12 +34,8 @@ class Resolution(NamedTuple):
 def _table(scheme: Scheme, grid: TimeGrid, count: int, floored: bool) -> Array:
     """A row for each stage: its time, its four weights, and whether it ends a time step."""
     times = np.asarray(grid.fractions(count), dtype=float)
-    if (
-        times.shape != (count + 1,)
-        or times[0] != 0
-        or abs(times[-1] - 1) > 1e-12
-        or not (np.diff(times) > 0).all()
-    ):
+    rising = times.shape == (count + 1,) and (np.diff(times) > 0).all()
+    if not rising or times[0] != 0 or abs(times[-1] - 1) > 1e-12:
         raise InputError("time_grid", f"fractions({count}) must give {count + 1} numbers rising from 0 to 1")
     reached, weights = scheme.stages(times, floored)
     return np.column_stack((reached, weights, np.isin(reached, times))).astype(float)
@@ -65,20 +64,20 @@ class Stepping:
         later: TimeGrid | None = None,
     ) -> None:
         """`later` takes the place of `grid` after the first span."""
+        # A user's own scheme or grid may change, or have no hash.
         ours = all(type(part).__module__.startswith(("pde.", "grids.")) for part in (scheme, grid))
         make = _remembered_table if ours and max(counts) <= 2000 else _table
         known = {count: make(scheme, later or grid, count, floored) for count in set(counts)}
-        tables = [
-            make(scheme, grid, counts[0], floored) if later else known[counts[0]],
-            *(known[count] for count in counts[1:]),
-        ]
+        tables = [known[count] for count in counts]
+        if later:
+            tables[0] = make(scheme, grid, counts[0], floored)
         self._table = np.concatenate(tables)
         self.scheme = scheme
         self.steady = isinstance(scheme, TRBDF2) and not floored
         self._sizes = np.array([len(table) for table in tables])
         self.starts = np.concatenate(([0], np.cumsum(self._sizes)))
         self.span = np.repeat(np.arange(len(counts)), self._sizes)
-        self.fraction, self.whole = self._table[:, 0], self._table[:, 5] > 0
+        self.fraction, self.whole = self._table[:, _TIME], self._table[:, _WHOLE] > 0
 
     @functools.cached_property
     def step(self) -> Array:
@@ -89,14 +88,13 @@ class Stepping:
 
     @functools.cached_property
     def centre(self) -> Array:
-        implicit, explicit = self._table[:, 3], self._table[:, 4]
+        implicit, explicit = self._table[:, _IMPLICIT], self._table[:, _EXPLICIT]
         return self.fraction - self.step * explicit / (implicit + explicit)
 
     def along(self, first: Array, last: Array, fraction: Array | None = None) -> Array:
         """At each stage, what goes straight from `first` to `last` through each span."""
-        return first[self.span] + (last - first)[self.span] * (
-            self.fraction if fraction is None else fraction
-        )
+        fraction = self.fraction if fraction is None else fraction
+        return first[self.span] + (last - first)[self.span] * fraction
 
     def spans(self, length: Array, growth: Array | float = 0.0) -> Array:
         """A `SPAN` record for each, with no floor."""

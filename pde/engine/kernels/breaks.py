@@ -1,8 +1,14 @@
 """Corrections that make a kink's or a jump's error independent of where it falls between nodes.
 
-The march sums node values as the trapezoid rule would, so the Euler-Maclaurin formula gives the error
-that a break adds. Two nodes carry its opposite. A `bias` of 1/6 adds a smooth second-order term that
-keeps the corrected values between their neighbours, so that a floor never cuts them.
+The march sums node values as the trapezoid rule would, so the Euler-Maclaurin formula gives the error that a
+break adds. If the right branch less the left is jump + bend·s + curve·s², at s cells past the break, and the
+next node is t cells past it, the sum of the values falls short by
+
+    B1(t)·jump + B2(t)·bend / 2 + B3(t)·curve / 3,
+
+where the B are Bernoulli's polynomials. The two nodes around the break make that up, shared so that the first
+moment is right too. A `bias` of 1/6 adds a smooth second-order term that keeps the corrected values between
+their neighbours, so that a floor never cuts them.
 """
 
 from pde.base.arrays import Array
@@ -32,6 +38,7 @@ def _cubic(values: Array, other: Array, share: float, cell: int) -> Cubic:
 
 @helper
 def _crossing(cubic: Cubic, target: float, left: float, right: float) -> float:
+    """Where in its cell the cubic meets the target: two of Newton's steps from the chord's crossing."""
     x = (target - left) / (right - left)
     for _ in range(2):
         value, slope, _, _ = _about(cubic, x)
@@ -42,13 +49,11 @@ def _crossing(cubic: Cubic, target: float, left: float, right: float) -> float:
 
 @helper
 def _correct(values: Array, cell: int, x: float, jump: float, bend: float, curve: float, bias: float) -> None:
-    """The right branch less the left is jump + bend·t + curve·t², at t cells past the
-    fraction x of a cell.
-    """
+    """The formula above, for a break at the fraction x of a cell."""
     t = 1 - x
-    first, second, third = t - 0.5, t * t - t + 1 / 6 + bias, t * (t - 0.5) * (t - 1)
-    mass = first * jump + second * bend / 2 + third * curve / 3
-    right = (second - 2 * bias) * jump / 2 + third * bend / 3 + mass * x
+    b1, b2, b3 = t - 0.5, t * t - t + 1 / 6 + bias, t * (t - 0.5) * (t - 1)
+    mass = b1 * jump + b2 * bend / 2 + b3 * curve / 3
+    right = (b2 - 2 * bias) * jump / 2 + b3 * bend / 3 + mass * x
     values[cell] += mass - right
     values[cell + 1] += right
 

@@ -21,6 +21,8 @@ SHIFT, RAISE, CUT_BELOW, CUT_ABOVE = range(4)
 TAIL_ROWS = 4
 """The lower end's value and growing part, then the upper end's."""
 SPARE_ROWS = 4
+_FLAT = 1e-13
+"""A change over an end cell below this share of the value is rounding, which growth would magnify."""
 
 
 @allocating
@@ -46,17 +48,19 @@ def mend_tails(y: Array, values: Array, tails: Array) -> None:
         end, inner = (len(y) - 1, len(y) - 2) if side else (0, 1)
         if values[end] != tails[2 * side]:
             change = values[end] - values[inner]
-            rounding = abs(change) <= 1e-13 * abs(values[end])  # which growth would magnify
+            flat = abs(change) <= _FLAT * abs(values[end])
             tails[2 * side] = values[end]
-            tails[2 * side + 1] = 0.0 if rounding else change * y[end] / (y[end] - y[inner])
+            tails[2 * side + 1] = 0.0 if flat else change * y[end] / (y[end] - y[inner])
 
 
 @helper
 def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: float, spare: Array) -> None:
-    """Into the first row of `spare`."""
-    last, cell, into, differences = len(y) - 1, 0, spare[0], spare[1:]
+    """u(max(a + b·y, 0)), into the first row of `spare`, with the tails brought up to date."""
+    into, differences = spare[0], spare[1:]
+    last = len(y) - 1
     lowest, highest = y[0], y[last]
     divide(y, values, differences)
+    cell = 0
     for i in range(len(y)):
         target = max(a + b * get(y, i, 0), 0.0)
         if target <= lowest:
@@ -68,12 +72,15 @@ def _shift(y: Array, values: Array, tails: Array, a: float, b: float, bias: floa
             while get(y, cell + 1, 0) < target:
                 cell += 1
             put(into, i, 0, cubic_in(y, values, differences, cell, target))
-    # The slope at zero is taken over a stretch as wide as the shift, since no smaller detail is resolved.
+
+    # The maximum leaves a kink. Its slope is measured over an eighth of the shift: no less is resolved.
     cell = 1
     while cell < last and y[cell] < -a / 8:
         cell += 1
     bend = b * (values[cell] - values[0]) / (y[cell] - y[0])
     breaks.correct_kink(y, into, -a / b, 0.0, bend, bias)
+
+    # Each tail takes the slope at the place that its end node came from.
     for side in range(2):
         end = last * side
         target = a + b * y[end]

@@ -1,5 +1,16 @@
-"""The error estimate, and the decision to go on to a finer grid."""
+"""The error estimate, and the decision to go on to a finer grid.
 
+Three grids give the values v0, v1 and v2, each with a quarter of the error of the one before. Richardson's
+extrapolation of the last two is e2 = v2 + (v2 - v1) / 3, and that of the first two is e1. The error of e2 is
+estimated as
+
+    extrapolated·|e2 - e1|  +  raw·|v2 - v1|  +  irregular(nodes)  +  truncation  +  rounding,
+
+with the weights and the last three terms from the problem's `CONVERGENCE` record. The weights are fitted to
+random problems, which benchmarks/calibrate.py checks; so this is an estimate, and not a proof.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -19,41 +30,46 @@ CONVERGENCE = np.dtype(
 )
 """How one problem converges.
 
-Level 0 has `space_steps` by `time_steps`; each later one has twice the first and `time_growth` times the
-second. The estimate weighs the last change in the `extrapolated` values, and the last change in the `raw`
-ones. The first weight is `extrapolated_if_regular` when the changes shrink at second order. With `smooth`,
-what extrapolation leaves is of third order, so the second weight fades. To that it adds irregular errors
-that fall as nodes**-2, **-2.5 and **-3, which changes may not show, and the `truncation` of the domain.
-`scale` is a typical value, for rounding.
+space_steps, time_steps   of level 0; each later one has twice the first and `time_growth` times the second
+extrapolated, raw         the two weights
+extrapolated_if_regular   takes the first one's place when the changes shrink at second order
+smooth                    whether what extrapolation leaves is of third order, so that the raw weight fades
+order_2, _2_5, _3         irregular errors, which changes may not show, times nodes to that power
+truncation                the error from ending the domain
+scale                     a typical value, for rounding
 """
 CAUTIOUS = (1.5, 0.1)
 """Weights on the extrapolated and the raw change, where nothing is known to make convergence regular."""
 _SECOND_ORDER = 0.5
 """The first change is below this share of the second when the changes shrink by a factor of 2.5 to 5.5."""
+_EPSILON = 1e-16
+"""One operation's rounding. The linear systems magnify it by about nodes²."""
 
 
 @kernel
 def last_level(space_steps: int, time_steps: int, time_growth: int, most_work: float) -> int:
     """The finest level within the limits."""
-    level, space, time = -1, float(space_steps), float(time_steps)
+    level = -1
+    space, time = float(space_steps), float(time_steps)
     while space <= MOST_SPACE_STEPS and time <= MOST_TIME_STEPS and space * time <= most_work:
-        level, space, time = level + 1, 2 * space, time_growth * time
+        level += 1
+        space, time = 2 * space, time_growth * time
     return level
 
 
 @helper
-def irregular(model: Any, nodes: float) -> float:
-    return float((model.order_2 + model.order_2_5 / np.sqrt(nodes) + model.order_3 / nodes) / nodes**2)
+def irregular(record: Any, nodes: float) -> float:
+    return float((record.order_2 + record.order_2_5 / math.sqrt(nodes) + record.order_3 / nodes) / nodes**2)
 
 
 @helper
-def _unseen(model: Any, level: int) -> float:
+def _unseen(record: Any, level: int) -> float:
     """The errors that changes from level to level may not show."""
-    return float(irregular(model, float(model.space_steps << level)) + model.truncation)
+    return float(irregular(record, float(record.space_steps << level)) + record.truncation)
 
 
 @helper
-def _estimate(grids: Array, model: Any, level: int) -> float:
+def _estimate(grids: Array, record: Any, level: int) -> float:
     """A bound on the error of the value extrapolated from the last two of three grids.
 
     Two grids can agree at one node by luck, so the largest change counts: at three nodes, and in any
@@ -66,21 +82,23 @@ def _estimate(grids: Array, model: Any, level: int) -> float:
             if not abs(later) + abs(earlier) < np.inf:
                 return np.inf
             extrapolated, raw = max(extrapolated, abs(4 * later - earlier) / 3), max(raw, abs(later))
-    weight = model.extrapolated_if_regular if extrapolated < _SECOND_ORDER * raw else model.extrapolated
-    nodes = float(model.space_steps << level)
-    if model.smooth:
-        raw *= min(8 * model.space_steps / nodes, 1.0)
-    rounding = 1e-16 * (nodes**2 + 1000) * (abs(grids[2, VALUE]) + model.scale / 100)
-    return float(weight * extrapolated + model.raw * raw + _unseen(model, level) + rounding)
+    weight = record.extrapolated_if_regular if extrapolated < _SECOND_ORDER * raw else record.extrapolated
+    nodes = float(record.space_steps << level)
+    if record.smooth:
+        raw *= min(8 * record.space_steps / nodes, 1.0)
+    rounding = _EPSILON * (nodes**2 + 1000) * (abs(grids[2, VALUE]) + record.scale / 100)
+    return float(weight * extrapolated + record.raw * raw + _unseen(record, level) + rounding)
 
 
 @allocating
-def first_grids(models: Array, tolerance: Array, at_least: int) -> tuple[Array, Array]:
+def first_grids(records: Array, tolerance: Array, at_least: int) -> tuple[Array, Array]:
     """Each lane three times, and the levels that it starts on: the first whose irregular error could do."""
-    lanes, levels = empty(3 * len(models), np.int64), empty(3 * len(models), np.int64)
-    for lane in range(len(models)):
-        finest = max(min(at_least + 2, models[lane].last_level), 2)
-        while finest < models[lane].last_level and _unseen(models[lane], finest) > tolerance[lane]:
+    lanes, levels = empty(3 * len(records), np.int64), empty(3 * len(records), np.int64)
+    for lane in range(len(records)):
+        finest = 2
+        while finest < records[lane].last_level and (
+            finest < at_least + 2 or _unseen(records[lane], finest) > tolerance[lane]
+        ):
             finest += 1
         for k in range(3):
             lanes[3 * lane + k], levels[3 * lane + k] = lane, finest - 2 + k
@@ -88,16 +106,16 @@ def first_grids(models: Array, tolerance: Array, at_least: int) -> tuple[Array, 
 
 
 @allocating
-def settle(grids: Array, lanes: Array, levels: Array, models: Array, tolerance: Array, error: Array) -> Array:
-    """Estimate these lanes' errors.
-
-    Those that must go on are returned, with room made for their next grid.
-    """
-    going, count = empty(len(lanes), np.int64), 0
+def settle(grids: Array, lanes: Array, levels: Array, records: Array, allowed: Array, error: Array) -> Array:
+    """Estimate these lanes' errors. Returns those that must go on, with room made for their next grid."""
+    going = empty(len(lanes), np.int64)
+    count = 0
     for lane in lanes:
-        error[lane] = _estimate(grids[lane], models[lane], levels[lane])
-        if not error[lane] <= tolerance[lane] and levels[lane] < models[lane].last_level:
+        error[lane] = _estimate(grids[lane], records[lane], levels[lane])
+        if not error[lane] <= allowed[lane] and levels[lane] < records[lane].last_level:
             for row in range(grids.shape[2]):
                 grids[lane, 0, row], grids[lane, 1, row] = grids[lane, 1, row], grids[lane, 2, row]
-            going[count], levels[lane], count = lane, levels[lane] + 1, count + 1
+            levels[lane] += 1
+            going[count] = lane
+            count += 1
     return going[:count]

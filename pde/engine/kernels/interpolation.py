@@ -1,4 +1,7 @@
-"""Local polynomial interpolation on uneven nodes."""
+"""Local polynomial interpolation on uneven nodes, in Newton's form.
+
+In the hot loops, `get(a, i, 0)` and `put` stand for `a[i]`, without Numba's test for a negative index.
+"""
 
 import numpy as np
 
@@ -6,6 +9,11 @@ from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, inlined
 from pde.compiled.memory import empty
 from pde.compiled.packs import get, put
+
+_FASTEST_GROWTH = 6
+"""Where a cell is so many times wider than the last but one, a cubic magnifies errors."""
+_OFF_CENTRE = 20.0
+"""Five nodes to one side of a point are taken only if those around it are so many times rougher."""
 
 
 @helper
@@ -28,22 +36,19 @@ def divide(nodes: Array, values: Array, differences: Array) -> None:
     for order in range(1, 4):
         row = differences[order - 1]
         for i in range(len(nodes) - order):
-            put(
-                row,
-                i,
-                0,
-                (get(lower, i + 1, 0) - get(lower, i, 0)) / (get(nodes, i + order, 0) - get(nodes, i, 0)),
-            )
+            rise = get(lower, i + 1, 0) - get(lower, i, 0)
+            put(row, i, 0, rise / (get(nodes, i + order, 0) - get(nodes, i, 0)))
         lower = row
 
 
 @inlined
 def cubic_in(nodes: Array, values: Array, differences: Array, cell: int, x: float) -> float:
     """A cubic through the four nodes around a cell. Where they rise or fall, it does not overshoot."""
-    first, y1, y2 = differences[0], get(values, cell, 0), get(values, cell + 1, 0)
+    first = differences[0]
+    y1, y2 = get(values, cell, 0), get(values, cell + 1, 0)
     i = min(max(cell - 1, 0), len(nodes) - 4)
     a, b, c, d = get(nodes, i, 0), get(nodes, i + 1, 0), get(nodes, i + 2, 0), get(nodes, i + 3, 0)
-    if d - c > 6 * (b - a):  # where cells grow this fast a cubic magnifies errors
+    if d - c > _FASTEST_GROWTH * (b - a):
         return float(y1 + get(first, cell, 0) * (x - get(nodes, cell, 0)))
     left, right = get(first, i, 0), get(first, i + 2, 0)
     bend = get(differences[1], i, 0) + (x - c) * get(differences[2], i, 0)
@@ -89,15 +94,17 @@ def derivative(nodes: Array, values: Array, targets: Array, order: int) -> Array
 
     They lie to one side of the target if those around it are much rougher, as across a free boundary.
     """
-    result, table, roughness = empty(len(targets), np.float64), empty(5, np.float64), np.zeros(len(nodes) - 4)
+    result, table = empty(len(targets), np.float64), empty(5, np.float64)
+    roughness = empty(len(nodes) - 4, np.float64)  # the size of each fourth divided difference
     for first in range(len(roughness)):
         table[:] = values[first : first + 5]
         polynomial(nodes, first, table, np.int64(5), nodes[first])
         roughness[first] = abs(table[4])
     for index in range(len(targets)):
-        cell, best, least = cell_of(nodes, targets[index]), 0, np.inf
+        cell = cell_of(nodes, targets[index])
+        best, least = 0, np.inf
         for first in range(max(cell - 3, 0), min(cell, len(roughness) - 1) + 1):
-            rough = roughness[first] * (1.0 if cell - 2 <= first <= cell - 1 else 20.0)
+            rough = roughness[first] * (1.0 if cell - 2 <= first <= cell - 1 else _OFF_CENTRE)
             if rough < least:
                 best, least = first, rough
         table[:] = values[best : best + 5]

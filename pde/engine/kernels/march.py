@@ -140,19 +140,6 @@ def _apply(
 
 
 @inlined
-def _load_equation(work: Array, tables: Any, k: int) -> bool:
-    """Stage k's operator and the shape of its floor. Returns whether the operator is new."""
-    nodes = len(tables.y)
-    if k * nodes < len(tables.shapes):
-        _copy_in(work, SHAPE, tables.shapes, k * nodes, np.int64(1))
-    if k >= len(tables.operator_at) or tables.operator_at[k] < 0:
-        return False
-    for band in range(3):
-        _copy_in(work, band, tables.operators, tables.operator_at[k] * 3 * nodes + band, np.int64(3))
-    return True
-
-
-@inlined
 def _implicit_step(work: Array, tails: Array, stages: Array, at: int, current: int, previous: int) -> Any:
     """The stage whose rows start `at`, with no explicit part, and with ends that follow their tails."""
     floor = Floor(load(stages, at + table.LEVEL), load(stages, at + table.SLOPE))
@@ -188,7 +175,7 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) ->
     `state` holds the values at each node, those one stage earlier, and the tails of `conditions`. For
     implicit stages with a sweep or no floor, `extras` may be None, which compiles in far less time.
     """
-    y, stages, lengths = tables.y, tables.stages, tables.lengths
+    y, stages, lengths, operators, operator_at, shapes = tables
     method, steady, starts, bias = options
     work = rows_like(y, len(y) * FIELDS)
     tails = rows_like(y, TAIL_ROWS + 2)
@@ -201,6 +188,7 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) ->
     factorised = splat(y, -1.0)  # the implicit weight of the factorisation in `work`
     applied = written = next_end = 0
     for k in range(len(stages) // table.FIELDS):
+        # Take in this stage's step conditions, operator and floor.
         restarts = starts and k == 0
         if extras is not None:
             while applied < len(extras.conditions) and extras.conditions[applied].stage == k:
@@ -208,10 +196,15 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) ->
                 fronts[extras.conditions[applied].lane] = 0
                 applied += 1
                 restarts = True
-        if _load_equation(work, tables, k):
+        if k < len(operator_at) and operator_at[k] >= 0:
+            for band in range(3):
+                _copy_in(work, band, operators, operator_at[k] * 3 * len(y) + band, np.int64(3))
             factorised = splat(y, -1.0)
+        if k * len(y) < len(shapes):
+            _copy_in(work, SHAPE, shapes, k * len(y), np.int64(1))
         step = _implicit_step(work, tails, stages, k * table.FIELDS, current, previous)
 
+        # Solve it: by iterations, by a shared factorisation, or by one sweep down and one up.
         iterates = False
         if extras is not None:
             step = _add_extras(work, step, stages, k, extras, restarts)
@@ -233,6 +226,7 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) ->
             solver.substitute(work, step, previous, method != NO_FLOOR)
         current, previous = previous, current
 
+        # Hand back what was asked for.
         if k < len(history.kept) and history.kept[k]:
             for i in history.nodes:
                 store(history.values, written, load(work, i * FIELDS + current))

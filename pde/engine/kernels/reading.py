@@ -26,6 +26,12 @@ rest of the row is room for working."""
 ROUNDING = 1e-13
 """A value this close to the floor, in proportion to a typical one, is on it."""
 NEAR_NODES, CONTINUED_NODES, FITTED_NODES = 3, 4, 4
+"""How far away a boundary is near; how far past it the root is continued; and from how many nodes."""
+_STRAIGHT = 2e-14
+"""A second difference below this share of the values is rounding, which on a very narrow grid would pass for
+a great curvature."""
+_ZERO = 1e-150
+"""A smaller value is only what the march adds to keep its numbers normal."""
 
 
 @inlined
@@ -53,10 +59,8 @@ def _across_the_boundary(
                     return
                 table[i] = math.sqrt(values[first + i] - floor[first + i])
             root, slope, curvature = polynomial(y, first, table, np.int64(FITTED_NODES), at)
-            read[ROOT], read[NEAR] = (
-                min(root, 0.0) if touching and distance > 1 else root,
-                distance <= NEAR_NODES,
-            )
+            read[ROOT] = min(root, 0.0) if touching and distance > 1 else root
+            read[NEAR] = distance <= NEAR_NODES
             read[SLOPE] = read[FLOOR_SLOPE] + 2 * root * slope
             read[CURVATURE] = read[FLOOR_CURVATURE] + 2 * (slope * slope + root * curvature)
             return
@@ -78,8 +82,10 @@ def read_at(
     `floor` is empty if there is none. Values within `rounding` of it are on it. `smooth` says that they
     leave it as a parabola; if not, slopes come from up to five nodes on the point's own side.
     """
-    cell, table = cell_of(y, at), read[SPARE:ROWS]
+    table = read[SPARE:ROWS]
+    cell = cell_of(y, at)
     node = cell + (y[cell + 1] - at < at - y[cell])
+    # Grow the stencil down and up in turn, over free nodes. The last four turns make up three nodes anyhow.
     low = high = node
     for turn in range(14):
         needed = turn >= 10 and high - low < 2
@@ -90,14 +96,14 @@ def read_at(
     for i in range(low, high + 1):
         table[i - low] = values[i]
     value, read[SLOPE], read[CURVATURE] = polynomial(y, low, table, high - low + 1, at)
-    # On a very narrow grid, a straight line's rounding would pass for a great curvature.
-    if abs(read[CURVATURE]) * (y[cell + 1] - y[cell]) ** 2 < 2e-14 * (abs(value) + abs(read[SLOPE] * at)):
+    if abs(read[CURVATURE]) * (y[cell + 1] - y[cell]) ** 2 < _STRAIGHT * (abs(value) + abs(read[SLOPE] * at)):
         read[CURVATURE] = 0.0
     value = values[node] if at == y[node] else value
-    read[VALUE] = 0.0 if abs(value) < 1e-150 else value
+    read[VALUE] = 0.0 if abs(value) < _ZERO else value
     read[BELOW] = values[max(node // refinement - 1, 0) * refinement]
     read[ABOVE] = values[min((node // refinement + 1) * refinement, len(y) - 1)]
-    read[ON_FLOOR], read[NEAR], read[ROOT] = _touches(values, floor, node, rounding), False, np.nan
+    read[ON_FLOOR] = _touches(values, floor, node, rounding)
+    read[NEAR], read[ROOT] = False, np.nan
     if not len(floor):
         read[FLOOR] = -np.inf
         return

@@ -1,4 +1,8 @@
-"""Nodes and difference weights on a logarithmic axis, a pack at a time."""
+"""Difference weights on a logarithmic axis, a pack at a time.
+
+Central differences are exact on 1, x and x². These are exponentially fitted: exact on 1, x and exp(x). With
+the fitted time steps of `stages`, any straight line in y = exp(x) is then carried with no error on any grid.
+"""
 
 from typing import Any
 
@@ -9,7 +13,7 @@ from pde.compiled.packs import load, size, splat, store, where
 
 @inlined
 def _excess(h: Any, inverse: Any, ratio: Any) -> Any:
-    """(exp(h) - 1 - h) / h, given 1 / h and exp(h)."""
+    """(exp(h) - 1 - h) / h, given 1 / h and exp(h). For a small h, a series avoids the cancellation."""
     series = h * (1 / 2 + h * (1 / 6 + h * (1 / 24 + h * (1 / 120 + h * (1 / 720)))))
     return where(size(h) < 0.02, series, (ratio - 1.0 - h) * inverse)
 
