@@ -1,7 +1,10 @@
 """Dupire's forward equation, which prices calls of every strike and expiry in one march.
 
-With F the forward, and k = log(strike / F), the undiscounted call price over F solves
-c_t = σ(k, t)²/2·(c_kk − c_k), from c = max(1 − exp(k), 0) today.
+With F the forward and k = log(strike / F), the undiscounted call price over F solves (Dupire 1994)
+
+    c_t = σ(k, t)²/2·(c_kk − c_k),    c(k, 0) = max(1 − exp(k), 0).
+
+It is marched by TR-BDF2 from one expiry to the next, with a step condition at each cash dividend.
 """
 
 import bisect
@@ -22,19 +25,22 @@ from pde.engine.stepping import Stepping
 from pde.market.dynamics import Dynamics, Payout
 from pde.terms.calendar import SAME_TIME
 
+_ON_THE_DATE = 1e-13
+"""A dividend this little after a time, in years, differs from it only by rounding."""
+CORE, REACH, FURTHEST = 0.7, 7, 40.0
+"""The dense region's width, in deviations of the first expiry; how far the nodes go past the quotes, in those
+of the last; and the largest |k|."""
+
 
 class Forwards:
-    """The forward of the risky part of the stock, and the escrowed part, for a contract that ends
-    at `horizon`.
-    """
+    """The forward of the stock's risky part, and its escrowed part, for a contract that ends at `horizon`."""
 
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
         self.dynamics, self._horizon = dynamics, horizon
         held = [paid for paid in dynamics.payouts if dynamics.escrowed and paid.time <= horizon + SAME_TIME]
-        self.payouts = [Payout(paid.time, paid.kept, 0.0) for paid in held] + list(
-            dynamics.payouts[len(held) :]
-        )
-        self._times, levels = [paid.time for paid in self.payouts], [dynamics.spot - self.escrow(0.0)]
+        self.payouts = [Payout(paid.time, paid.kept, 0.0) for paid in held] + [*dynamics.payouts[len(held) :]]
+        self._times = [paid.time for paid in self.payouts]
+        levels = [dynamics.spot - self.escrow(0.0)]
         for paid in self.payouts:
             levels.append(paid.kept * levels[-1] - paid.cash / float(self._growth(np.array(paid.time))))
         self._levels = np.array(levels)
@@ -47,7 +53,8 @@ class Forwards:
 
     def risky(self, time: Array) -> Array:
         """Just after any dividend at that time."""
-        forward = self._levels[np.searchsorted(self._times, time + 1e-13, side="right")] * self._growth(time)
+        paid = np.searchsorted(self._times, time + _ON_THE_DATE, side="right")
+        forward = self._levels[paid] * self._growth(time)
         if (forward <= 0).any():
             raise InputError(
                 "market.dividends", "they leave nothing of the stock before the surface's last time"
@@ -55,9 +62,9 @@ class Forwards:
         return np.asarray(forward)
 
     def between(self, start: float, stop: float) -> list[Payout]:
-        return self.payouts[
-            bisect.bisect(self._times, start + 1e-13) : bisect.bisect(self._times, stop + 1e-13)
-        ]
+        """The dividends after `start`, up to and including `stop`."""
+        first, last = (bisect.bisect(self._times, time + _ON_THE_DATE) for time in (start, stop))
+        return self.payouts[first:last]
 
 
 class Leg:
@@ -68,7 +75,7 @@ class Leg:
         self._bands = np.empty(3 * len(k))
         fitted_stencil(self._bands, k, self._y, np.array([0.5, 0.0]))
         paid = [payout for payout in forwards.between(start, stop) if payout.cash]
-        lengths = np.diff([start, *(payout.time for payout in paid), stop + 1e-12])
+        lengths = np.diff([start, *(payout.time for payout in paid), stop + 1e-12])  # so that none is empty
         counts = tuple(np.ceil(steps * np.sqrt(lengths / (stop - start)) + 1).astype(int).tolist())
         stepping = Stepping(TRBDF2(), Even() if start > (stop - start) / 2 else Graded(), counts, False)
         self._stages = stepping.stages(stepping.spans(lengths))
@@ -76,13 +83,9 @@ class Leg:
         self._conditions = np.zeros(len(paid), CONDITION)
         for index, payout in enumerate(paid):
             after = float(forwards.risky(np.array(payout.time)))
-            self._conditions[index] = (
-                stepping.starts[index + 1],
-                0,
-                SHIFT,
-                payout.cash / (after + payout.cash),
-                after / (after + payout.cash),
-            )
+            before = after + payout.cash
+            stage = stepping.starts[index + 1]
+            self._conditions[index] = stage, 0, SHIFT, payout.cash / before, after / before
         self._gain = float(1 / np.prod(self._conditions["b"]))
 
     def calls(self, before: Array, volatility: Array | float) -> Array:
@@ -103,6 +106,6 @@ class Leg:
 
 def nodes(places: Sequence[float], first_deviation: float, last_deviation: float, count: int) -> Array:
     """Dense at the money, which is a node, and reaching well past every quote."""
-    core = 0.7 * first_deviation
-    reach = min(max(map(abs, places)) + 7 * last_deviation + last_deviation**2 / 2, 40.0)
+    core = CORE * first_deviation
+    reach = min(max(map(abs, places)) + REACH * last_deviation + last_deviation**2 / 2, FURTHEST)
     return np.asarray(core * np.sinh(math.asinh(reach / core) * np.linspace(-1, 1, count + 1)))

@@ -1,7 +1,13 @@
 """The frame: how the grid's coordinate x relates to the spot as time passes.
 
-The node at x stands for the risky part of the stock at: today's * exp(x + shift). A frame that moves
-rides on the stock's median, which turns the Black-Scholes equation into the heat equation.
+The node at x stands for the risky part of the stock at y·exp(shift), where y is today's risky part times
+exp(x). For values u that are discounted to today, with τ the time left and v the shift's velocity, the
+Black-Scholes equation is
+
+    u_τ = σ²/2·u_xx + (r - q - σ²/2 - v)·u_x.
+
+A frame that moves rides on the stock's median, v = r - q - σ²/2, which leaves the heat equation. It also
+drops with the median at each dividend. One that keeps still has v = 0.
 """
 
 import math
@@ -20,6 +26,9 @@ FRAME = np.dtype(
 """For each border: the shift on either side of its dividend, and whether a new kink appears there. For the
 span that follows: the shift's velocity, whether the nodes keep `still`, and the coarsest grid's time
 steps."""
+DEEPEST_DROP = 0.25
+"""Through all its dividends the frame keeps this share of itself, or a deviation if that is less. Following a
+stock that dividends may well eat would leave the paths that survive behind."""
 
 
 @helper
@@ -30,9 +39,9 @@ def median_drift(border: Any) -> float:
 @kernel
 def follow(borders: Array, frames: Array, spot: float) -> None:
     """Fill in the velocities and the shifts, from which spans keep still."""
-    last, risky = len(borders) - 1, spot - borders[0].escrow
-    # Following a stock that dividends may well eat would leave the paths that survive behind.
-    room = min(math.sqrt(borders[last].total_variance), 0.25)
+    last = len(borders) - 1
+    risky = spot - borders[0].escrow
+    room = min(math.sqrt(borders[last].total_variance), DEEPEST_DROP)
     frames[0].shift_before = frames[0].shift_after = 0.0
     for j in range(1, last + 1):
         earlier, here, border = frames[j - 1], frames[j], borders[j]
@@ -59,21 +68,19 @@ def span_of_x(
     A payoff that grows like spot**p weights the paths, which moves the far side out by p variances.
     The range ends where a stock that dividends have eaten is `negligible`.
     """
-    last, risky = len(borders) - 1, spot - borders[0].escrow
+    risky = spot - borders[0].escrow
     low = high = lowest = highest = down = up = 0.0
-    for j in range(1, last + 1):
-        border, frame, variance = borders[j], frames[j], borders[j].total_variance
+    for j in range(1, len(borders)):
+        border, frame = borders[j], frames[j]
         drift = (median_drift(borders[j - 1]) - frames[j - 1].velocity) * borders[j - 1].length
         low, high = low + drift + down, high + drift - up
-        down = deviations * math.sqrt(variance) + power_down * variance
-        up = deviations * math.sqrt(variance) + power_up * variance
+        down = deviations * math.sqrt(border.total_variance) + power_down * border.total_variance
+        up = deviations * math.sqrt(border.total_variance) + power_up * border.total_variance
         low, high = low - down, high + up
         lowest, highest = min(lowest, low), max(highest, high)
-        if j < last and (border.kept != 1 or border.cash > 0):
-            before, after = (
-                border.kept * risky * math.exp(frame.shift_before),
-                risky * math.exp(frame.shift_after),
-            )
+        if j < len(borders) - 1 and (border.kept != 1 or border.cash > 0):
+            before = border.kept * risky * math.exp(frame.shift_before)
+            after = risky * math.exp(frame.shift_after)
             bottom, top = before * math.exp(low), before * math.exp(high)
             low = math.log(max(bottom - border.cash, min(bottom, negligible)) / after)
             high = math.log(max(top - border.cash, min(top, negligible)) / after)
@@ -109,8 +116,10 @@ def fill_spans(
     for index in range(len(spans)):
         j = len(spans) - 1 - index
         span, border, later = spans[index], borders[j], borders[j + 1]
-        span.length, span.growth = border.length, border.rate - border.dividend_yield - frames[j].velocity
-        discount, decay = math.exp(later.log_discount), border.log_discount - later.log_discount
+        span.length = border.length
+        span.growth = border.rate - border.dividend_yield - frames[j].velocity
+        discount = math.exp(later.log_discount)
+        decay = border.log_discount - later.log_discount
         span.fixed = sign * border.escrow if j >= floored_from else -np.inf
         span.level, span.level_growth = -sign * strike * discount, decay
         span.slope, span.slope_growth = discount, decay
@@ -126,6 +135,7 @@ def time_decay(
     borders: Array, spot: float, variance: float, price: float, delta: float, gamma: float
 ) -> float:
     """Theta from the equation itself, which is more exact than a difference in time."""
-    today, risky = borders[0], spot - borders[0].escrow
+    today = borders[0]
+    risky = spot - today.escrow
     carry = (today.rate - today.dividend_yield) * risky + today.rate * today.escrow
     return float(today.rate * price - carry * delta - variance / 2 * risky**2 * gamma)

@@ -2,11 +2,17 @@
 
 It is constant in time between expiries, and its logarithm is piecewise linear in k = log(strike / forward),
 with a knot at each quote and flat beyond the last. So it is positive everywhere, and the prices that it gives
-are free of arbitrage. The knots of each expiry in turn are fitted by least squares, in volatility.
+are free of arbitrage. The knots of each expiry in turn are fitted by least squares, in volatility:
+
+    minimise   Σ ((price - quote) / vega)²  +  smoothing² · Σ (the change in the logarithm between knots)²,
+
+with the prices from Dupire's forward equation (see `dupire`). Fitting one expiry at a time to a forward
+equation follows Andreasen and Huge (2011), who take a single implicit step where this marches.
 """
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +31,18 @@ MOST_KNOTS = 120
 MOVED = 1e-4
 """A quote that moves by more than a hundredth of a volatility point is reported."""
 LEAST_SMOOTHING = 1e-5
+"""For quotes that can be met. The first pass takes a hundred times this, and noisy quotes at least ten."""
 RANGE = 12.0
 """The local volatility stays within this factor of the quotes."""
 FAR = 4.0
 """In deviations. A quote beyond is worth next to nothing, and counts for less and less."""
-FORWARD_VARIANCE_LEFT = 0.1
-_ROUNDS = 8
+FORWARD_VARIANCE_LEFT, LOOK_AHEAD = 0.1, 3
+"""The share of their forward variance that a fit must leave to the next expiries, and how many of them."""
+_STOPPING = {"ftol": 1e-4, "xtol": 1e-6, "gtol": 1e-14, "max_nfev": 30}
+_BUMP = 1e-5
+"""Of a knot's logarithm, for the Jacobian."""
+_ROUNDS, _LONGEST_MOVE = 8, 0.3
+"""Newton's steps that follow a small change of the market, and the most that one may move a logarithm."""
 
 
 class Quotes(NamedTuple):
@@ -42,6 +54,11 @@ class Quotes(NamedTuple):
     volatility: Array
     value: Array
     vega: Array
+
+    @property
+    def deviation(self) -> float:
+        """At the money."""
+        return float(np.interp(0.0, self.k, self.volatility)) * math.sqrt(self.time)
 
 
 class Slice(NamedTuple):
@@ -67,10 +84,10 @@ class Fit(LocalVolatility):
         spot, time = np.broadcast_arrays(spot, time)
         moments, which = np.unique(time, return_inverse=True)
         escrow = np.array([self.forwards.escrow(moment) for moment in moments])[which].reshape(time.shape)
-        k = np.log(
-            np.maximum(spot - escrow, 1e-300) / self.forwards.risky(moments)[which].reshape(time.shape)
-        )
-        legs, result = np.searchsorted(self.dates[:-1], time), np.empty(spot.shape)
+        forward = self.forwards.risky(moments)[which].reshape(time.shape)
+        k = np.log(np.maximum(spot - escrow, 1e-300) / forward)
+        legs = np.searchsorted(self.dates[:-1], time)
+        result = np.empty(spot.shape)
         for leg in np.unique(legs):
             result[legs == leg] = np.interp(k[legs == leg], self.slices[leg].knots, self.slices[leg].logs)
         return np.exp(result)
@@ -88,11 +105,8 @@ def _quotes(surface: Surface, forwards: Forwards) -> list[Quotes]:
         value, vega = time_values(risky + escrow, np.array(strikes), volatility * math.sqrt(time))
         k = np.log(np.maximum(np.array(strikes) - escrow, 1e-9 * risky) / risky)
         least = np.minimum(np.exp(k), 1.0) * math.exp(-(FAR**2) / 2) / math.sqrt(2 * math.pi)
-        found.append(
-            Quotes(
-                time, risky, k, volatility, value / risky, np.maximum(vega / risky, least) * math.sqrt(time)
-            )
-        )
+        vega = np.maximum(vega / risky, least) * math.sqrt(time)
+        found.append(Quotes(time, risky, k, volatility, value / risky, vega))
     return found
 
 
@@ -100,7 +114,8 @@ def _under_cash_dividends(quotes: Quotes, k: Array, forwards: Forwards) -> Quote
     """There a volatility stands for the price that the solver gives it, as in `pde.implied_volatility`."""
     if forwards.dynamics.escrowed or not any(payout.cash for payout in forwards.between(0.0, quotes.time)):
         return quotes
-    leg, payoff = Leg(k, forwards, 0.0, quotes.time, STEPS), np.maximum(-np.expm1(k), 0.0)
+    leg = Leg(k, forwards, 0.0, quotes.time, STEPS)
+    payoff = np.maximum(-np.expm1(k), 0.0)
     value = [
         leg.time_values(leg.calls(payoff, level), np.array([place]))[0]
         for place, level in zip(quotes.k, quotes.volatility, strict=True)
@@ -129,140 +144,112 @@ class _Expiry:
     def __init__(self, every: list[Quotes], index: int, k: Array, forwards: Forwards, calls: Array) -> None:
         self.quotes = own = every[index]
         start = every[index - 1].time if index else 0.0
-        self.legs = (
-            Leg(k, forwards, start, own.time, STEPS),
-            Leg(k[::ROUGH].copy(), forwards, start, own.time, STEPS // ROUGH),
-        )
+        rough = Leg(k[::ROUGH].copy(), forwards, start, own.time, STEPS // ROUGH)
+        self.legs = Leg(k, forwards, start, own.time, STEPS), rough
         self.calls = calls, calls[::ROUGH].copy()
         # No later quote may be left cheaper than this expiry's option.
         later = [
             _with_room(quotes, own)
-            for quotes in every[index + 1 : index + 4]
+            for quotes in every[index + 1 : index + 1 + LOOK_AHEAD]
             if not any(paid.cash for paid in forwards.between(own.time, quotes.time))
         ]
-        self.k, self.value, self.vega = (
-            np.concatenate([getattr(quotes, name) for quotes in (own, *later)])
-            for name in ("k", "value", "vega")
-        )
+        self.k = np.concatenate([quotes.k for quotes in (own, *later)])
+        self.value = np.concatenate([quotes.value for quotes in (own, *later)])
+        self.vega = np.concatenate([quotes.vega for quotes in (own, *later)])
 
-    def misses(self, knots: Array, logs: Array, smoothing: float, rough: bool = False) -> Array:
-        leg, count = self.legs[rough], len(self.quotes.k)
+    def misses(self, logs: Array, knots: Array, smoothing: float, rough: bool = False) -> Array:
+        """The residuals: at its own quotes, above the later ones, and between neighbouring knots."""
+        leg, own = self.legs[rough], len(self.quotes.k)
         calls = leg.calls(self.calls[rough], np.exp(np.interp(leg.k, knots, logs)))
         gaps = (leg.time_values(calls, self.k) - self.value) / self.vega
-        gaps[count:] = np.maximum(gaps[count:], 0.0)
+        gaps[own:] = np.maximum(gaps[own:], 0.0)
         return np.concatenate((gaps, smoothing * np.diff(logs)))
 
-    def slopes(self, knots: Array, logs: Array, smoothing: float) -> Array:
-        base = self.misses(knots, logs, smoothing, rough=True)
-        return (
-            np.transpose(
-                [
-                    self.misses(knots, moved, smoothing, rough=True) - base
-                    for moved in logs + 1e-5 * np.eye(len(logs))
-                ]
-            )
-            / 1e-5
-        )
+    def jacobian(self, logs: Array, knots: Array, smoothing: float) -> Array:
+        base = self.misses(logs, knots, smoothing, rough=True)
+        moved = [self.misses(row, knots, smoothing, rough=True) for row in logs + _BUMP * np.eye(len(logs))]
+        return np.transpose(moved - base) / _BUMP
 
-    def fit(self, earlier: Quotes | None) -> Slice:
-        from scipy.optimize import least_squares
-
+    def _first_guess(self, earlier: Quotes | None) -> tuple[Array, Array]:
+        """The knots, with one more beyond each end, and there the logarithm of the forward volatility."""
         own = self.quotes
-        deviation = float(np.interp(0.0, own.k, own.volatility)) * math.sqrt(own.time)
-        knots = np.unique(
-            own.k[np.linspace(0, len(own.k) - 1, min(len(own.k), MOST_KNOTS)).round().astype(int)]
-        )
-        knots = np.concatenate((knots[:1] - deviation, knots, knots[-1:] + deviation))
+        chosen = np.linspace(0, len(own.k) - 1, min(len(own.k), MOST_KNOTS)).round().astype(int)
+        knots = np.unique(own.k[chosen])
+        knots = np.concatenate((knots[:1] - own.deviation, knots, knots[-1:] + own.deviation))
         variance = np.interp(knots, own.k, own.volatility) ** 2
         if earlier:
             before = np.interp(knots, earlier.k, earlier.volatility) ** 2 * earlier.time
-            variance = np.clip(
-                (variance * own.time - before) / (own.time - earlier.time), variance / 4, variance * 4
-            )
+            forward = (variance * own.time - before) / (own.time - earlier.time)
+            variance = np.clip(forward, variance / 4, variance * 4)
+        return knots, np.log(variance) / 2
+
+    def fit(self, earlier: Quotes | None) -> Slice:
+        """Smoothly first, and then as closely as the quotes deserve."""
+        from scipy.optimize import least_squares
+
+        own = self.quotes
+        knots, logs = self._first_guess(earlier)
         bounds = math.log(own.volatility.min() / RANGE), math.log(own.volatility.max() * RANGE)
-        logs, smoothing = np.log(variance) / 2, 100 * LEAST_SMOOTHING
-        # Smooth first. Quotes that cannot be met are noisy, and the fit stays about as smooth as
-        # they are rough.
-        for last in (False, True):
-            found = least_squares(
-                lambda logs, weight: self.misses(knots, logs, weight), logs, lambda logs,
-                weight: self.slopes(knots, logs, weight),
-                bounds, args=(smoothing,), ftol=1e-4, xtol=1e-6, gtol=1e-14, max_nfev=30,
-            )  # fmt: skip
-            logs = found.x
-            if not last and self._allows_arbitrage():
-                smoothing = max(
-                    float(np.sqrt(np.mean(found.fun[: len(own.k)] ** 2))) / 2, 10 * LEAST_SMOOTHING
-                )
-            elif not last:
-                smoothing = LEAST_SMOOTHING
-        return Slice(knots, logs, smoothing, found.fun, np.linalg.pinv(found.jac * (found.active_mask == 0)))
+        solve = partial(least_squares, self.misses, jac=self.jacobian, bounds=bounds, **_STOPPING)
+        found = solve(logs, args=(knots, 100 * LEAST_SMOOTHING))
+        smoothing = LEAST_SMOOTHING
+        if self._allows_arbitrage():  # then they are noisy, and the fit stays as smooth as they are rough
+            noise = float(np.sqrt(np.mean(found.fun[: len(own.k)] ** 2)))
+            smoothing = max(noise / 2, 10 * LEAST_SMOOTHING)
+        found = solve(found.x, args=(knots, smoothing))
+        inverse = np.linalg.pinv(found.jac * (found.active_mask == 0))
+        return Slice(knots, found.x, smoothing, found.fun, inverse)
 
     def _allows_arbitrage(self) -> bool:
+        """Whether a butterfly, or a calendar spread against the last expiry, has a negative price."""
         own, leg = self.quotes, self.legs[0]
         strikes = np.append(0.0, np.exp(own.k))
         slopes = np.diff(np.append(1.0, own.value + np.maximum(1 - strikes[1:], 0.0))) / np.diff(strikes)
         early = leg.time_values(leg.calls(self.calls[0], 0.0), own.k)
-        return bool(
-            (np.diff(slopes, append=0.0) < -1e-9).any() or (own.value < early - 1e-6 * own.vega).any()
-        )
+        concave = (np.diff(slopes, append=0.0) < -1e-9).any()
+        return bool(concave or (own.value < early - 1e-6 * own.vega).any())
 
     def follow(self, base: Slice, move: float) -> Slice:
-        """A small change of the market, by the base's own slopes, which keeps the result smooth in
-        the change.
-        """
+        """A small change of the market, by the base's own Jacobian, which keeps the result smooth in it."""
         knots, logs = base.knots + move, base.logs
         for _ in range(_ROUNDS):
-            logs = logs - np.clip(
-                base.inverse @ (self.misses(knots, logs, base.smoothing) - base.misses), -0.3, 0.3
-            )
+            step = base.inverse @ (self.misses(logs, knots, base.smoothing) - base.misses)
+            logs = logs - np.clip(step, -_LONGEST_MOVE, _LONGEST_MOVE)
         return base._replace(knots=knots, logs=logs)
 
 
 def fit(dynamics: Dynamics, horizon: float, base: Fit | None = None) -> Fit:
-    """To every expiry; or with a `base` fit to a slightly different market, to those that
-    reach the horizon.
-    """
+    """To every expiry; or from a `base` fit to a slightly different market, to those up to the horizon."""
     assert isinstance(surface := dynamics.model, Surface)
     forwards = Forwards(dynamics, horizon)
     every = _quotes(surface, forwards)
-    deviations = [
-        float(np.interp(0.0, quotes.k, quotes.volatility)) * math.sqrt(quotes.time) for quotes in every
-    ]
-    widest = max(float(quotes.volatility.max()) * math.sqrt(quotes.time) for quotes in every)
-    k = (
-        base.k
-        if base
-        else nodes(np.concatenate([quotes.k for quotes in every]).tolist(), min(deviations), widest, NODES)
-    )
-    count = (
-        int(np.searchsorted([quotes.time for quotes in every[:-1]], horizon - 1e-9)) + 1
-        if base
-        else len(every)
-    )
-    every = [_under_cash_dividends(quotes, k, forwards) for quotes in every[: count + 3]]
-    calls, slices, fitted = np.maximum(-np.expm1(k), 0.0), [], []
+    if base:
+        k = base.k
+        count = int(np.searchsorted([quotes.time for quotes in every[:-1]], horizon - 1e-9)) + 1
+    else:
+        places = np.concatenate([quotes.k for quotes in every]).tolist()
+        widest = max(float(quotes.volatility.max()) * math.sqrt(quotes.time) for quotes in every)
+        k = nodes(places, min(quotes.deviation for quotes in every), widest, NODES)
+        count = len(every)
+    every = [_under_cash_dividends(quotes, k, forwards) for quotes in every[: count + LOOK_AHEAD]]
+    calls = np.maximum(-np.expm1(k), 0.0)
+    slices, fitted = [], []
     for index, quotes in enumerate(every[:count]):
         expiry = _Expiry(every, index, k, forwards, calls)
         if base:
-            slices.append(
-                expiry.follow(base.slices[index], math.log(base.quotes[index].forward / quotes.forward))
-            )
+            move = math.log(base.quotes[index].forward / quotes.forward)
+            slices.append(expiry.follow(base.slices[index], move))
         else:
             slices.append(expiry.fit(every[index - 1] if index else None))
             progress.report("Fitting", (index + 1) / count)
         calls = expiry.legs[0].calls(calls, np.exp(np.interp(k, slices[-1].knots, slices[-1].logs)))
-        values, root = expiry.legs[0].time_values(calls, quotes.k), math.sqrt(quotes.time)
-        fitted.append(
-            quotes.volatility + (_deviations(quotes.k, values) - _deviations(quotes.k, quotes.value)) / root
-        )
+        values = expiry.legs[0].time_values(calls, quotes.k)
+        missed = _deviations(quotes.k, values) - _deviations(quotes.k, quotes.value)
+        fitted.append(quotes.volatility + missed / math.sqrt(quotes.time))
     return Fit(forwards, k, every, slices, fitted)
 
 
 def _deviations(k: Array, values: Array) -> Array:
-    return np.array(
-        [
-            implied_deviation(value, math.copysign(1.0, place), 1.0, math.exp(place))[0]
-            for place, value in zip(k, values, strict=True)
-        ]
-    )
+    """Black's, for these time values over the forward."""
+    options = zip(values, np.copysign(1.0, k), map(math.exp, k), strict=True)
+    return np.array([implied_deviation(value, sign, 1.0, strike)[0] for value, sign, strike in options])
