@@ -19,12 +19,16 @@ from pde.solver.problem import Scales, Sensitive
 
 FEW = 4
 """Up to this many contracts are marched one at a time, and more than that in packs."""
-LEAST_WORK, MOST_WORK = 8_000, 2_000_000
+SMALLEST_CALL, LARGEST_CALL = 8_000, 2_000_000
 """Nodes times steps in one call of the kernel: enough to be worth a thread, and little enough to report."""
+QUICK_STEPS = 20_000
+"""A few contracts are marched in one call while their time steps, times the refinement, are below this."""
 SET_UP = 20
 """Making a grid and reading it take about as long as so many steps."""
 _NODE_BITS, _KIND_BITS, _LEVEL_BITS = 24, 44, 50
-_ONE_LANE, _PACK, _NO_ENDS = np.empty(0), np.empty((0, WIDTH)), np.zeros((2, 3))
+"""Where each part of a contract's sorting key starts."""
+_ONE_LANE, _PACK = np.empty(0), np.empty((0, WIDTH))
+_NO_ENDS = np.zeros((2, 3))
 
 
 @functools.lru_cache(maxsize=8)
@@ -35,6 +39,11 @@ def _scheme(steps: int) -> Array:
     return np.vstack([np.column_stack(stages) for stages in sections])
 
 
+def _largest(numbers: Array) -> int:
+    """NumPy's `max` is slow beside the price of one contract."""
+    return int(numbers.item() if len(numbers) == 1 else numbers.max())
+
+
 def _cuts(done: Array, threads: int) -> list[int]:
     """Where to cut a run of packs, from the work `done` after each.
 
@@ -43,44 +52,45 @@ def _cuts(done: Array, threads: int) -> list[int]:
     cuts = [0]
     while cuts[-1] < len(done):
         reached = done.item(cuts[-1])
-        share = max((done.item(-1) - reached) // (2 * threads), LEAST_WORK) if threads > 1 else MOST_WORK
-        cuts.append(int(done.searchsorted(reached + min(share, MOST_WORK), "right")))
+        share = max((done.item(-1) - reached) // (2 * threads), SMALLEST_CALL)
+        share = min(share, LARGEST_CALL) if threads > 1 else LARGEST_CALL
+        cuts.append(int(done.searchsorted(reached + share, "right")))
     return cuts
 
 
 class BookProblem(Sensitive):
-    """Attributes:
-    bounds: For each contract, the least and the most that no arbitrage allows.
+    """Every lane is solved by `kernels.read`.
+
+    Attributes:
+        bounds: For each contract, the least and the most that no arbitrage allows.
     """
 
     def __init__(self, book: Book, least_reach: float) -> None:
         self.book = book
         self.borders, self.starts = kernels.cut(book.contracts, book.payouts)
-        self.frames, self.layouts, self.convergence, self.bounds = kernels.plan(
-            book.contracts, self.borders, self.starts, least_reach
-        )
-        methods = self.layouts["method"]
-        plain = (
-            self.starts[-1] == 2 * len(book)
-            and (methods[0] if len(book) == 1 else methods.max()) != POLICY_ITERATION
-        )
-        self._ends = None if plain else _NO_ENDS
+        planned = kernels.plan(book.contracts, self.borders, self.starts, least_reach)
+        self.frames, self.layouts, self.convergence, self.bounds = planned
         self._steps = self.convergence["time_steps"]
-        self._most_steps = int(self._steps[0] if len(book) == 1 else self._steps.max())
+        self._most_steps = _largest(self._steps)
+        plain = self.starts.item(-1) == 2 * len(book) and _largest(self.layouts["method"]) != POLICY_ITERATION
+        self._ends = None if plain else _NO_ENDS
 
     def read(self, lanes: Array, levels: Array) -> Array:
-        found = np.empty((len(lanes), ROWS))
         few = len(self.book) <= FEW
         finest = max(levels.tolist()) if few else int(levels.max())
-        if few and self._most_steps << 2 * finest < 20_000:
-            self._read(found, _ONE_LANE, lanes, levels, finest)
+        scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
+        arrays = self.book.contracts, self.borders, self.starts, self.frames, self.layouts, self.convergence
+        found = np.empty((len(lanes), ROWS))
+        if few and self._most_steps << 2 * finest < QUICK_STEPS:
+            kernels.read(arrays, lanes, levels, _ONE_LANE, scheme, self._ends, found)
             return found
         # The largest grids go first, which leaves small ones to even out the threads at the end.
         order = np.argsort(self._keys[lanes] + (levels << _LEVEL_BITS))[::-1]
         like, width = (_ONE_LANE, 1) if few else (_PACK, WIDTH)
 
         def march(rows: Array) -> None:
-            self._read(own := np.empty((len(rows), ROWS)), like, lanes[rows], levels[rows], finest)
+            own = np.empty((len(rows), ROWS))
+            kernels.read(arrays, lanes[rows], levels[rows], like, scheme, self._ends, own)
             found[rows] = own
 
         heads, level = lanes[order[::width]], levels[order[::width]]
@@ -89,28 +99,19 @@ class BookProblem(Sensitive):
         share_out(march, [order[width * start : width * stop] for start, stop in cuts], "Marching")
         return found
 
-    def _read(self, found: Array, like: Array, lanes: Array, levels: Array, finest: int) -> None:
-        scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
-        kernels.read(
-            found, like, lanes, levels, self.book.contracts, self.borders, self.frames, self.starts,
-            self.layouts, self.convergence, scheme, self._ends,
-        )  # fmt: skip
-
     @functools.cached_property
     def _keys(self) -> Array:
-        """To sort by: contracts that can share a pack are neighbours, and so are those with
-        as many stages.
-        """
+        """To sort by: contracts that can share a pack are neighbours, and so are those of like length."""
         kind = 2 * self.layouts["method"] + (self.layouts["stepping"] == RESTARTING)
-        return np.asarray(
-            (kind << _KIND_BITS) + (self.convergence["space_steps"] << _NODE_BITS) + self._steps
-        )
+        cells = self.convergence["space_steps"]
+        return np.asarray((kind << _KIND_BITS) + (cells << _NODE_BITS) + self._steps)
 
     def changed(self, **columns: Array) -> "BookProblem":
         """Other terms or markets, on the same nodes."""
         other = copy.copy(self)
-        other.book, other.frames = self.book.changed(**columns), self.frames.copy()
+        other.book = self.book.changed(**columns)
         other.borders, _ = kernels.cut(other.book.contracts, other.book.payouts)
+        other.frames = self.frames.copy()
         return other
 
     def struck(self, amount: Array) -> "BookProblem":
@@ -118,10 +119,9 @@ class BookProblem(Sensitive):
 
     def shifted(self, volatility: Array, rate: Array) -> "BookProblem":
         book = self.book
-        earned = book["dividend_yield"] + rate * book["future"]
-        return self.changed(
-            volatility=book["volatility"] + volatility, rate=book["rate"] + rate, dividend_yield=earned
-        )
+        earned = book["dividend_yield"] + rate * book["future"]  # a future earns the rate
+        volatility = book["volatility"] + volatility
+        return self.changed(volatility=volatility, rate=book["rate"] + rate, dividend_yield=earned)
 
     def _total(self, field: str) -> Array:
         """Over each contract's borders."""
@@ -133,17 +133,18 @@ class BookProblem(Sensitive):
 
     @functools.cached_property
     def scales(self) -> Scales:
-        book, ends = self.book, self.borders[self.starts[1:] - 1]
+        book = self.book
+        ends = self.borders[self.starts[1:] - 1]
         undated = (np.diff(self.starts) == 2) & (ends["kept"] == 1) & (ends["cash"] + ends["released"] == 0)
         # Near zero, a cash dividend can make a put concave.
         convex = (book["sign"] > 0) | (self._total("cash") == 0)
         most = np.exp(np.maximum(-book["dividend_yield"] * book["expiry"], 0.0))
         return Scales(
-            book["spot"],
-            np.sqrt(ends["total_variance"]),
-            book["expiry"],
-            np.ones(len(book), dtype=bool),
-            book["american"] & undated,
-            np.where(book["sign"] > 0, 0.0, -most),
-            np.where(convex, most * (book["sign"] > 0), np.inf),
+            spot=book["spot"],
+            deviation=np.sqrt(ends["total_variance"]),
+            expiry=book["expiry"],
+            may_fall=np.ones(len(book), dtype=bool),
+            decays=book["american"] & undated,
+            least_delta=np.where(book["sign"] > 0, 0.0, -most),
+            most_delta=np.where(convex, most * (book["sign"] > 0), np.inf),
         )
