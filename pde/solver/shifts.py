@@ -1,32 +1,94 @@
-"""A problem solved again on the same nodes, with its market or its strikes moved.
+"""A problem solved again on the same nodes, with its market or its strikes moved, and how far to move them.
+
+Each shift has a name:
+
+    vega, rho, dual_delta   a small move of the volatility, the rate or the strikes
+    first, second           two wider moves of the volatility, for volga
+    up, down                a model that is fitted to quotes, fitted again after a move of the spot
 
 Levels are counted *back* from each lane's finest, which is 0.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.engine.kernels.reading import VALUE, extrapolate
+from pde.engine.kernels.reading import FLOOR, FLOOR_SLOPE, ROOT, SLOPE, VALUE, extrapolate
 from pde.engine.ladder import Outcome, Problem
 from pde.solver.problem import Sensitive
 
+SMALL, JUMP = 1e-5, 0.01
+"""The relative shift that differentiates a grid's own price; and the share of a Greek by which two levels
+must differ to suggest that the shift met one of that price's rare jumps."""
+QUICK_SMALL, QUICK_JUMP = 1e-6, 0.02
+"""The same for books, whose direct solves leave less rounding. A smaller shift meets fewer jumps."""
+WIDE = 0.06
+"""A second derivative needs a relative shift that spans the grid's ripples."""
+REFIT = 0.02
+"""In deviations: the move of the spot for which a fitted model is fitted again."""
+
 
 class Shifts:
-    """Each shift has a name, and each of its levels is solved once.
+    """Each level of each shift is solved once, on first use.
 
     Attributes:
-        amounts: By name, for each lane. "rho" moves the rate, "dual_delta" the strikes, and any other the
-            volatility.
-        moved: By name, the shifted problems. One that is put here needs no amount.
+        small: The amounts of the small shifts, by name and for each lane.
+        best: The extrapolated readings with no shift.
     """
 
-    def __init__(self, problem: Sensitive, outcome: Outcome, struck: Callable[[Array], Problem]) -> None:
-        self._problem, self._outcome, self._struck = problem, outcome, struck
-        self.amounts: dict[str, Array] = {}
-        self.moved: dict[str, Problem] = {}
+    def __init__(
+        self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Problem]
+    ) -> None:
+        self._problem, self._outcome, self._thorough, self._struck = problem, outcome, thorough, struck
+        self._scales = scales = problem.scales
+        self.best = outcome.best()
+        # Rounding must stay well below what a shift does.
+        share = SMALL if thorough else QUICK_SMALL
+        move = share * np.clip(scales.deviation, 1e-3, 0.2)
+        vega = np.clip(1e-9 / scales.deviation, share, 1e-2) * scales.deviation / np.sqrt(scales.expiry)
+        self.small = {"vega": vega, "rho": move / scales.expiry, "dual_delta": move * scales.spot}
+        self._unchecked = set(self.small)
+        self._moved: dict[str, Problem] = {}
         self._read: dict[tuple[str, bytes], Array] = {}
+
+    @cached_property
+    def refit_move(self) -> Array | None:
+        """Of the spot, for `up` and `down`. None if the model does not change with the spot."""
+        move = REFIT * self._scales.spot * np.minimum(self._scales.deviation, 0.5)
+        for name, side in (("up", 1), ("down", -1)):
+            if (moved := self._problem.refitted(side * move)) is None:
+                return None
+            self._moved[name] = moved
+        return move
+
+    @cached_property
+    def _wide_share(self) -> Array:
+        """Of the volatility. It shrinks far from the money, where the price falls off as a Gaussian."""
+        spot, deviation, *_ = self._scales
+        with np.errstate(all="ignore"):
+            tail = np.abs(self.best[:, SLOPE]) * spot * deviation / np.abs(self.best[:, VALUE])
+        share = (WIDE / 2 if self._thorough else WIDE) / np.maximum(deviation, 1.0)
+        return share / np.clip(np.nan_to_num(tail, posinf=0.0) / 2, 1, 3) ** 2
+
+    @cached_property
+    def close_to_exercise(self) -> Array:
+        """Whether a wide shift down could carry the exercise boundary past the spot."""
+        best, move = self.best, self._scales.spot * self._scales.deviation
+        with np.errstate(all="ignore"):
+            to_boundary = 2 * best[:, ROOT] ** 2 / np.abs(best[:, SLOPE] - best[:, FLOOR_SLOPE]) / move
+        return (best[:, FLOOR] > -np.inf) & ~(to_boundary > 4 * self._wide_share)
+
+    @cached_property
+    def wide(self) -> dict[str, Array]:
+        """The amounts of volga's shifts: one on each side, or where the volatility cannot fall, two above."""
+        close, may_fall = self.close_to_exercise, self._scales.may_fall
+        shift = self._wide_share * self._scales.deviation / np.sqrt(self._scales.expiry)
+        if self._problem.is_explicit:  # a higher volatility could pass the stability limit
+            return {"first": -shift / 8, "second": -shift / 4}
+        first = np.where(close, shift / 2, np.where(may_fall, -shift, shift / 8))
+        return {"first": first, "second": np.where(close | may_fall, shift, shift / 4)}
 
     def _shifted(self, name: str, amount: Array) -> Problem:
         if name == "dual_delta":
@@ -37,13 +99,10 @@ class Shifts:
         if (key := (name, back.tobytes())) in self._read:
             return self._read[key]
         lanes = np.arange(len(back))
-        if name and name not in self.moved:
-            self.moved[name] = self._shifted(name, self.amounts[name])
-        self._read[key] = (
-            self.moved[name].read(lanes, self._outcome.levels - back)
-            if name
-            else self._outcome.grids[lanes, 2 - back]
-        )
+        if name and name not in self._moved:
+            self._moved[name] = self._shifted(name, (self.small if name in self.small else self.wide)[name])
+        grids, levels, _ = self._outcome
+        self._read[key] = self._moved[name].read(lanes, levels - back) if name else grids[lanes, 2 - back]
         return self._read[key]
 
     def readings(self, coarse: Array, fine: Array, name: str = "") -> Array:
@@ -55,31 +114,33 @@ class Shifts:
             rough[skipping] = (rough[skipping] + 4 * read[skipping]) / 5
         return np.asarray(extrapolate(rough, read))
 
-    def step_over_jumps(self, name: str, levels: tuple[Array, Array], share: float, least: Array) -> None:
+    def step_over_jumps(self, name: str, levels: tuple[Array, Array], least: Array) -> None:
         """A grid's price jumps a little where a kink or the exercise boundary passes a node.
 
-        Divided by a small shift, that is large. So where two levels' slopes differ by more than a `share` of
-        themselves and by more than the `least`, the change from one shift to two stands in for the
-        change from none to one, if that halves the difference.
+        Divided by a small shift, that is large. So where two levels' slopes differ by more than `JUMP` of
+        themselves and by more than the `least`, the change from one shift to two stands in for the change
+        from none to one, if that halves the difference. Each small shift is checked once.
         """
-
-        def changes() -> list[Array]:
-            return [
-                self._on_level(name, back)[:, VALUE] - self._on_level("", back)[:, VALUE] for back in levels
-            ]
-
-        coarse, fine = changes()
-        before = np.abs(fine - coarse)
-        if not len(lanes := (before > share * np.abs(fine) + least * self.amounts[name]).nonzero()[0]):
+        if name not in self._unchecked:
             return
-        further, kept = self._shifted(name, 2 * self.amounts[name]), []
-        for back in levels:
-            moved = self._on_level(name, back)
-            kept.append((moved, once := moved[lanes]))
+        self._unchecked.remove(name)
+
+        def change(back: Array) -> Array:
+            return self._on_level(name, back)[:, VALUE] - self._on_level("", back)[:, VALUE]
+
+        coarse, fine = map(change, levels)
+        before = np.abs(fine - coarse)
+        allowed = (JUMP if self._thorough else QUICK_JUMP) * np.abs(fine) + least * self.small[name]
+        if not len(lanes := (before > allowed).nonzero()[0]):
+            return
+        further = self._shifted(name, 2 * self.small[name])
+        originals = [self._on_level(name, back)[lanes] for back in levels]
+        for back, once in zip(levels, originals, strict=True):
             with np.errstate(invalid="ignore"):
                 step = further.read(lanes, (self._outcome.levels - back)[lanes]) - once
                 stepped = self._on_level("", back)[lanes] + step
-            moved[lanes] = np.where(np.isfinite(stepped), stepped, once)
-        no_better = ~(np.abs(np.subtract(*changes())) < before / 2)[lanes]
-        for moved, once in kept:
-            moved[lanes[no_better]] = once[no_better]
+            self._on_level(name, back)[lanes] = np.where(np.isfinite(stepped), stepped, once)
+        coarse, fine = map(change, levels)
+        no_better = ~(np.abs(fine - coarse) < before / 2)[lanes]
+        for back, once in zip(levels, originals, strict=True):
+            self._on_level(name, back)[lanes[no_better]] = once[no_better]

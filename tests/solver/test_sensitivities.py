@@ -6,7 +6,7 @@ import pytest
 import pde
 from benchmarks import books, calibrate, peer, quadrature
 from pde.results.greeks import GREEKS
-from pde.solver import sensitivities
+from pde.solver import shifts
 from tests.common import CALL, MARKET, PUT, PUT_MARKET
 
 
@@ -87,8 +87,8 @@ def test_no_greek_is_thrown_by_a_jump_in_a_grids_price(monkeypatch):
         [tuple(map(float, item.split(":"))) for item in row.split()] for row in books.schedules(3000, 250, 5)
     ]
     usual = pde.greeks(**book, dividends=paid)
-    monkeypatch.setattr(sensitivities, "QUICK_SMALL", sensitivities.SMALL)
-    monkeypatch.setattr(sensitivities, "QUICK_JUMP", sensitivities.JUMP)
+    monkeypatch.setattr(shifts, "QUICK_SMALL", shifts.SMALL)
+    monkeypatch.setattr(shifts, "QUICK_JUMP", shifts.JUMP)
     wider, clear = pde.greeks(**book, dividends=paid), usual["vega"] > 2
     for name in ("vega", "rho", "dual_delta"):
         assert wider[name][clear] == pytest.approx(usual[name][clear], rel=0.03), name
