@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from payoffs import Call, Put
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import silenced
 from pde.base.workers import checked_threads, helped_by, workers
 from pde.batch.book import Book
 from pde.batch.problem import BookProblem
-from pde.contracts.option import Contract, Exercise
-from pde.contracts.path import CERTAIN_BELOW
-from pde.contracts.profile import PayoffProfile
 from pde.engine.kernels.reading import VALUE
 from pde.engine.ladder import climb
-from pde.pricing.options import Exact
+from pde.models.stock import CERTAIN_BELOW
 from pde.results.greeks import GREEKS, WITH_ERRORS
+from pde.solver import limit
 from pde.solver.marched import within_bounds
 from pde.solver.sensitivities import Sensitivities
 from pde.terms.option import Option
+from pde.terms.settings import Settings
 from pde.trades.trade import Trade
 
 PRICES = ("price", "error")
@@ -122,11 +122,12 @@ def _fill_limits(book: Book, certain: Array, columns: Columns) -> None:
             columns[name][expired] = column
     for row in np.flatnonzero(certain & ~expired).tolist():
         sign, _, strike, expiry, *_ = book.contracts[row].item()
-        shape = PayoffProfile.of_hinge(sign, strike)
-        option = Option(shape.payoff, expiry, "american" if book["american"][row] else "european")
-        exact = Exact(Trade(option, book.dynamics(row)), Contract(shape, Exercise.of(option)))
+        option = Option(
+            (Call if sign > 0 else Put)(strike), expiry, "american" if book["american"][row] else "european"
+        )
+        exact = limit.result_for(Trade(option, book.dynamics(row)), Settings())
         columns["price"][row], columns["error"][row] = exact.price, exact.error_of("price")
-        for name in columns.keys() - PRICES:
+        for name in columns.keys() - {*PRICES, "elasticity"}:
             greek = name.removesuffix("_error")
             with silenced():  # those on a kink are counted, and said once
                 columns[name][row] = exact.figure(name) if greek == name else exact.error_of(greek)

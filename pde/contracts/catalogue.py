@@ -1,107 +1,115 @@
 """From the option that a user describes to the contract that the solver prices."""
 
+import dataclasses
 import functools
 import math
 
+import numpy as np
+
 import payoffs
 from payoffs.base import Claim
+from payoffs.pairs import PairPayoff
 from pde.base.checks import sign_of, years
 from pde.base.errors import InputError, unsupported
-from pde.contracts.averaging import Asian
-from pde.contracts.barriers import Corridor, KnockedOut, KnockIn, KnockOut
-from pde.contracts.choices import Chooser, Compound, ForwardStart
-from pde.contracts.extremes import Lookback, Shout
-from pde.contracts.option import Contract, Exercise
-from pde.contracts.profile import PayoffProfile, profile_of
-from pde.terms import option as options
+from pde.contracts import exotics
+from pde.contracts.contract import Contract, between
+from pde.contracts.events import End, OnDate, Pay
+from pde.contracts.option import levels_within, option_on, with_barrier
+from pde.contracts.payments import PairPayment
+from pde.contracts.profile import profile_of
 from pde.terms.calendar import SAME_TIME
-from pde.trades.requirements import ALWAYS, Reach, Window
+from pde.terms.option import Compound, Option
+from pde.trades.averaging import Averaging
+from pde.trades.requirements import GridRequirements, Points, Reach
 from pde.trades.trade import Trade
-
-_EUROPEAN = Exercise()
 
 
 @functools.singledispatch
-def contract_for(claim: Claim, trade: Trade, reach: Reach) -> Contract | Asian:
+def contract_for(claim: Claim, trade: Trade, reach: Reach) -> Contract:
     """`reach` says where the model lets the stock go. What lies beyond is left out of the contract."""
     raise InputError("option.payoff", f"{type(claim).__name__} is not supported; derive it from pde.Payoff")
 
 
-def _plain(payoff: payoffs.Payoff, exercise: Exercise, trade: Trade, reach: Reach) -> Contract:
-    shape = profile_of(payoff, trade.spot, reach)
-    if shape.needs.jumps and exercise.start is not None and trade.dynamics.escrowed and trade.pays_cash:
+def _plain(payoff: payoffs.Payoff, terms: Option, trade: Trade, reach: Reach, start: float = 0.0) -> Contract:
+    profile = profile_of(payoff, trade.spot, reach)
+    option = option_on(profile, terms, profile.bounds, not_before=start)
+    if profile.requirements.discontinuous and option.floors and trade.dynamics.escrowed and trade.pays_cash:
         combination = "american exercise of a payoff that jumps, with escrowed dividends,"
         raise unsupported("option.exercise", combination, "use `dividend_model: spot`")
-    return Contract(shape, exercise)
+    return option
 
 
 @contract_for.register
 def _(claim: payoffs.Payoff, trade: Trade, reach: Reach) -> Contract:
-    vanilla, barrier = _plain(claim, Exercise.of(trade.option), trade, reach), trade.option.barrier
-    if barrier is None:
-        return vanilla
+    option = _plain(claim, trade.option, trade, reach)
+    if (barrier := trade.option.barrier) is None:
+        return option
     if barrier.is_hit_today(trade.spot):
-        return vanilla if barrier.knocks_in else KnockedOut(vanilla.shape, _EUROPEAN, barrier.rebate)
-    times = None if barrier.times is None else tuple(sorted(map(years, barrier.times)))
-    lower, upper = barrier.corridor
-    below = None if lower <= reach.lowest else ALWAYS if times else reach.window(lower)
-    above = None if upper >= reach.highest else ALWAYS if times else reach.window(upper)
-    windows = below or ALWAYS, above or ALWAYS
-    corridor = Corridor(lower if below else None, upper if above else None, barrier.rebate, times, windows)
-    if not corridor.levels:
-        return _plain(payoffs.Cash(barrier.rebate), _EUROPEAN, trade, reach) if barrier.knocks_in else vanilla
-    if barrier.knocks_in:
-        return KnockIn(vanilla.shape, _EUROPEAN, corridor, vanilla)
-    return KnockOut(vanilla.shape, vanilla.exercise, corridor)
+        knocked_out = Contract([OnDate(0.0, Pay(barrier.rebate, then=End()))], is_settled=True)
+        return option if barrier.knocks_in else knocked_out
+    if levels := levels_within(reach, barrier):
+        return with_barrier(option, barrier, levels)
+    rebate = payoffs.Cash(barrier.rebate)
+    return _plain(rebate, Option(rebate, trade.expiry), trade, reach) if barrier.knocks_in else option
 
 
 @contract_for.register
-def _(claim: payoffs.Asian, trade: Trade, reach: Reach) -> Asian:
-    fixings, start = tuple(map(years, claim.fixings or ())), years(claim.starts_at or 0.0)
-    return Asian(sign_of(claim.kind), claim.strike, fixings, start, claim.average_so_far or 0.0)
+def _(claim: PairPayoff, trade: Trade, reach: Reach) -> Contract:
+    """A user's own function may jump, or be negative."""
+    assert (second := trade.dynamics.second)
+    is_hinge = type(claim) in (payoffs.Basket, payoffs.BestOf, payoffs.WorstOf)
+    payment = PairPayment(claim, GridRequirements(discontinuous=not is_hinge))
+    # Today's spots, and those two deviations away.
+    moves = np.array([[0.0], [-2.0], [2.0]])
+    firsts = trade.spot * np.exp(moves * min(reach.deviation, 1.0))
+    seconds = second.spot * np.exp(moves.T * min(second.volatility * math.sqrt(trade.expiry), 1.0))
+    paid = payment.amount(Points(0.0, firsts, 1.0, seconds))
+    payment = PairPayment(claim, payment.requirements._replace(payoff_size=float(np.ptp(paid))))
+    option = option_on(payment, trade.option, between(0.0 if is_hinge else -math.inf))
+    if min(option.dates) <= SAME_TIME:
+        return dataclasses.replace(option, bounds=between(float(paid[0, 0])))
+    return option
+
+
+@contract_for.register
+def _(claim: payoffs.Asian, trade: Trade, reach: Reach) -> Contract:
+    return exotics.Asian(Averaging.of(claim), trade.expiry)
 
 
 @contract_for.register
 def _(claim: payoffs.Lookback, trade: Trade, reach: Reach) -> Contract:
-    side = 1.0 if claim.watches_maximum else -1.0
-    extreme = side * max(side * level for level in (claim.extreme or trade.spot, claim.strike or trade.spot))
-    window = (
-        reach.window(extreme) if reach.lowest < extreme < reach.highest and extreme != trade.spot else None
-    )
-    window = ALWAYS if extreme == trade.spot else window and Window(window.start, math.inf)
-    return Lookback(PayoffProfile.of_hinge(side, extreme), _EUROPEAN, side, extreme, claim.strike, window)
+    return exotics.Lookback(claim, trade.spot, trade.expiry, reach)
 
 
 @contract_for.register
 def _(claim: payoffs.Chooser, trade: Trade, reach: Reach) -> Contract:
-    if (date := years(claim.choose_at)) >= trade.horizon - SAME_TIME:
-        return _plain(payoffs.Straddle(claim.strike), _EUROPEAN, trade, reach)
-    call = Contract(PayoffProfile.of_hinge(1, claim.strike), _EUROPEAN)
-    return Chooser(PayoffProfile.of_hinge(-1, claim.strike), _EUROPEAN, date, call)
+    if (date := years(claim.choose_at)) >= trade.expiry - SAME_TIME:
+        return _plain(payoffs.Straddle(claim.strike), trade.option, trade, reach)
+    return exotics.Chooser(claim.strike, date, trade.expiry)
 
 
 @contract_for.register
-def _(claim: options.Compound, trade: Trade, reach: Reach) -> Contract:
+def _(claim: Compound, trade: Trade, reach: Reach) -> Contract:
     assert isinstance(payoff := claim.underlying.payoff, payoffs.Payoff)
-    inner = _plain(payoff, Exercise.of(claim.underlying, not_before=trade.expiry), trade, reach)
-    return Compound(inner.shape, inner.exercise, trade.expiry, sign_of(claim.kind), claim.strike)
+    underlying = _plain(payoff, claim.underlying, trade, reach, start=trade.expiry)
+    return exotics.Compound(underlying, sign_of(claim.kind), claim.strike, trade.expiry)
 
 
 @contract_for.register
 def _(claim: payoffs.ForwardStart, trade: Trade, reach: Reach) -> Contract:
-    sign, date = sign_of(claim.kind), years(claim.starts_at)
-    if date >= trade.horizon - SAME_TIME:
-        return _plain(max(sign * (1 - claim.moneyness), 0.0) * payoffs.Stock(), _EUROPEAN, trade, reach)
-    return ForwardStart(
-        PayoffProfile.of_hinge(sign, claim.moneyness * trade.spot), _EUROPEAN, date, claim.moneyness
+    sign = sign_of(claim.kind)
+    if (date := years(claim.starts_at)) >= trade.expiry - SAME_TIME:
+        return _plain(max(sign * (1 - claim.moneyness), 0.0) * payoffs.Stock(), trade.option, trade, reach)
+    market = trade.dynamics
+    drift = (
+        market.rate.integral(date) - market.dividend_yield.integral(date) - market.variance.integral(date) / 2
+    )
+    kept = math.prod(payout.kept for payout in trade.payouts if payout.time <= date + SAME_TIME)
+    return exotics.ForwardStart(
+        sign, claim.moneyness, date, trade.expiry, trade.spot * kept * math.exp(drift)
     )
 
 
 @contract_for.register
 def _(claim: payoffs.Shout, trade: Trade, reach: Reach) -> Contract:
-    sign, spot, strike = sign_of(claim.kind), trade.spot, claim.strike
-    apart = reach.lowest < strike < reach.highest and abs(strike / spot - 1) > 1e-3 * reach.deviation
-    at_the_money = Contract(PayoffProfile.of_hinge(sign, spot), _EUROPEAN)
-    return Shout(
-        PayoffProfile.of_hinge(sign, strike), _EUROPEAN, at_the_money, (spot, strike) if apart else (spot,)
-    )
+    return exotics.Shout(sign_of(claim.kind), claim.strike, trade.spot, trade.expiry, reach)

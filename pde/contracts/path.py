@@ -1,4 +1,4 @@
-"""The stock's one path when no volatility or no time is left."""
+"""The market's one path when no volatility or no time is left."""
 
 import math
 from collections.abc import Callable
@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.term_structure import Times
+from pde.market.dynamics import Dynamics
+from pde.trades.requirements import Points
 from pde.trades.timeline import Timeline
 
-CERTAIN_BELOW = 1e-9
-"""A total deviation this small moves no price by more than rounding."""
+SEARCH_POINTS, SEARCH_ROUNDS = 1001, 4
+"""Each round of the search for the best time looks at so many times, around the last round's best."""
 
 
 class Path:
@@ -20,40 +21,41 @@ class Path:
         before, after: The stock at each border, on either side of its dividend.
     """
 
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.times, self.discounts = timeline, timeline.times, timeline.discount
+    def __init__(self, timeline: Timeline, dynamics: Dynamics) -> None:
+        self.timeline = timeline
+        self._dynamics = dynamics
+        self._carry = timeline.rate - timeline.dividend_yield
         self.before, self.after = [timeline.spot], [timeline.spot]
-        for span in range(timeline.spans):
-            self.before.append(float(self.spot(span, self.times[span + 1])))
-            self.after.append(float(timeline.spot_after(span + 1, np.array(self.before[-1]))))
+        for border in range(1, timeline.spans + 1):
+            spot = self.points(border - 1, np.array(timeline.times[border])).spot
+            drop = timeline.drop(border)
+            self.before.append(float(spot))
+            self.after.append(float(drop.after(spot) if drop else spot))
 
-    def discount(self, span: int, time: Times) -> Times:
-        return self.discounts[span] * np.exp(-self.timeline.rate[span] * (time - self.times[span]))
-
-    def spot(self, span: int, time: Times) -> Times:
-        growth = np.exp(self._carry(span) * (time - self.times[span]))
-        risky = self.after[span] - self.timeline.held[span]
-        return risky * growth + self.timeline.escrow[span] / self.discount(span, time)
-
-    def _carry(self, span: int) -> float:
-        return float(self.timeline.rate[span] - self.timeline.dividend_yield[span])
+    def points(self, span: int, time: Array) -> Points:
+        """At times within a span, its ends included."""
+        timeline, dynamics = self.timeline, self._dynamics
+        elapsed = time - timeline.times[span]
+        discount = timeline.discount[span] * np.exp(-timeline.rate[span] * elapsed)
+        risky = (self.after[span] - timeline.held[span]) * np.exp(self._carry[span] * elapsed)
+        second = None
+        if dynamics.second:
+            second = dynamics.second.spot * np.exp(-dynamics.second_yield.integral(time)) / discount
+        return Points(time, np.asarray(risky + timeline.escrow[span] / discount), discount, second)
 
     def time_at(self, span: int, level: float) -> float:
         """When the stock, with nothing in escrow, passes a level that it is known to pass in this span."""
-        return self.times[span] + math.log(level / self.after[span]) / self._carry(span)
+        time = self.timeline.times[span] + math.log(level / self.after[span]) / self._carry[span]
+        return min(float(time), self.timeline.times[span + 1])
 
-    def best(self, paid: Callable[[Array], Array], start: float, stop: float) -> float:
-        """The most that exercise between two times is worth today."""
+    def best(self, amount: Callable[[Points], Array], span: int, start: float, stop: float) -> float:
+        """The most that an amount is worth today, if it is taken between two times of a span."""
         best = -math.inf
-        for span in range(self.timeline.spans):
-            left, right = max(start, self.times[span]), min(stop, self.times[span + 1])
-            for _ in range(4 if left < right else 0):
-                times = np.linspace(left, right, 1001)
-                worth = self.discount(span, times) * paid(self.spot(span, times))
-                peak = int(worth.argmax())
-                best, left, right = (
-                    max(best, worth[peak]),
-                    times[max(peak - 1, 0)],
-                    times[min(peak + 1, 1000)],
-                )
-        return float(best)
+        for _ in range(SEARCH_ROUNDS if start < stop else 0):
+            times = np.linspace(start, stop, SEARCH_POINTS)
+            points = self.points(span, times)
+            worth = points.discount * amount(points)
+            peak = int(worth.argmax())
+            best = max(best, float(worth[peak]))
+            start, stop = times[max(peak - 1, 0)], times[min(peak + 1, SEARCH_POINTS - 1)]
+        return best

@@ -1,33 +1,44 @@
-"""What the solver needs to know of a payoff's shape."""
+"""A payoff of the spot, with what the solver must know of it: its kinks, its size and its growth."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from payoffs import Call, Payoff, Put
 from payoffs.base import is_built_in
 from pde.base import checks
-from pde.base.arrays import Array
+from pde.base.arrays import ROUNDING, TINY, Array
 from pde.base.errors import InputError, inside
+from pde.contracts.payments import Payment
+from pde.contracts.snapshot import Snapshot
+from pde.engine.sampling import ABOVE_A_JUMP
 from pde.engine.scanning import Features, is_break, measure_breaks, scan
-from pde.trades.requirements import GridRequirements, Reach
+from pde.trades.requirements import GridRequirements, Points, Reach
+from pde.trades.timeline import Timeline
 
-PayoffFunction = Callable[[Array], Array]
 HIGHEST_POWER = 12
 MOST_KINKS = 200
 SCAN_POINTS = 8193
 SEARCHED_CELLS = 128
 """A payoff whose kinks had to be searched for is given at least so many cells to resolve it."""
-NUDGE = 1 + 3e-14
-"""Moves a node that lies right on a jump to its upper side, whatever the rounding."""
-Line = tuple[float, float]
-"""Cash and shares."""
+SAME_KINK = 1e-8
+"""Spots that differ by less than this share are one kink."""
+SLOPE_STEP = 1e-4
+"""In proportion to the spot: the step for the differences of a payoff that is smooth there."""
+BOUND_MARGIN = 1.01
+"""Covers what a payoff does between the samples that bound it."""
 
 
-def finite(payoff: PayoffFunction, spots: Array) -> Array:
-    paid = np.asarray(payoff(spots), dtype=float)
+class Holding(NamedTuple):
+    cash: float
+    shares: float
+
+
+def finite(payoff: Payoff, spots: Array) -> Array:
+    paid = np.asarray(payoff(spots.ravel()), dtype=float).reshape(spots.shape)
     if not np.isfinite(paid).all():
         spot = spots[~np.isfinite(paid)][0]
         raise InputError(
@@ -36,88 +47,104 @@ def finite(payoff: PayoffFunction, spots: Array) -> Array:
     return paid
 
 
-@dataclass(frozen=True)
-class PayoffProfile:
+@dataclass(frozen=True, eq=False)
+class PayoffProfile(Payment):
     """Attributes:
-    needs: What the payoff alone asks of a grid.
-    peaks: The kinks that jump or bend down. An early exerciser stops right on them.
-    most, least: The payoff lies below the first line, and above minus the second. Neither has a negative
-        part.
+    most, least: The payoff is worth less than the first holding, and more than minus the second.
     """
 
     payoff: Payoff
-    needs: GridRequirements
+    requirements: GridRequirements = GridRequirements()
     peaks: tuple[float, ...] = ()
-    most: Line = (math.inf, 0.0)
-    least: Line = (0.0, 0.0)
+    most: Holding = Holding(math.inf, 0.0)
+    least: Holding = Holding(0.0, 0.0)
 
     @classmethod
     def of_hinge(cls, sign: float, strike: float) -> "PayoffProfile":
         """Of a call (sign 1) or a put (sign -1)."""
-        payoff, most = (Call(strike), (0.0, 1.0)) if sign > 0 else (Put(strike), (strike, 0.0))
-        return cls(payoff, GridRequirements(sign, strike, (strike,), plain=True), most=most)
+        requirements = GridRequirements(sign, strike, (strike,), is_vanilla=True)
+        if sign > 0:
+            return cls(Call(strike), requirements, most=Holding(0.0, 1.0))
+        return cls(Put(strike), requirements, most=Holding(strike, 0.0))
 
-    def exercised(self, spots: Array) -> Array:
-        """What exercise pays. At a jump that is the higher side, which the stock reaches at once."""
-        if self.needs.jumps:
-            return np.maximum(finite(self.payoff, spots * NUDGE), finite(self.payoff, spots / NUDGE))
-        return finite(self.payoff, spots)
+    def amount(self, at: Points) -> Array:
+        return finite(self.payoff, at.spot)
+
+    def worth(self, now: Snapshot) -> Array:
+        sign, strike, *_ = self.requirements
+        if not sign:
+            return super().worth(now)
+        gain = sign * now.points.discount * (now.points.spot - strike)
+        return now.splice(strike, *((np.zeros(()), gain) if sign > 0 else (gain, np.zeros(()))))
+
+    def exercise_value(self, at: Points) -> Array:
+        """At a jump that is the higher side, which the stock reaches at once."""
+        if not self.requirements.discontinuous:
+            return self.amount(at)
+        return np.maximum(*(finite(self.payoff, at.spot * ABOVE_A_JUMP**side) for side in (1, -1)))
 
     def slopes(self, spot: float) -> tuple[float, float, float]:
-        """What exercise pays, and its two slopes. On a kink they are taken on the side that pays more."""
-        if sign := self.needs.sign:
-            return sign * (spot - self.needs.strike), sign, 0.0
-        step = 1e-4 * spot
-        for kink in self.needs.kinks:
-            if (distance := abs(kink - spot)) < 1e-9 * kink:
-                lower, higher = self.payoff(kink * np.array([1 - 1e-6, 1 + 1e-6]))
-                _, slope, bend = self.slopes(spot * (1 + (1e-6 if higher >= lower else -1e-6)))
-                return float(self.exercised(np.array([spot]))[0]), slope, bend
-            step = min(step, distance / 2)
+        """On a kink they are taken on the side that pays more."""
+        sign, strike, kinks, *_ = self.requirements
+        if sign:
+            return sign * (spot - strike), sign, 0.0
+        distance = min((abs(kink - spot) for kink in kinks), default=math.inf)
+        if distance < SAME_KINK * spot:
+            beside = spot * (1 + SLOPE_STEP / 100 * np.array([1.0, -1.0]))
+            _, slope, bend = self.slopes(beside[self.payoff(beside).argmax()])
+            return float(self.exercise_value(Points(0.0, np.array([spot]), 1.0))[0]), slope, bend
+        step = min(SLOPE_STEP * spot, distance / 2)
         below, at, above = self.payoff(spot + step * np.array([-1.0, 0.0, 1.0])).tolist()
         bend = above - 2 * at + below
         return (
             at,
             (above - below) / (2 * step),
-            bend / step**2 if abs(bend) > 1e-13 * (abs(at) + spot) else 0.0,
+            bend / step**2 if abs(bend) > ROUNDING * (abs(at) + spot) else 0.0,
         )
+
+    def bounds(self, timeline: Timeline) -> tuple[float, float]:
+        """The least and the most that it is worth on any date, in any model."""
+        down, up = self.requirements.powers
+        if down > BOUND_MARGIN - 1 or up > BOUND_MARGIN:
+            return -math.inf if any(self.least) else 0.0, math.inf
+        cash = float(timeline.discount.max())
+        share = timeline.spot * timeline.dearest_share
+        least, most = (held.cash * cash + held.shares * share for held in (self.least, self.most))
+        return 0.0 - least, most
 
 
 def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
     """Look at a payoff over the spots that the stock can reach."""
     if type(payoff) is Call or type(payoff) is Put:  # a user's subclass of either may pay anything
         return PayoffProfile.of_hinge(payoff.sign, payoff.strike)
-    lowest, highest, deviation, _ = reach
-    spots = np.geomspace(lowest, highest, 1001)
+    spots = np.geomspace(reach.lowest, reach.highest, 1001)
     finite(payoff, spots)
     declared = None if isinstance(payoff, Call | Put) else payoff.kinks
     with inside("option"):
         features = _features(payoff, declared, spot, reach)
-    kinks = features.breaks
-    kinks = kinks[(np.diff(kinks, prepend=0.0) > 1e-8 * kinks) & (kinks > lowest) & (kinks < highest)]
+    kinks = features.breaks[(features.breaks > reach.lowest) & (features.breaks < reach.highest)]
+    kinks = kinks[np.diff(kinks, prepend=0.0) > SAME_KINK * kinks]
     jump, bend = measure_breaks(payoff, kinks)
     real = is_break(payoff, kinks)
-    move = min(deviation, 1.0)
-    around = spot * np.exp(move * np.linspace(-4, 4, 513))
-    near = finite(payoff, around[192:321:16])
-    payoff_size = float(np.ptp(near) + np.abs(jump).sum() + np.abs(bend).sum() * spot * move)
-    powers = _power(payoff, lowest, 0.5, payoff_size), max(_power(payoff, highest, 2.0, payoff_size), 1.0)
-    needs = GridRequirements(
+    move = min(reach.deviation, 1.0)
+    near = finite(payoff, spot * np.exp(move * np.linspace(-1, 1, 9)))
+    size = float(np.ptp(near) + np.abs(jump).sum() + np.abs(bend).sum() * spot * move)
+    requirements = GridRequirements(
         kinks=tuple(kinks[real].tolist()),
-        powers=powers,
-        payoff_size=payoff_size,
-        steepness=float(
-            max(np.abs(bend).sum(), np.median(np.abs(np.diff(near))) / (spot * move / 4 + 1e-300))
-        ),
+        powers=(_power(payoff, reach.lowest, 0.5, size), max(_power(payoff, reach.highest, 2.0, size), 1.0)),
+        payoff_size=size,
+        steepness=float(max(np.abs(bend).sum(), np.median(np.abs(np.diff(near))) / (spot * move / 4 + TINY))),
         least_cells=max(features.cells, SEARCHED_CELLS * (declared is None)),
-        jumps=bool(jump.any()),
+        discontinuous=bool(jump.any()),
     )
-    beside_kinks = np.outer(kinks, [1 - 1e-9, 1 + 1e-9]).ravel()
+    around = spot * np.exp(move * np.linspace(-4, 4, 513))
     bumps = features.narrow[features.narrow < spots[-2]]  # the last two spots give the slope at the top
-    spots = np.sort(np.concatenate((spots, around, bumps, beside_kinks)))
+    spots = np.sort(np.concatenate((spots, around, bumps, kinks * (1 - SAME_KINK), kinks * (1 + SAME_KINK))))
     paid = finite(payoff, spots)
     peaks = tuple(kinks[real & ((jump != 0) | (bend < 0))].tolist())
-    return PayoffProfile(payoff, needs, peaks, _line_above(spots, paid), _line_above(spots, -paid))
+    return PayoffProfile(
+        payoff, requirements, peaks, _holding_above(spots, paid), _holding_above(spots, -paid)
+    )
 
 
 def _features(payoff: Payoff, declared: Sequence[float] | None, spot: float, reach: Reach) -> Features:
@@ -135,22 +162,19 @@ def _features(payoff: Payoff, declared: Sequence[float] | None, spot: float, rea
     return found
 
 
-def _line_above(spots: Array, paid: Array) -> Line:
+def _holding_above(spots: Array, paid: Array) -> Holding:
     """Each value is judged against the rounding at its own spot, which grows with the spot."""
-    paid = np.where(np.abs(paid) < 1e-14 * spots, np.minimum(paid, 0.0), paid)
-    slope = (
-        max((paid[-1] - paid[-2]) / (spots[-1] - spots[-2]), paid[-1] / spots[-1], 0.0)
-        if paid[-1] > 0
-        else 0.0
-    )
-    cash = max(float((paid - slope * spots).max()), 0.0)
-    return 1.01 * cash, 1.01 * float(slope)  # the margin covers what lies between the samples
+    paid = np.where(np.abs(paid) < ROUNDING / 10 * spots, np.minimum(paid, 0.0), paid)
+    last_slope = (paid[-1] - paid[-2]) / (spots[-1] - spots[-2])
+    shares = float(max(last_slope, paid[-1] / spots[-1])) if paid[-1] > 0 else 0.0
+    cash = max(float((paid - shares * spots).max()), 0.0)
+    return Holding(BOUND_MARGIN * cash, BOUND_MARGIN * shares)
 
 
-def _power(payoff: Payoff, end: float, outward: float, payoff_size: float) -> float:
+def _power(payoff: Payoff, end: float, outward: float, size: float) -> float:
     """The power at which the payoff's slope keeps growing beyond one end."""
-    changes = np.abs(np.diff(finite(payoff, end * outward ** np.arange(3.0))))
-    power = max(math.log2((changes[1] + payoff_size + 1e-300) / (changes[0] + payoff_size + 1e-300)), 0.0)
+    nearer, further = np.abs(np.diff(finite(payoff, end * outward ** np.arange(3.0)))) + size + TINY
+    power = max(math.log2(further / nearer), 0.0)
     if power > HIGHEST_POWER:
         raise InputError("option.payoff", f"it grows faster than spot**±{HIGHEST_POWER}; cap it")
     return power

@@ -2,12 +2,16 @@
 
 import dataclasses
 import itertools
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
+from pde.contracts.contract import Contract, between
+from pde.contracts.events import Continue, End, Larger, OnDate, Pay, Smaller
+from pde.contracts.payments import FixedFlows
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import NO_FLOWS, STUB, BondFlows, Calendar, Decision, Flows, Periods
 from pde.terms.instruments import Bond, Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
@@ -34,6 +38,28 @@ class RateContract:
     @property
     def is_bermudan(self) -> bool:
         return isinstance(self.terms, Swaption) and len(self.decisions) > 1
+
+    @property
+    def horizon(self) -> float:
+        """The last date on which anything is decided."""
+        return max((decision.time for decision in self.decisions), default=0.0)
+
+    def value_if_certain(self, curve: TermStructure) -> float:
+        """If rates were sure to follow the curve."""
+        held = np.zeros(())
+        for decision in reversed(self.decisions):
+            held = decision.decided(held, np.array(decision.flows.value(curve)))
+        return self.fixed.value(curve) + float(held)
+
+    def options(self) -> Contract:
+        """Its decisions as events. Each exchanges some payments for the later decisions, or adds to them."""
+        events = []
+        for time, rule, flows in self.decisions:
+            offered = Pay(FixedFlows(time, flows), then=Continue() if rule == "add" else End())
+            events.append(OnDate(time, (Smaller if rule == "give" else Larger)(Continue(), offered)))
+        rules = {decision.rule for decision in self.decisions}
+        least = -math.inf if "give" in rules else 0.0
+        return Contract(events, bounds=between(least, 0.0 if rules == {"give"} else math.inf))
 
     def as_quoted(self) -> "RateContract":
         """What its quoted volatility is of: for a Bermudan, the European at its first date after today."""

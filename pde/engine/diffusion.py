@@ -1,4 +1,8 @@
-"""A diffusion problem in one dimension as plain arrays, and the driver that hands it to the march."""
+"""A diffusion problem in one dimension as plain arrays, and the driver that hands it to the compiled march.
+
+The equation is du/dt = L u + source, where L has three weights at each node. The driver cuts a long march
+into pieces, so that its tables stay small, progress is shown and Ctrl-C is answered.
+"""
 
 import dataclasses
 import time
@@ -23,8 +27,15 @@ NOTHING = np.empty(0)
 NO_CONDITIONS = np.empty(0, CONDITION)
 NO_NODES, NONE_KEPT = np.empty(0, dtype=np.int64), np.empty(0, dtype=bool)
 
+_TURNED = [2, 3, 0, 1]
+"""The rows of the tails, with the two ends exchanged."""
+
 ByStage = Callable[[Array], Array]
 """From some stages' numbers to an array with a first axis for those stages."""
+Feedback = Callable[[int, Array, Array], Array]
+"""From a stage, and the values and the tails before it by column, to a source that depends on them."""
+QUICK_PIECE = 0.05
+"""Seconds. A piece that took less is followed by a longer one."""
 
 
 class End(NamedTuple):
@@ -36,6 +47,33 @@ class End(NamedTuple):
     given: bool = False
     near: float = 0.0
     far: float = 0.0
+
+
+class Segment(NamedTuple):
+    """The stages from `start` up to `stop`, which need nothing from Python, and what holds in them.
+
+    The fields that it shares with `Diffusion` are described there, but `shape` has an axis for the columns
+    too.
+
+    Attributes:
+        live: The nodes between the walls.
+        beyond: From a stage to the values at every node, of which those past the walls are read.
+        watched, kept: The nodes among the live ones, and the stages, whose values are wanted.
+    """
+
+    start: int
+    stop: int
+    live: slice
+    stages: Array
+    ends: tuple[End, End]
+    end_values: Array | None
+    conditions: Array
+    method: int
+    flipped: bool
+    shape: ByStage | None
+    beyond: Callable[[int], Array] | None
+    watched: Array
+    kept: Array
 
 
 def end_weights(value: float, slope: float, curvature: float, near: float, far: float) -> tuple[float, End]:
@@ -86,7 +124,8 @@ class Diffusion:
             column.
         method: How the floor is met. `flipped` says that a sweep's floor touches the upper end.
         shape: The floor's shape at each node, if that is not `y`.
-        source: What each stage adds, already multiplied by its step.
+        source: What each stage adds, already multiplied by its step. `feedback` takes its place if that
+            depends on the values.
     """
 
     y: Array
@@ -102,12 +141,17 @@ class Diffusion:
     bias: float = 0.0
     shape: ByStage | None = None
     source: ByStage | None = None
+    feedback: Feedback | None = None
 
     def turned(self) -> "Diffusion":
         """With the nodes in the opposite order."""
 
         def reversed_(table: ByStage | None) -> ByStage | None:
             return table and (lambda stages: table(stages)[:, ::-1])
+
+        def feedback(stage: int, values: Array, tails: Array) -> Array:
+            assert self.feedback
+            return self.feedback(stage, values[:, ::-1], tails[:, _TURNED])[:, ::-1]
 
         return dataclasses.replace(
             self,
@@ -118,6 +162,7 @@ class Diffusion:
             flipped=not self.flipped,
             shape=reversed_(self.shape),
             source=reversed_(self.source),
+            feedback=feedback if self.feedback else None,
         )
 
 
@@ -144,60 +189,69 @@ def advance(
     Returns the values at the `watched` nodes after each `kept` one.
     """
     if problem.flipped:
-        turned = State(problem.y[::-1].copy(), state.values[::-1], state.tails[[2, 3, 0, 1]])
-        turned.previous[:] = state.previous[::-1]
+        turned = State(problem.y[::-1].copy(), state.values[::-1], state.tails[_TURNED])
         history = advance(turned, problem.turned(), start, stop, len(problem.y) - 1 - watched, kept)
-        state.values[:], state.previous[:], state.tails[:] = (
-            turned.values[::-1],
-            turned.previous[::-1],
-            turned.tails[[2, 3, 0, 1]],
-        )
+        state.values[:], state.tails[:] = turned.values[::-1], turned.tails[_TURNED]
         return history
-    nodes, method = len(problem.y), problem.method
-    tabled = (
-        problem.shape
-        or problem.source
-        or np.count_nonzero(problem.changes[start + 1 : stop]) * nodes > TABLE_SIZE
-    )
-    most = max((TABLE_SIZE if tabled else PIECE_WORK) // nodes, 1)
-    # An iteration's cost cannot be foreseen, so its pieces start small and grow while they are quick.
-    stride = (
-        most if method == NO_FLOOR or method in SWEEPS else 1 if method == PSOR else min(most, 1 + most // 50)
-    )
-    history = np.empty((np.count_nonzero(kept[start:stop]), len(watched)))
     if problem.end_values is not None:
         problem.stages[start:stop, table.LOWER : table.UPPER + 1] = problem.end_values[:, :, 0].T
-    ends, first, rows = np.array(problem.ends, dtype=float), start, 0
-    plain = not (problem.source or len(problem.conditions) or problem.steady or ends.any())
-    plain = (
-        plain
-        and (method == NO_FLOOR or method in SWEEPS)
-        and not problem.stages[start:stop, table.EXPLICIT].any()
-    )
-    plain_shape = NOTHING if method == NO_FLOOR else problem.y
+    method = problem.method
+    ends = np.array(problem.ends, dtype=float)
+    is_direct = method == NO_FLOOR or method in SWEEPS
+    has_extras = problem.source or problem.feedback or len(problem.conditions) or problem.steady or ends.any()
+    has_extras = has_extras or not is_direct or problem.stages[start:stop, table.EXPLICIT].any()
+    longest = _longest_piece(problem, start, stop)
+    # An iteration's cost cannot be foreseen, so its pieces start small and grow while they are quick.
+    stride = longest if is_direct else 1 if method == PSOR else 1 + longest // 50
+    history = np.empty((np.count_nonzero(kept[start:stop]), len(watched)))
+    first, rows = start, 0
     while first < stop:
-        began, last = time.monotonic(), min(first + stride, stop)
-        stages, changes = np.arange(first, last), problem.changes[first:last].copy()
-        changes[0] = True
-        conditions = problem.conditions
-        if len(conditions):
-            conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()
-            conditions["stage"] -= first
-        tables = Tables(
-            y=problem.y,
-            stages=problem.stages[first:last].ravel(),
-            lengths=np.array([last - first]),
-            operators=problem.operator(stages[changes]).ravel(),
-            operator_at=np.where(changes, np.cumsum(changes) - 1, -1),
-            shapes=problem.shape(stages).ravel() if problem.shape else plain_shape,
-        )
+        began = time.monotonic()
+        last = min(first + stride, stop)
         options = Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias)
-        sources = problem.source(stages).ravel() if problem.source else NOTHING
-        extras = None if plain else Extras(sources, ends, conditions)
-        march(
-            state.array, tables, options, History(watched, kept[first:last], history[rows:].ravel()), extras
-        )
-        rows, first = rows + int(np.count_nonzero(kept[first:last])), last
-        stride = min(2 * stride, most) if time.monotonic() - began < 0.05 else max(stride // 2, 1)
+        extras = _extras(problem, state, ends, first, last) if has_extras else None
+        record = History(watched, kept[first:last], history[rows:].ravel())
+        march(state.array, _tables(problem, first, last), options, record, extras)
+        rows += int(np.count_nonzero(record.kept))
+        first = last
+        stride = min(2 * stride, longest) if time.monotonic() - began < QUICK_PIECE else max(stride // 2, 1)
         progress.report("Marching", last / len(problem.stages))
     return history
+
+
+def _longest_piece(problem: Diffusion, start: int, stop: int) -> int:
+    if problem.feedback:
+        return 1
+    nodes = len(problem.y)
+    operators = np.count_nonzero(problem.changes[start + 1 : stop])
+    is_tabled = problem.shape or problem.source or operators * nodes > TABLE_SIZE
+    return max((TABLE_SIZE if is_tabled else PIECE_WORK) // nodes, 1)
+
+
+def _tables(problem: Diffusion, first: int, last: int) -> Tables:
+    stages = np.arange(first, last)
+    changes = problem.changes[first:last].copy()
+    changes[0] = True
+    new = changes.nonzero()[0]
+    operator_at = np.full(new[-1] + 1, -1)
+    operator_at[new] = np.arange(len(new))
+    plain_shape = NOTHING if problem.method == NO_FLOOR else problem.y
+    return Tables(
+        y=problem.y,
+        stages=problem.stages[first:last].ravel(),
+        lengths=np.array([last - first]),
+        operators=problem.operator(stages[new]).ravel(),
+        operator_at=operator_at,
+        shapes=np.array(problem.shape(stages)).ravel() if problem.shape else plain_shape,
+    )
+
+
+def _extras(problem: Diffusion, state: State, ends: Array, first: int, last: int) -> Extras:
+    conditions = problem.conditions
+    if len(conditions):
+        conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()
+        conditions["stage"] -= first
+    sources = problem.source(np.arange(first, last)) if problem.source else NOTHING
+    if problem.feedback:
+        sources = problem.feedback(first, state.values[None], state.tails[None])
+    return Extras(sources.ravel(), ends, conditions)

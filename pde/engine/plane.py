@@ -1,150 +1,41 @@
-"""A diffusion problem in two dimensions: its schemes, and the driver that hands it to the kernel."""
+"""A diffusion problem in two dimensions, and the driver that hands it to the kernel a stage at a time.
 
-import math
-from dataclasses import dataclass
-from typing import ClassVar
+Values are held by column, the second axis, and by node, the first. `kernels.splitting` has the equation.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from pde.base import checks, progress
+from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.engine.alternating import Alternating
+from pde.engine.diffusion import Feedback, Segment
 from pde.engine.kernels import splitting
+from pde.engine.kernels import stages as table
+from pde.engine.kernels.conditions import mend_tails
+from pde.engine.kernels.march import NO_FLOOR
 from pde.engine.kernels.splitting import Operator, Weights
-from pde.engine.schemes import Automatic, Scheme, Stages, theta_stages
 from pde.engine.stepping import Resolution, Stepping
 
-MOST_NODES, MOST_WORK = 4_000_000, 5e10
+MOST_NODES, MOST_NODE_STEPS = 4_000_000, 5e10
 """Of a given grid: its nodes in both directions, and those times its time steps."""
-COST = 85.0
-"""Error control stops at so many times fewer space steps times time steps than in one dimension."""
-ESTIMATE = ((1.5, 1.0, 0.03), (1.0, 0.5, 0.03))
-"""The weights of `CONVERGENCE`, without a floor and with one, whose time steps grow faster. They are fitted
-to random contracts."""
+REPORTED_NODES = 10_000
+"""On a smaller grid, a stage is over too soon to report."""
+SAME_STEP = 1e-11
+"""Steps that differ by less than this share are equal but for rounding."""
 _NONE = np.empty((0, 0))
 _DAMPED = Weights(1.0, 0.0, 0.0, False)
 
 
-@dataclass(frozen=True)
-class Alternating(Scheme):
-    """A scheme that takes the mixed derivative explicitly, and each direction implicitly in turn.
-
-    Its first step after a date is two fully implicit half steps, which damp a kink's ringing.
-    """
-
-    theta: float
-    order: ClassVar[int] = 2  # type: ignore[misc]
-
-    def __post_init__(self) -> None:
-        checks.settle(self, theta=lambda field, value: checks.number(field, value, at_least=0.25, at_most=1))
-
-    @property
-    def weights(self) -> Weights:
-        return Weights(self.theta, 0.0, 0.0, False)
-
-    def stages(self, times: Array, floored: bool) -> Stages:
-        times = np.union1d(times, times[:2].mean())
-        return theta_stages(times, np.where(np.arange(len(times) - 1) < 2, 1.0, 0.5))
-
-
-@dataclass(frozen=True)
-class Douglas(Alternating):
-    """One correction in each direction. It is first order where the two are correlated.
-
-    Args:
-        theta: How implicit each correction is, from 0.5 to 1.
-
-    Example:
-        >>> pde.Douglas().theta
-        0.5
-    """
-
-    name, order = "douglas", 1
-    theta: float = 0.5
-
-
-@dataclass(frozen=True)
-class CraigSneyd(Alternating):
-    """Douglas's step, and then again with the mixed derivative brought up to date. Second order at
-    `theta` 0.5.
-
-    Example:
-        >>> pde.CraigSneyd().order
-        2
-    """
-
-    name = "craig-sneyd"
-    theta: float = 0.5
-
-    @property
-    def weights(self) -> Weights:
-        return Weights(self.theta, 0.5, 0.0, False)
-
-
-@dataclass(frozen=True)
-class ModifiedCraigSneyd(Alternating):
-    """In 't Hout and Welfert's form, which is second order at any `theta`. It is the default for two factors.
-
-    Example:
-        >>> round(pde.ModifiedCraigSneyd().theta, 3)
-        0.333
-    """
-
-    name = "modified-craig-sneyd"
-    theta: float = 1 / 3
-
-    @property
-    def weights(self) -> Weights:
-        return Weights(self.theta, self.theta, 0.5 - self.theta, False)
-
-
-@dataclass(frozen=True)
-class HundsdorferVerwer(Alternating):
-    """A second round of corrections that starts from the first one's result. Second order at any `theta`.
-
-    Example:
-        >>> round(pde.HundsdorferVerwer().theta, 3)
-        0.789
-    """
-
-    name = "hundsdorfer-verwer"
-    theta: float = 0.5 + math.sqrt(3) / 6
-
-    @property
-    def weights(self) -> Weights:
-        return Weights(self.theta, 0.0, 0.5, True)
-
-
-ALTERNATING = (Douglas, CraigSneyd, ModifiedCraigSneyd, HundsdorferVerwer)
-
-
-def scheme_for(scheme: Scheme, dimensions: int) -> Scheme:
-    """The one that was asked for, if it suits so many dimensions."""
-    if dimensions == 2 and isinstance(scheme, Automatic):
-        return ModifiedCraigSneyd()
-    if isinstance(scheme, Alternating) != (dimensions == 2):
-        mend = (
-            f"choose from: {', '.join(kind.name for kind in ALTERNATING)}"
-            if dimensions == 2
-            else "use crank-nicolson"
-        )
-        raise InputError(
-            "scheme",
-            f"{getattr(scheme, 'name', 'this one')} is not supported in {dimensions} "
-            f"dimension{'s' * (dimensions - 1)}; {mend}",
-        )
-    return scheme
-
-
 def check_size(resolution: Resolution, columns: int) -> None:
-    (steps, times), nodes = resolution.size, resolution.size[0] * columns
-    if nodes > MOST_NODES or nodes * times > MOST_WORK:
-        limits = f"{MOST_NODES:,} nodes, or of {MOST_WORK:.0e} nodes times time steps"
-        raise InputError(
-            "space_steps",
-            f"{steps:,} × {columns:,} nodes and {times:,} time steps are past the limit of {limits}; "
-            "lower it",
-        )
+    steps, times = resolution.size
+    if steps * columns > MOST_NODES or steps * columns * times > MOST_NODE_STEPS:
+        size = f"{steps:,} × {columns:,} nodes and {times:,} time steps"
+        limits = f"{MOST_NODES:,} nodes, or of {MOST_NODE_STEPS:.0e} nodes times time steps"
+        raise InputError("space_steps", f"{size} are past the limit of {limits}; lower it")
 
 
 def operator(
@@ -157,36 +48,76 @@ def operator(
     return Operator(scaled, plain, np.array(scales, dtype=float), second, float(corner), slope, mixed)
 
 
-class Marcher:
-    """Takes the stages of a `Stepping` one at a time, on its own copy of the values."""
+class Plane(NamedTuple):
+    """Attributes:
+    y: The coordinate at each node, in which tails are straight.
+    operator: From a stage to its weights. While it gives the same object, a factorisation is used again.
+    steps: The length of each stage.
+    feedback: Gives a source for each unit of time.
+    """
 
-    def __init__(self, values: Array, stepping: Stepping, lengths: Array) -> None:
-        """`lengths` are those of the spans."""
-        assert isinstance(stepping.scheme, Alternating)
-        self.values, self._weights, self._count = (
-            np.array(values, order="C"),
-            stepping.scheme.weights,
-            len(stepping.span),
+    y: Array
+    operator: Callable[[int], Operator]
+    stepping: Stepping
+    steps: Array
+    feedback: Feedback | None
+
+
+def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Array:
+    """Take a segment's stages, changing the values and their tails in place.
+
+    Returns the watched values: by kept stage, by column and by node.
+    """
+    scheme, y = problem.stepping.scheme, problem.y
+    assert isinstance(scheme, Alternating)
+    current = np.array(values, order="C")
+    for column, own in zip(current, tails, strict=True):
+        mend_tails(y, column, own)
+    work = np.empty((splitting.ARRAYS, *values.shape))
+    lagrange_multiplier = np.zeros(values.shape)
+    is_damped = problem.stepping.centre == problem.stepping.fraction
+    factorised, factorised_step = None, 0.0
+    history = []
+    for stage in range(segment.start, segment.stop):
+        source = problem.feedback(stage, current, tails) if problem.feedback else _NONE
+        floor = _floor(segment, stage, y)
+        terms = splitting.Terms(_ends(tails, segment, stage, floor, y), source, floor, lagrange_multiplier)
+        weights = _DAMPED if is_damped[stage] else scheme.weights
+        step, own_operator = float(problem.steps[stage]), problem.operator(stage)
+        is_new = (
+            own_operator is not factorised or abs(factorised_step / (weights.theta * step) - 1) > SAME_STEP
         )
-        self.lengths: list[float] = (stepping.step * lengths[stepping.span]).tolist()
-        self._damped = (stepping.centre == stepping.fraction).tolist()
-        self._work, self._push = np.empty((splitting.ARRAYS, *values.shape)), np.zeros(values.shape)
-        self._last: tuple[Operator | None, float] = (None, 0.0)
+        if is_new:
+            factorised, factorised_step = own_operator, weights.theta * step
+        splitting.step(current, own_operator, weights, step, terms, work, is_new)
+        if len(segment.kept) and segment.kept[stage]:
+            history.append(current[:, segment.watched])
+        if values.size > REPORTED_NODES:
+            progress.report("Marching", (stage + 1) / len(problem.steps))
+    values[:] = current
+    return np.array(history).reshape(len(history), len(values), len(segment.watched))
 
-    def take(
-        self,
-        stage: int,
-        weights: Operator,
-        ends: Array,
-        floor: Array | None = None,
-        source: Array | None = None,
-    ) -> None:
-        scheme, length = _DAMPED if self._damped[stage] else self._weights, self.lengths[stage]
-        fresh = self._last[0] is not weights or abs(self._last[1] / (scheme.theta * length) - 1) > 1e-11
-        if fresh:
-            self._last = weights, scheme.theta * length
-        source, floor = (_NONE if array is None else array for array in (source, floor))
-        terms = splitting.Terms(ends, source, floor, lagrange_multiplier=self._push)
-        splitting.step(self.values, weights, scheme, length, terms, self._work, fresh)
-        if self.values.size > 10_000:
-            progress.report("Marching", (stage + 1) / self._count)
+
+def _floor(segment: Segment, stage: int, y: Array) -> Array:
+    """For every column, or for each."""
+    if segment.method == NO_FLOOR:
+        return _NONE
+    shape = segment.shape(np.array([stage]))[0] if segment.shape else y[None]
+    return np.asarray(segment.stages[stage, table.LEVEL] + segment.stages[stage, table.SLOPE] * shape)
+
+
+def _ends(tails: Array, segment: Segment, stage: int, floor: Array, y: Array) -> Array:
+    """After a stage, by side and by column. An end that the floor overtakes follows it from then on."""
+    rise = tails[:, 1::2] * segment.stages[stage, table.RISE]
+    tails[:, ::2] += rise
+    tails[:, 1::2] += rise
+    ends = tails[:, ::2].T.copy()
+    for side, (end, inner) in enumerate(((0, 1), (-1, -2))):
+        if segment.ends[side].given and segment.end_values is not None:
+            ends[side] = segment.end_values[side, stage - segment.start]
+        if len(floor) and (under := ends[side] < floor[:, end]).any():
+            growing = (floor[:, end] - floor[:, inner]) * y[end] / (y[end] - y[inner])
+            np.copyto(ends[side], floor[:, end], where=under)
+            np.copyto(tails[:, 2 * side], floor[:, end], where=under)
+            np.copyto(tails[:, 2 * side + 1], growing, where=under)
+    return ends

@@ -55,6 +55,11 @@ class Dynamics:
         return self.second is None and (self.model is None or self.model.factors == 1)
 
     @property
+    def second_factor(self) -> float:
+        """Its level today, if there is one."""
+        return self.model.second_factor if self.model else self.second.spot if self.second else math.nan
+
+    @property
     def is_flat(self) -> bool:
         return len(self.rate.times) == len(self.dividend_yield.times) == len(self.volatility.times) == 1
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,49 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.market.volatility import VolatilityModel, warn_if_per_cent
 
+LARGEST_EXPONENT = 600
 _CORRELATION = functools.partial(checks.number, at_least=-1, at_most=1)
 
 
+class JumpLaw(ABC):
+    """Now and then the stock is multiplied by exp(J). This is all that the solver and a hedge ask of J's law.
+
+    Attributes:
+        intensity: Jumps a year, on average.
+    """
+
+    intensity: float
+
+    @property
+    @abstractmethod
+    def log_moments(self) -> tuple[float, float]:
+        """E[J] and E[J²]."""
+
+    @abstractmethod
+    def excess_moment(self, power: Array) -> Array:
+        """E[exp(power·J)] - 1."""
+
+    @abstractmethod
+    def weights(self, nodes: Array, spots: Array) -> tuple[Array, Array]:
+        """For the mean value after a jump from each spot; see `integral.lognormal_weights`."""
+
+    @abstractmethod
+    def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
+        """The sum of J over all the jumps in so many years, on each of some paths."""
+
+    @property
+    def drift(self) -> float:
+        """What they add to the stock's expected growth in a year."""
+        return self.intensity * float(self.excess_moment(np.ones(())))
+
+    @property
+    def variance(self) -> float:
+        """What they add to the variance of its logarithm in a year."""
+        return self.intensity * self.log_moments[1]
+
+
 @dataclass(frozen=True)
-class Jumps:
+class Jumps(JumpLaw):
     """Merton's jumps: now and then the stock is multiplied by a lognormal factor. Its drift makes up for
     them.
 
@@ -43,17 +82,18 @@ class Jumps:
         )
 
     @property
-    def drift(self) -> float:
-        """What they add to the stock's expected growth in a year."""
-        return self.intensity * math.expm1(self.mean + self.deviation**2 / 2)
+    def log_moments(self) -> tuple[float, float]:
+        return self.mean, self.mean**2 + self.deviation**2
 
-    @property
-    def variance(self) -> float:
-        """What they add to the variance of its logarithm in a year."""
-        return self.intensity * (self.mean**2 + self.deviation**2)
+    def excess_moment(self, power: Array) -> Array:
+        return np.expm1(np.minimum(power * self.mean + (power * self.deviation) ** 2 / 2, LARGEST_EXPONENT))
+
+    def weights(self, nodes: Array, spots: Array) -> tuple[Array, Array]:
+        from pde.engine.integral import lognormal_weights  # the references must run without the engine
+
+        return lognormal_weights(nodes, spots, self.mean, self.deviation)
 
     def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
-        """The logarithms of all the jumps in so many years, on each of some paths."""
         count = random.poisson(self.intensity * years, size)
         return np.asarray(count * self.mean + np.sqrt(count) * self.deviation * random.standard_normal(size))
 
@@ -87,6 +127,10 @@ class Heston(VolatilityModel):
         variance = functools.partial(checks.number, at_least=0, at_most=25)
         speed, spread = (functools.partial(checks.number, at_least=0, at_most=most) for most in (200, 10))
         checks.settle(self, v0=variance, kappa=speed, theta=variance, xi=spread, rho=_CORRELATION)
+
+    @property
+    def second_factor(self) -> float:
+        return self.v0
 
     def mean_variance(self, time: Array | float) -> Array:
         """Expected, from today to each time."""

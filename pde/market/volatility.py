@@ -42,6 +42,11 @@ class VolatilityModel(ABC):
         """The model after the change that vega is for: today's volatility at this spot rises by `amount`."""
 
     @property
+    def second_factor(self) -> float:
+        """With two `factors`, the second's level today."""
+        return np.nan
+
+    @property
     def label(self) -> str:
         return getattr(self, "name", "local volatility")
 

@@ -1,32 +1,45 @@
-"""From a market to the model that gives its equation."""
+"""From a trade to the model that gives its equation."""
 
+from payoffs import Asian
 from pde.base.errors import unsupported
-from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
+from pde.models.average import AverageModel
 from pde.models.black_scholes import BlackScholes
 from pde.models.heston import HestonModel
 from pde.models.implied_surface import SurfaceModel
 from pde.models.jumps import Merton
 from pde.models.local_volatility import LocalModel
+from pde.models.pair import PairModel
 from pde.models.stock import StockModel
 from pde.terms.settings import Settings
+from pde.trades.averaging import Averaging
+from pde.trades.trade import Trade
+
+MODELS: dict[type, type[StockModel]] = {
+    Heston: HestonModel,
+    Surface: SurfaceModel,
+    LocalVolatility: LocalModel,
+}
+"""By the class of a market's volatility."""
 
 
-def model_for(dynamics: Dynamics, horizon: float, settings: Settings) -> StockModel:
+def model_for(trade: Trade, settings: Settings) -> StockModel:
+    dynamics, horizon = trade.dynamics, trade.horizon
+    if isinstance(trade.option.payoff, Asian):
+        return AverageModel(dynamics, horizon, Averaging.of(trade.option.payoff))
+    if dynamics.second:
+        return PairModel(dynamics, horizon)
     if dynamics.is_lognormal:
         return BlackScholes(dynamics, horizon)
     if settings.transform == "classic":
         raise unsupported("transform", "the classic transform outside Black-Scholes", "remove this setting")
-    if isinstance(dynamics.model, Heston):
-        return HestonModel(dynamics, horizon)
     if dynamics.model is None:
         return Merton(dynamics, horizon)
-    if isinstance(dynamics.model, Surface):
-        return SurfaceModel(dynamics, horizon)
-    if isinstance(dynamics.model, LocalVolatility):
-        return LocalModel(dynamics, horizon)
+    for kind in type(dynamics.model).__mro__:
+        if kind in MODELS:
+            return MODELS[kind](dynamics, horizon)
     raise unsupported(
         "market.volatility", type(dynamics.model).__name__, "derive it from pde.LocalVolatility"
     )

@@ -1,4 +1,12 @@
-"""Heston's model, and with jumps Bates's: a column of values for each level of the variance."""
+"""Heston's model (1993), and with jumps Bates's (1996): a column of values for each level of the variance v.
+
+To the equation of `stock_mesh`, with σ² = v, it adds
+
+    xi²·v/2·U_vv + kappa·(theta − v)·U_v + rho·xi·v·U_xv.
+
+At both ends the variance drifts inward, so the equation itself holds there, with a one-sided slope, and
+Feller's condition is not needed. The levels are stretched by a sinh, as in in 't Hout and Foulon 2010.
+"""
 
 import dataclasses
 import math
@@ -7,50 +15,51 @@ from functools import cached_property
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
 
-from pde.base.arrays import Array
+from pde.base.arrays import ROUNDING, TINY, Array
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
-from pde.engine import integral, plane
-from pde.engine.diffusion import central_bands, lagrange_weights
+from pde.engine import plane
+from pde.engine.diffusion import Segment, central_bands, lagrange_weights
 from pde.engine.kernels import march
-from pde.engine.kernels import stages as table
-from pde.engine.kernels.conditions import mend_tails
 from pde.engine.kernels.splitting import Operator
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.dynamics import Dynamics
-from pde.market.factors import Heston, Jumps
-from pde.models import layout
-from pde.models.jumps import HeavyTailedModel, JumpMesh
-from pde.models.mesh import Mesh, Plan, Segment
+from pde.market.factors import Heston
+from pde.models import layout, two_factors
+from pde.models.jump_integral import JumpMesh
+from pde.models.jumps import HeavyTailedModel
+from pde.models.mesh import Mesh
+from pde.models.plan import Plan
+from pde.models.two_factors import TwoFactorMesh
 from pde.terms.settings import Settings
 from pde.trades.requirements import GridRequirements
 from pde.trades.timeline import Timeline
 
-BASE_COLUMNS = 12
+BASE_COLUMNS, FEWEST_COLUMNS = 12, 6
 VARIANCE_REACH = 4.6
 """In deviations of the variance's square root."""
 READ_COLUMNS = 6
+"""Today's values come from a polynomial through so many."""
+LEAST_XI = 1e-3
+"""The cumulant divides by xi, and only sizes the grid."""
+MOST_DENSER = 3.0
 
 
 class HestonModel(HeavyTailedModel):
-    density, dimensions, second_axis = 2, 2, "variance"
+    dimensions = 2
+    base: "HestonModel"
 
-    def __init__(self, dynamics: Dynamics, horizon: float, base: "HestonModel | None" = None) -> None:
-        """With a `base`, its levels of variance are that model's."""
-        super().__init__(dynamics, horizon)
-        assert isinstance(dynamics.model, Heston)
-        self.heston, self.base = dynamics.model, base or self
+    @property
+    def heston(self) -> Heston:
+        assert isinstance(self.dynamics.model, Heston)
+        return self.dynamics.model
 
     @cached_property
-    def sized(self) -> Dynamics:  # type: ignore[override]
-        level = self.base.heston.typical(self.dynamics.spot, self.horizon)
-        return dataclasses.replace(
-            self.dynamics,
-            volatility=TermStructure.flat(math.sqrt(level**2 + self._added)),
+    def sized(self) -> Dynamics:
+        level = math.sqrt(
+            self.base.heston.typical(self.dynamics.spot, self.horizon) ** 2 + self.added_variance
         )
-
-    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "HestonModel":
-        return HestonModel(self.dynamics.shifted(volatility, rate), self.horizon, self.base)
+        return dataclasses.replace(self.dynamics, volatility=TermStructure.flat(level))
 
     def may_fall(self, amount: float) -> bool:
         """Its price depends on the square of what is shifted, which so may pass through zero."""
@@ -59,224 +68,142 @@ class HestonModel(HeavyTailedModel):
     def transform(self, timeline: Timeline) -> int:
         return layout.MOVING
 
-    def framed(self, timeline: Timeline, frames: Array) -> Array:
-        """With no variance the stock follows its forward, and only nodes that do too keep a kink
-        from ringing.
-        """
-        return self._frames(timeline, frames, 0.0)
+    def followed_variance(self, timeline: Timeline) -> float:
+        """With no variance the stock follows its forward. A kink oscillates unless the nodes do too."""
+        return 0.0
 
     def cumulant(self, tilts: Array) -> Array:
-        v0, kappa, theta, xi, rho = dataclasses.astuple(self.heston)
-        xi, time = max(xi, 1e-3), self.horizon
-        pull = kappa - rho * xi * tilts
-        root = np.sqrt(pull**2 - xi**2 * tilts * (tilts - 1) + 1e-30j)
-        # The moment is infinite once this has passed through zero.
-        angle = root * time / 2
-        scaled = ((1 + np.exp(-2 * angle)) / 2 - pull / root * np.expm1(-2 * angle) / 2) * np.exp(
-            1j * angle.imag
-        )
-        loading = -tilts * (tilts - 1) * np.expm1(-2 * angle) / (2 * root) * np.exp(1j * angle.imag) / scaled
-        own = v0 * loading.real + kappa * theta / xi**2 * (
-            pull * time - 2 * angle.real - 2 * np.log(scaled.real)
-        )
-        return super().cumulant(tilts) + np.where(
-            (np.abs(angle.imag) < math.pi) & (scaled.real > 0), own, np.inf
-        )
+        """The logarithm of Heston's moment generating function.
 
-    def method(self, name: str, sweeps: bool) -> int:
+        With b = kappa − rho·xi·tilt, d² = b² − xi²·tilt·(tilt − 1) and g = cosh(dT/2) + b/d·sinh(dT/2),
+        it is
+
+            v0·tilt·(tilt − 1)·sinh(dT/2) / (d·g) + kappa·theta/xi²·(b·T − 2·log g).
+
+        The moment is infinite once g has passed through zero (Andersen and Piterbarg 2007).
+        """
+        v0, kappa, theta, xi, rho = dataclasses.astuple(self.heston)
+        xi = max(xi, LEAST_XI)
+        b = kappa - rho * xi * tilts
+        d = np.sqrt(b**2 - xi**2 * tilts * (tilts - 1) + 1e-30j)
+        angle = d * self.horizon / 2
+        # Both are divided by exp(angle.real), which could overflow.
+        sinh = -np.expm1(-2 * angle) / 2 * np.exp(1j * angle.imag)
+        g = (np.exp(1j * angle.imag) - sinh + b / d * sinh).real
+        own = v0 * tilts * (tilts - 1) * (sinh / d).real / g
+        own += kappa * theta / xi**2 * (b * self.horizon - 2 * angle.real - 2 * np.log(g))
+        return super().cumulant(tilts) + np.where((np.abs(angle.imag) < math.pi) & (g > 0), own, np.inf)
+
+    def method(self, name: str, is_one_sided: bool) -> int:
         if name != "auto":
             raise InputError(
                 "exercise_method", "a choice is not supported with two factors; remove this setting"
             )
         return march.POLICY_ITERATION
 
-    def plan(
-        self,
-        timeline: Timeline,
-        needs: GridRequirements,
-        method: int,
-        settings: Settings,
-        tolerance: float,
-        least_reach: float,
-    ) -> Plan:
-        plan = super().plan(timeline, needs, method, settings, tolerance, least_reach)
-        if method != march.NO_FLOOR:  # each level then has four times the steps of the one before
-            plan.frames["steps"][:-1] = np.maximum(plan.frames["steps"][:-1] // 2, 2)
-        plan.convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = plane.ESTIMATE[
-            method != march.NO_FLOOR
-        ]
-        return plan
+    def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
+        plan = super().plan(timeline, needs, settings, tolerance)
+        two_factors.trust(plan.convergence, plan.method)
+        # A contract that needs more nodes gets no more columns. With jumps, each node costs more.
+        denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
+        cost = two_factors.COST / (1.0 if self.dynamics.jumps else min(denser, MOST_DENSER))
+        if plan.method != march.NO_FLOOR:  # each level then has four times the steps of the one before
+            return dataclasses.replace(plan, cost=cost, time_steps=np.maximum(plan.time_steps // 2, 2))
+        # A payoff that jumps at a wall would leave even steps at first order.
+        return dataclasses.replace(plan, cost=cost, always_graded=bool(plan.walls))
 
     @cached_property
-    def _scale(self) -> tuple[float, float]:
+    def _stretching(self) -> tuple[float, float]:
         """The levels are width·sinh of even steps up to the second number. Today's is among the coarsest."""
         v0, kappa, theta, xi, rho = dataclasses.astuple(self.heston)
-        mean, time = max(float(self.heston.mean_variance(self.horizon)), 1e-12), self.horizon
-        spread = (
-            xi * math.sqrt(time * scipy.special.exprel(min(-min(kappa, kappa - rho * xi) * time, 2.0))) / 2
-        )
+        time = self.horizon
+        mean = max(float(self.heston.mean_variance(time)), 1e-12)
+        # The deviation of the variance's root, which reverts more slowly on the paths where the stock rises.
+        slowest = min(kappa, kappa - rho * xi)
+        spread = xi * math.sqrt(time * scipy.special.exprel(min(-slowest * time, 2.0))) / 2
         highest = max(v0, theta + (v0 - theta) * math.exp(-kappa * time), mean)
         top = max((math.sqrt(highest) + VARIANCE_REACH * spread) ** 2, 2 * highest)
-        width = mean * min(max(mean / (spread**2 + 1e-300), 0.1), 1.0) / 2
-        whole, today = math.asinh(top / width), math.asinh(v0 / width)
-        below = math.floor(BASE_COLUMNS * today / whole)
-        if below < 2:
-            return width, whole
+        width = mean * min(max(mean / (spread**2 + TINY), 0.1), 1.0) / 2
 
-        def off(log_width: float) -> float:
-            return (
-                math.asinh(v0 / math.exp(log_width)) / math.asinh(top / math.exp(log_width))
-                - below / BASE_COLUMNS
+        def column_of_today(log_width: float) -> float:
+            return BASE_COLUMNS * math.asinh(v0 / math.exp(log_width)) / math.asinh(top / math.exp(log_width))
+
+        narrowest, widest = math.log(width), math.log(width) + 2
+        wanted = math.floor(column_of_today(narrowest))
+        if wanted >= 2 and column_of_today(widest) >= wanted:  # no width will do, so the top moves out
+            return width, math.asinh(v0 / width) * BASE_COLUMNS / wanted
+        if wanted >= 2:
+            root = scipy.optimize.brentq(
+                lambda log: column_of_today(log) - wanted, narrowest, widest, xtol=1e-14
             )
-
-        if off(math.log(width) + 2) < 0:
-            width = math.exp(scipy.optimize.brentq(off, math.log(width), math.log(width) + 2, xtol=1e-14))
-            return width, math.asinh(top / width)
-        return width, today * BASE_COLUMNS / below
-
-    def cost_of(self, plan: Plan) -> float:
-        """A contract that needs more nodes gets no more columns.
-
-        With jumps, each node looks at all the others.
-        """
-        denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
-        return plane.COST / (1.0 if self.dynamics.jumps else min(denser, 3.0))
+            width = math.exp(root)
+        return width, math.asinh(top / width)
 
     def columns(self, plan: Plan, resolution: Resolution) -> int:
         share = BASE_COLUMNS * resolution.space_steps / int(plan.convergence["space_steps"][0])
-        return max(round(share), 6) * resolution.refinement + 1
+        return max(round(share), FEWEST_COLUMNS) * resolution.refinement + 1
 
     def mesh(
-        self,
-        timeline: Timeline,
-        plan: Plan,
-        stepping: Stepping,
-        x: Array,
-        resolution: Resolution,
-        settings: Settings,
+        self, timeline: Timeline, plan: Plan, stepping: Stepping, resolution: Resolution, settings: Settings
     ) -> Mesh:
-        (width, whole), columns = self.base._scale, self.columns(plan, resolution)
+        width, last = self.base._stretching
+        columns = self.columns(plan, resolution)
         plane.check_size(resolution, columns)
-        return HestonMesh(
-            timeline,
-            plan,
-            stepping,
-            x,
-            self.heston,
-            self.dynamics.jumps,
-            width * np.sinh(np.linspace(0, whole, columns)),
-        )
+        mesh = HestonMesh(timeline, plan, stepping, resolution, settings, self.dynamics.jumps)
+        return mesh.across(self.heston, width * np.sinh(np.linspace(0, last, columns)))
 
 
-class HestonMesh(JumpMesh):
-    def __init__(
-        self,
-        timeline: Timeline,
-        plan: Plan,
-        stepping: Stepping,
-        x: Array,
-        heston: Heston,
-        jumps: Jumps | None,
-        v: Array,
-    ) -> None:
-        super().__init__(timeline, plan, stepping, x)
-        self.heston, self.jumps, self.second, self.columns = heston, jumps, v, len(v)
-        self.sees_past_walls, pull = bool(jumps), heston.kappa * (heston.theta - v)
-        self._second = central_bands(v, heston.xi**2 * v / 2, pull)
+class HestonMesh(TwoFactorMesh, JumpMesh):
+    second_axis = "variance"
+
+    def across(self, heston: Heston, v: Array) -> "HestonMesh":
+        """With its weights along these levels of the variance."""
+        self.columns = len(v)
+        self._v = v
+        self._v0 = heston.v0
+        pull = heston.kappa * (heston.theta - v)
+        self._along_v = central_bands(v, heston.xi**2 * v / 2, pull)
         self._mixed = central_bands(v, 0 * v, heston.rho * heston.xi * v)
-        # At both ends the variance drifts inward, so the equation itself holds there, with one-sided slopes.
+        # The slope at zero is of second order, and so has a third weight. That at the top is of first.
         near, far = v[1], v[2]
-        self._second[0] = 0.0, -pull[0] * (near + far) / (near * far), pull[0] * far / (near * (far - near))
+        self._along_v[0] = 0.0, -pull[0] * (near + far) / (near * far), pull[0] * far / (near * (far - near))
         self._corner = -pull[0] * near / (far * (far - near))
-        self._second[-1], self._mixed[-1] = np.array([-1, 1, 0]) * min(pull[-1], 0.0) / (v[-1] - v[-2]), 0.0
+        self._along_v[-1] = np.array([-1, 1, 0]) * min(pull[-1], 0.0) / (v[-1] - v[-2])
+        self._mixed[-1] = 0.0
         first = int(np.clip(np.searchsorted(v, heston.v0) - READ_COLUMNS // 2, 0, len(v) - READ_COLUMNS))
-        self._read = slice(first, first + READ_COLUMNS)
-        self._per_variance, self._per_growth = self.stencil(0.5, 0.0), self.stencil(0.0, 1.0)
-        self._at_today = lagrange_weights(v[self._read], heston.v0)
+        self._near_today = slice(first, first + READ_COLUMNS)
+        self._at_today = lagrange_weights(v[self._near_today], heston.v0)
+        return self
 
-    def operator(self, stages: Array) -> Array:
-        return (
-            self.heston.v0 * self._per_variance
-            + self.growth[self.span[stages], None, None] * self._per_growth
-        )
-
-    def _weights(self, span: int, live: slice) -> Operator:
-        drift = (self.growth[span] - (self.jumps.drift if self.jumps else 0.0)) * self._per_growth[live]
+    def weights(self, span: int, live: slice) -> Operator:
+        slope = self.per_growth[live]
+        drift = self.compensated_growth[span] * slope
         return plane.operator(
-            self._per_variance[live],
-            drift,
-            self.second,
-            self._second,
-            self._corner,
-            self._per_growth[live],
-            self._mixed,
+            self.per_variance[live], drift, self._v, self._along_v, self._corner, slope, self._mixed
         )
-
-    def advance(self, values: Array, tails: Array, stretch: Segment) -> Array:
-        y, marcher = self.y[stretch.live], plane.Marcher(values, self.stepping, self.timeline.length[::-1])
-        for column, own in zip(marcher.values, tails, strict=True):
-            mend_tails(y, column, own)
-        span, time, past, rows = -1, 0.0, integral.Explicit(), []
-        floor = source = None
-        for stage, numbers in enumerate(stretch.stages[stretch.start : stretch.stop].tolist(), stretch.start):
-            if self.span[stage] != span:
-                weights = self._weights(span := int(self.span[stage]), stretch.live)
-            if self.jumps:
-                past.note(
-                    time,
-                    self.integral(stretch.live)(
-                        marcher.values, tails, stretch, max(stage - 1, stretch.start)
-                    ),
-                )
-                source, time = past.at(time + marcher.lengths[stage] / 2), time + marcher.lengths[stage]
-            rise = tails[:, 1::2] * numbers[table.RISE]
-            tails[:, ::2] += rise
-            tails[:, 1::2] += rise
-            ends = tails[:, ::2].T.copy()
-            for side in (0, 1):
-                if stretch.ends[side].given and stretch.end_values is not None:
-                    ends[side] = stretch.end_values[side, stage - stretch.start]
-            if stretch.method != march.NO_FLOOR:
-                floor = numbers[table.LEVEL] + numbers[table.SLOPE] * (
-                    stretch.shape(np.array([stage])) if stretch.shape else y[None]
-                )
-                self._give_way(tails, ends, floor[0], y)
-            marcher.take(stage, weights, ends, floor, source)
-            if len(stretch.kept) and stretch.kept[stage]:
-                rows.append(marcher.values[:, stretch.watched])
-        values[:] = marcher.values
-        return np.array(rows).reshape(len(rows), self.columns, len(stretch.watched))
-
-    @staticmethod
-    def _give_way(tails: Array, ends: Array, floor: Array, y: Array) -> None:
-        """An end that the floor overtakes follows the floor from then on."""
-        for side, (end, inner) in enumerate(((0, 1), (-1, -2))):
-            if (under := ends[side] < floor[end]).any():
-                ends[side, under] = tails[under, 2 * side] = floor[end]
-                tails[under, 2 * side + 1] = (floor[end] - floor[inner]) * y[end] / (y[end] - y[inner])
 
     def today(self, values: Array) -> Array:
         """Measured from one column, so that values which are all on a floor stay exactly on it."""
-        near = values[..., self._read, :]
+        near = values[..., self._near_today, :]
         nearest = near[..., self._at_today.argmax(), :]
-        weights = np.where(np.abs(self._at_today) > 1e-11, self._at_today, 0.0)
+        weights = np.where(np.abs(self._at_today) > 100 * ROUNDING, self._at_today, 0.0)
         return np.asarray(nearest + weights @ (near - nearest[..., None, :]))
+
+    def second_factor(self, time: Array) -> Array:
+        return np.tile(self._v, (len(time), 1))
 
     @property
     def variance_today(self) -> float:
-        return self.heston.v0
+        return self._v0
 
-    def theta(self, values: Array, stretch: Segment, price: float, delta: float, gamma: float) -> float:
-        padded, y = np.pad(values, ((1, 1), (0, 0))), self.y[stretch.live]
-        second, mixed = (
+    def theta(self, values: Array, segment: Segment, price: float, delta: float, gamma: float) -> float:
+        y = self.y[segment.live]
+        padded = np.pad(values, ((1, 1), (0, 0)))
+        along_v, mixed = (
             sum(bands[:, k, None] * padded[k : k + self.columns] for k in range(3))
-            for bands in (self._second, self._mixed)
+            for bands in (self._along_v, self._mixed)
         )
-        terms = np.asarray(second + y * np.gradient(mixed, y, axis=1))
+        terms = np.asarray(along_v + y * np.gradient(mixed, y, axis=1))
         terms[0] += self._corner * values[2]
-        by_variance = float(np.interp(self.timeline.risky_spot, y, self.today(terms)))
-        return (
-            super().theta(values, stretch, price, delta, gamma)
-            - by_variance
-            + self.jump_theta(values, stretch, delta)
-        )
+        by_variance = float(np.interp(self.place, y, self.today(terms)))
+        return super().theta(values, segment, price, delta, gamma) - by_variance

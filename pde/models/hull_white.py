@@ -1,94 +1,202 @@
-"""Hull-White, in the coordinates that make it the heat equation.
+"""Hull and White's model of the short rate (1990), in the coordinates that make it the heat equation.
 
 The short rate is r = x + φ(t), and y = x·exp(a·t), less its drift, is a Brownian motion on the clock
-ζ(t) = ∫σ²·exp(2a·s)ds. Values in units of one zero-coupon bond, the *numeraire*, obey u_ζ + u_yy / 2 =
-0. The curve enters only through its discount factors, so it is never differentiated and its bond prices
-hold exactly.
+ζ(t) = ∫σ²·exp(2a·s)ds. Values in units of one zero-coupon bond, the *numeraire*, obey u_ζ + u_yy / 2 = 0.
+This is Hagan's linear Gauss-Markov form. The curve enters only through its discount factors, so it is never
+differentiated and its bond prices hold exactly.
 
 That clock can grow a millionfold over a long contract, so the nodes are in z = y / √ζ, deviations at each
 date. Between two dates u then obeys u_s + (u_zz - z·u_z) / 2 = 0 with s = ln ζ.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
 
-from pde.base.arrays import Array
+from grids import Nodes
+from pde.base.arrays import ROUNDING, Array
+from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
-from pde.engine.diffusion import central_bands
+from pde.engine.diffusion import End, central_bands, end_weights
+from pde.engine.ladder import cautious
+from pde.engine.stepping import Resolution, Stepping
+from pde.models import layout
+from pde.models.mesh import EVERY, Mesh
+from pde.models.model import Model
+from pde.models.plan import Plan, nodes_for
+from pde.results.value_grid import Rows
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import Flows, discount
+from pde.terms.settings import Settings
+from pde.trades.requirements import GridRequirements, Points
+from pde.trades.timeline import Timeline
+
+SPACE_STEPS, TIME_STEPS = 24, 6
+REACH, CORE = 7.0, 2.0
+"""In deviations: how far the grid goes beyond any payment's shift, and the width of its dense region."""
+TRUNCATION = 1e-11
+"""The error from ending the grid there, as a share of the notional."""
+RAW_WEIGHT = 0.02
+"""In the error estimate. With no free boundary between dates, convergence is regular. `cap_or_swaption` in
+benchmarks/models.py checks it."""
+SPREAD_PER_DENSITY, MOST_DENSITY = 0.3, 6.0
+"""A kink needs nodes within the distance that it spreads before the next date. At this many deviations, the
+coarsest grid has them."""
+LARGEST_SHIFT, LARGEST_PULL = 6.0, 150.0
+QUICK_WORK = 10_000
+NO_VOLATILITY = 1e-10
+_ONE = np.ones(1)
+OFFSET = 100.0
+"""Added to z, since a mesh's coordinate is positive."""
 
 
 @dataclass(frozen=True)
-class HullWhiteModel:
-    """The numeraire is the bond that matures at `horizon`. The clock and y are scaled to be ζ and y then."""
+class HullWhiteModel(Model):
+    """The numeraire is the bond that matures at `horizon`. The clock and y are scaled to be ζ and y then.
+
+    Attributes:
+        notional: Sets the scale of its errors.
+    """
 
     curve: TermStructure
     reversion: float
     volatility: float
     horizon: float
+    notional: float
 
-    def _unit_clock(self, time: Array | float) -> Array:
-        return np.asarray(
-            time
-            * scipy.special.exprel(-2 * self.reversion * time)
-            * np.exp(2 * self.reversion * (time - self.horizon))
-        )
+    @property
+    def is_certain(self) -> bool:
+        return self.horizon <= SAME_TIME or self.volatility < NO_VOLATILITY
+
+    def clock(self, time: Array | float) -> Array:
+        """For a volatility of one."""
+        pull = 2 * self.reversion
+        return np.asarray(time * scipy.special.exprel(-pull * time) * np.exp(pull * (time - self.horizon)))
+
+    def time_on(self, clock: Array) -> Array:
+        pull = 2 * self.reversion
+        from_today = clock * math.exp(pull * self.horizon)
+        return np.asarray(np.log1p(pull * from_today) / pull if abs(pull) > ROUNDING else from_today)
 
     def deviation(self, time: Array | float) -> Array:
         """Of y."""
-        return self.volatility * np.sqrt(self._unit_clock(time))
+        return self.volatility * np.sqrt(self.clock(time))
 
     def _loading(self, maturity: Array | float) -> Array:
         """How far the logarithm of a bond, over the numeraire, falls as y rises."""
-        return np.asarray(
-            (maturity - self.horizon) * scipy.special.exprel(-self.reversion * (maturity - self.horizon))
-        )
+        beyond = maturity - self.horizon
+        return np.asarray(beyond * scipy.special.exprel(-self.reversion * beyond))
 
-    def shifts(self, time: float, flows: Flows) -> Array:
-        """The deviations by which each payment's value leans to one side of the grid."""
-        return np.asarray(self._loading(flows.times) * self.deviation(time))
+    def _bonds(self, maturity: Array, time: Array | float) -> tuple[Array, Array]:
+        """A bond is worth P·exp(-B·y), in units of the numeraire that are worth 1 today. These are P and B."""
+        loading = self._loading(maturity)
+        return discount(self.curve, maturity) * np.exp(-((loading * self.deviation(time)) ** 2) / 2), loading
 
-    def valuer(self, flows: Flows, time: float) -> Callable[[Array], Array]:
-        """From y at that time to the payments' worth, in units of the numeraire that are worth 1 today."""
-        loading = self._loading(flows.times)
-        today = (
-            flows.amounts
-            * discount(self.curve, flows.times)
-            * np.exp(-((loading * self.deviation(time)) ** 2) / 2)
-        )
-        return lambda y: np.exp(-y[:, None] * loading) @ today
+    @cached_property
+    def _valued(self) -> dict[tuple[bytes, float], tuple[Array, Array]]:
+        return {}
 
     def worth(self, flows: Flows, time: float, y: Array) -> Array:
-        return self.valuer(flows, time)(y)
+        """Of payments then or later. Every level of a grid asks for the same bonds, so those are kept."""
+        if (key := (flows.times.tobytes(), time)) not in self._valued:
+            self._valued[key] = self._bonds(flows.times, time)
+        today, loading = self._valued[key]
+        return np.asarray(np.exp(-y[..., None] * loading) @ (flows.amounts * today))
 
-    def numeraire(self, time: float, y: Array) -> Array:
-        """The money that one such unit is."""
-        return 1 / self.worth(Flows(np.array([time]), np.ones(1)), time, y)
+    def cash(self, time: Array | float, y: Array) -> Array:
+        """The worth of one unit of money that is paid then."""
+        today, loading = self._bonds(np.asarray(time), time)
+        return np.asarray(today * np.exp(-y * loading))
 
-    def short_rate(self, time: float, y: Array) -> Array:
-        excess = (y + self._loading(time) * self.deviation(time) ** 2) * math.exp(
-            self.reversion * (self.horizon - time)
+    def rate_line(self, time: Array | float) -> tuple[Array, Array]:
+        """The a and b with which the short rate is a + b·y."""
+        slope = np.exp(self.reversion * (self.horizon - time))
+        forward = self.curve.forwards(np.asarray(time + SAME_TIME))
+        return forward + slope * self._loading(time) * self.deviation(time) ** 2, slope
+
+    def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
+        unused = ("transform", "lower_boundary", "upper_boundary", "exercise_method")
+        settings.refuse(*unused, because="it does not apply to a model of rates")
+        if isinstance(settings.grid, Nodes) or getattr(settings.grid, "points", None):
+            raise InputError("grid", "the nodes for a model of rates move with time, so give no spots")
+        if abs(pull := self.reversion * self.horizon) > LARGEST_PULL:
+            problem = f"times the years it is {pull:.3g}; keep that below {LARGEST_PULL:g}"
+            raise InputError("market.short_rate.reversion", problem)
+        # The deviations by which each payment's value leans to one side of the grid.
+        times, flows = zip(*needs.cash_flows, strict=True)
+        deviations = self.deviation(np.array(times)).repeat([len(paid.times) for paid in flows])
+        shifts = self._loading(np.concatenate([paid.times for paid in flows])) * deviations
+        if (shift := float(np.abs(shifts).max())) > LARGEST_SHIFT:
+            problem = (
+                f"it gives a bond's logarithm a deviation of {shift:.3g}, past the limit of {LARGEST_SHIFT:g}"
+            )
+            raise InputError("market.short_rate.volatility", f"{problem}; for 100 basis points write 0.01")
+        # The span that starts today is the heat equation's, on the nodes of the first date.
+        lengths = np.append(1.0, np.diff(np.log(self.clock(np.array(timeline.times[1:])))))[::-1]
+        density = math.ceil(max(min(SPREAD_PER_DENSITY / math.sqrt(np.median(lengths)), MOST_DENSITY), shift))
+        steps = np.ceil(TIME_STEPS * max(shift, 1.0) * np.maximum(np.sqrt(lengths), lengths / 2))
+        steps = np.maximum(steps, 2).astype(int)
+        convergence = cautious(
+            SPACE_STEPS * density, int(steps.sum()), self.notional, True, TRUNCATION * self.notional
         )
-        return np.asarray(self.curve.forwards(np.array([time + SAME_TIME]))[0] + excess)
-
-    def lengths(self, dates: Array) -> Array:
-        """Of the span that ends at each date. The first is the heat equation's, on its date's nodes."""
-        return np.append(1.0, np.diff(np.log(self._unit_clock(dates))))
-
-    def time_within(self, dates: Array, span: int, left: Array) -> Array:
-        """The years from today at which this share of a span is `left` to march."""
-        end, pull = self._unit_clock(dates[span]), 2 * self.reversion
-        clock = (
-            end
-            * (np.exp((left - 1) * self.lengths(dates)[span]) if span else left)
-            * math.exp(pull * self.horizon)
+        convergence["raw"] = RAW_WEIGHT
+        lower, upper = -REACH - max(shifts.max(), 0.0), REACH - min(shifts.min(), 0.0)
+        return Plan(
+            convergence, steps, lengths, lower, upper, CORE, stepping=layout.RESTARTING, quick_work=QUICK_WORK
         )
-        return np.asarray(np.log1p(pull * clock) / pull if abs(pull) > 1e-12 else clock)
 
-    def operator(self, z: Array, span: int) -> Array:
-        return central_bands(z, np.full(len(z), 0.5), -z / 2 if span else 0.0)
+    def mesh(
+        self, timeline: Timeline, plan: Plan, stepping: Stepping, resolution: Resolution, settings: Settings
+    ) -> Mesh:
+        return HullWhiteMesh(self, timeline, plan, stepping, nodes_for(plan.extent(), resolution, settings))
+
+
+class HullWhiteMesh(Mesh):
+    """The values go on straight at both ends."""
+
+    has_own_ends = True
+
+    def __init__(
+        self, model: HullWhiteModel, timeline: Timeline, plan: Plan, stepping: Stepping, z: Array
+    ) -> None:
+        super().__init__(timeline, plan, stepping, z + OFFSET, place=OFFSET)
+        self._model = model
+        self._dates = np.array([timeline.times[1], *timeline.times[1:]])
+        self._deviations = model.deviation(self._dates).tolist()
+        self._operators = central_bands(z, np.full(len(z), 0.5), np.outer([0.0, -0.5], z))
+        self._ends = [end_weights(0, 0, 1, *(nodes[1:] - nodes[0]))[1] for nodes in (z[:3], z[:-4:-1])]
+        self.changes = np.zeros(len(self.span), dtype=bool)  # each span is a segment of its own
+
+    def operator(self, stages: Array) -> Array:
+        return np.asarray(self._operators[np.minimum(self.span[stages], 1)])
+
+    def end(self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]) -> tuple[End, float]:
+        return self._ends[side], 0.0
+
+    def times(self, fraction: Array | None = None) -> Array:
+        done = self.stepping.fraction
+        shrunk = np.where(self.span > 0, np.exp(-done * self.plan.lengths[self.stepping.span]), 1 - done)
+        return self._model.time_on(self._model.clock(self._dates[self.span + 1]) * shrunk)
+
+    def points_on(self, border: int, spots: Array) -> Points:
+        time, y = self.timeline.times[border], (spots - OFFSET) * self._deviations[border]
+        worth = functools.partial(self._model.worth, time=time, y=y)
+        return Points(time, spots, worth(Flows(np.array([time]), _ONE)), value_of=worth)
+
+    def _state(self, time: Array) -> Array:
+        """The y at each time and node."""
+        return np.asarray((self.y - OFFSET) * self._model.deviation(np.maximum(time, self._dates[0])))
+
+    def points_at(self, stages: Array, nodes: slice | list[int] = EVERY) -> Points:
+        points = super().points_at(stages)
+        return points._replace(discount=self._model.cash(points.time, self._state(np.asarray(points.time))))
+
+    def presented(self, rows: Rows, stages: Array) -> Rows:
+        """Against the short rate."""
+        constant, slope = self._model.rate_line(rows.time[:, None])
+        return rows._replace(spot=constant + slope * self._state(rows.time[:, None]))

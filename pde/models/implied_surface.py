@@ -1,6 +1,4 @@
-"""An implied surface: local volatility that is fitted to quotes, and fitted again whenever
-the market moves.
-"""
+"""An implied surface: a local volatility fitted to quotes, and again whenever the market moves."""
 
 import dataclasses
 import functools

@@ -1,8 +1,8 @@
-"""Local volatility: the Black-Scholes equation with a volatility for each spot and time."""
+"""Local volatility (Dupire 1994): the equation of `stock_mesh`, with a volatility for each spot and time."""
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,27 +16,34 @@ from pde.market.dynamics import Dynamics
 from pde.market.volatility import LocalVolatility
 from pde.models import layout
 from pde.models.local_features import LocalFeatures, features_of
-from pde.models.mesh import Mesh, Plan
+from pde.models.mesh import Mesh
+from pde.models.plan import Plan
 from pde.models.stock import StockModel
+from pde.models.stock_mesh import StockMesh
 from pde.terms.settings import Settings
 from pde.trades.requirements import GridRequirements
 from pde.trades.timeline import Timeline
 
 FURTHEST = 16.0
 """In the logarithm of the spot. A volatility that explodes can reach zero or infinity in a finite time."""
+MOST_DRIFT_AT_REST = 3.0
+"""In deviations."""
 SAMPLED_TIMES = 6
 MISSED_EVENT = 1.2
+"""A volatility along the forward that is so many times the typical one shows an event that the typical one
+missed."""
 SWING_SAMPLES, STEPS_PER_SWING, MOST_STEPS = 32, 8, 64
+"""A span gets so many steps each time that its variance changes by its own size. `local_event` in
+benchmarks/models.py checks that."""
+INSIDE_SPAN = 1 - 1e-7
+"""A stage reads the volatility within its own span, whatever jump there is at the span's end."""
 _OUTWARD = np.sinh(np.linspace(0, 9, 91)) / math.sinh(9) * FURTHEST
 
 
 class LocalModel(StockModel):
     density = 2
-
-    def __init__(self, dynamics: Dynamics, horizon: float, base: "LocalModel | None" = None) -> None:
-        """With a `base`, its features are that model's."""
-        super().__init__(dynamics, horizon)
-        self._base = base
+    path_steps = 200
+    base: "LocalModel"
 
     @property
     def function(self) -> LocalVolatility:
@@ -45,14 +52,25 @@ class LocalModel(StockModel):
 
     @cached_property
     def features(self) -> LocalFeatures:
-        return self._base.features if self._base else features_of(self.function, self.dynamics, self.horizon)
+        return (
+            features_of(self.function, self.dynamics, self.horizon)
+            if self.base is self
+            else self.base.features
+        )
 
     @property
     def dates(self) -> Iterable[float]:
         return self.features.dates.tolist()
 
-    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "LocalModel":
-        return LocalModel(self.dynamics.shifted(volatility, rate), self.horizon, self)
+    @property
+    def is_steady(self) -> bool:
+        return super().is_steady and not self.function.changes_with_time
+
+    def path_variance(self, start: float, end: float, spots: Array) -> Array:
+        levels = self.function.checked(
+            np.maximum(spots, 1e-9 * self.dynamics.spot), np.array((start + end) / 2)
+        )
+        return np.minimum(levels**2 * (end - start), 100.0)  # a path with more is at zero already
 
     def _variance_at(self, times: Array, offsets: Array | float = 0.0) -> Array:
         """At offsets in the logarithm from the forward."""
@@ -65,51 +83,33 @@ class LocalModel(StockModel):
         times = self.horizon * (lives[1:, None] + lives[:-1, None]) / 2
         return np.asarray(np.diff(lives) @ self._variance_at(times, offsets))
 
-    def plan(
-        self,
-        timeline: Timeline,
-        needs: GridRequirements,
-        method: int,
-        settings: Settings,
-        tolerance: float,
-        least_reach: float,
-    ) -> Plan:
-        """A span in which the variance swings needs steps to follow it, or coarse grids agree by luck."""
-        plan = super().plan(timeline, needs, method, settings, tolerance, least_reach)
-        if self.function.changes_with_time:
-            shares = (np.arange(SWING_SAMPLES) + 0.5) / SWING_SAMPLES
-            variance = self._variance_at(
-                np.array(timeline.times)[:-1, None] + timeline.length[:, None] * shares
-            )
-            swing = np.abs(np.diff(variance)).sum(axis=1) / timeline.variance
-            wanted = np.nan_to_num(STEPS_PER_SWING * swing * np.sqrt(timeline.length / self.horizon))
-            plan.frames["steps"][:-1] = np.maximum(plan.frames["steps"][:-1], np.minimum(wanted, MOST_STEPS))
-        return plan
-
     @cached_property
-    def sized(self) -> Dynamics:  # type: ignore[override]
+    def sized(self) -> Dynamics:
         """The typical volatility, unless that missed an event which the stock will meet."""
         on_forward = math.sqrt(self._mean_variance(np.zeros(1))[0])
         if not on_forward > MISSED_EVENT * self.dynamics.volatility.averages[0]:
             return self.dynamics
         return dataclasses.replace(self.dynamics, volatility=TermStructure.flat(on_forward))
 
-    @property
-    def is_steady(self) -> bool:
-        return super().is_steady and not self.function.changes_with_time
+    def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
+        """A span in which the variance swings needs steps to follow it, or coarse grids agree by luck."""
+        plan = super().plan(timeline, needs, settings, tolerance)
+        if not self.function.changes_with_time:
+            return plan
+        shares = (np.arange(SWING_SAMPLES) + 0.5) / SWING_SAMPLES
+        variance = self._variance_at(np.array(timeline.times)[:-1, None] + timeline.length[:, None] * shares)
+        swing = np.abs(np.diff(variance)).sum(axis=1) / timeline.variance
+        wanted = np.nan_to_num(STEPS_PER_SWING * swing * np.sqrt(timeline.length / self.horizon))
+        steps = np.maximum(plan.time_steps, np.minimum(wanted[::-1], MOST_STEPS).astype(int))
+        return dataclasses.replace(plan, time_steps=steps)
 
     def transform(self, timeline: Timeline) -> int:
         """The volatility stays on its spots, and so do the nodes, unless drift would outrun them."""
         drift = np.abs((timeline.rate - timeline.dividend_yield) * timeline.length).sum()
-        return layout.AT_REST if drift < 3 * timeline.deviation else layout.AUTO
+        return layout.AT_REST if drift < MOST_DRIFT_AT_REST * timeline.deviation else layout.AUTO
 
     def extent(
-        self,
-        timeline: Timeline,
-        frames: Array,
-        deviations: float,
-        powers: tuple[float, float],
-        negligible: float,
+        self, timeline: Timeline, frames: Array, deviations: float, powers: Sequence[float], negligible: float
     ) -> tuple[float, float]:
         """Walking out from the median, each stretch of x uses up deviations at its own volatility."""
         lower, upper = super().extent(timeline, frames, deviations, powers, negligible)
@@ -138,71 +138,54 @@ class LocalModel(StockModel):
         return self.horizon * np.linspace(0, 1, 5 if self.function.changes_with_time else 1)
 
     def mesh(
-        self,
-        timeline: Timeline,
-        plan: Plan,
-        stepping: Stepping,
-        x: Array,
-        resolution: Resolution,
-        settings: Settings,
+        self, timeline: Timeline, plan: Plan, stepping: Stepping, resolution: Resolution, settings: Settings
     ) -> Mesh:
-        return LocalMesh(timeline, plan, stepping, x, self.function, self.features.spots)
+        mesh = LocalMesh(timeline, plan, stepping, resolution, settings)
+        return mesh.under(self.function, self.features.spots)
 
 
-class LocalMesh(Mesh):
-    def __init__(
-        self,
-        timeline: Timeline,
-        plan: Plan,
-        stepping: Stepping,
-        x: Array,
-        function: LocalVolatility,
-        features: Array,
-    ) -> None:
-        super().__init__(timeline, plan, stepping, x)
-        self.function, self._features = function, features
-        self._per_variance, self._per_growth = self.stencil(0.5, 0.0), self.stencil(0.0, 1.0)
-        # Each stage reads the volatility within its own span, whatever jump there is at the span's end.
-        inside = np.minimum(stepping.centre, 1 - 1e-7)
-        self._times, self._lines_inside = self.times(inside), self.spot_lines(inside)
-        self._still = bool(self.frames["still"][:-1].all()) and not timeline.escrow[0]
+class LocalMesh(StockMesh):
+    def under(self, function: LocalVolatility, features: Array) -> "LocalMesh":
+        """With this volatility, which is smooth between the spots of its `features`."""
+        self._function = function
+        self._features = features
+        inside = np.minimum(self.stepping.centre, INSIDE_SPAN)
+        self._times = self.times(inside)[:, None]
+        self._spot_lines = np.array(self.spot_lines(inside))[:, :, None]
+        self._is_still = bool(self.frames["still"][:-1].all()) and not self.timeline.escrow[0]
+        return self
 
-    def _variance(self, stages: Array) -> Array:
-        """By stage and by node. Where the volatility has features, it is the mean around each node."""
-        held, movement = (line[stages, None] for line in self._lines_inside)
-        times = self._times[stages, None]
+    def _variance(self, spots: Array, times: Array) -> Array:
+        """At the nodes. Where the volatility has features, it is the mean around each."""
         if not len(self._features):
-            return (
-                self.function.checked(self.y[None] if self._still else held + movement * self.y, times) ** 2
-            )
-        if self._still:
-            return self._means(self.y, times)
-        return np.array([self._means(*row) for row in zip(held + movement * self.y, times, strict=True)])
-
-    def _means(self, spots: Array, times: Array) -> Array:
+            return self._function.checked(spots, times) ** 2
+        if spots.ndim == 2:
+            return np.array([self._variance(*row) for row in zip(spots, times, strict=True)])
         means = CellMeans(np.log(spots), np.log(self._features))
-        return means.in_time_spent(self.function.checked(np.exp(means.points), times) ** 2)
+        return means.in_time_spent(self._function.checked(np.exp(means.points), times) ** 2)
 
     def operator(self, stages: Array) -> Array:
-        bands = self._variance(stages)[:, :, None] * self._per_variance
-        bands += self.growth[self.span[stages], None, None] * self._per_growth
+        held, movement = self._spot_lines[:, stages]
+        spots = self.y if self._is_still else held + movement * self.y
+        bands = self._variance(spots, self._times[stages])[:, :, None] * self.per_variance
+        bands += self.growth[self.span[stages], None, None] * self.per_growth
         return bands
 
     @cached_property
     def changes(self) -> Array:
-        changes = np.full(len(self.span), self.function.changes_with_time or not self._still)
+        changes = np.full(len(self.span), self._function.changes_with_time or not self._is_still)
         changes[self.stepping.starts[:-1]] = True
         return changes
 
     def gamma(self, values: Array, live: slice, read: float) -> float:
         """Gamma jumps wherever the variance does, but their product is smooth, and the mesh holds that."""
-        y, spot = self.y[live], self.timeline.risky_spot
-        if not (self.variance_today and len(self._features) and y[1] <= spot <= y[-2]):
+        y = self.y[live]
+        if not (len(self._features) and self.variance_today and y[1] <= self.place <= y[-2]):
             return read
-        variance = self._means(self.spots_at(0), np.zeros(1))[live][1:-1]
-        curvature = 2 * np.diff(np.diff(values) / np.diff(y)) / (y[2:] - y[:-2])
-        return float(np.interp(spot, y[1:-1], variance * curvature)) / self.variance_today
+        variance = self._variance(self.spots_at(0), np.zeros(1))[live][1:-1]
+        curvature = 2 * np.diff(np.diff(values[0]) / np.diff(y)) / (y[2:] - y[:-2])
+        return float(np.interp(self.place, y[1:-1], variance * curvature)) / self.variance_today
 
-    @property
-    def variance_today(self) -> float:
-        return float(self.function.checked(np.array([self.timeline.spot]), np.zeros(1))[0] ** 2)
+    @cached_property
+    def variance_today(self) -> float:  # type: ignore[override]
+        return float(self._function.checked(np.array([self.timeline.spot]), np.zeros(1))[0] ** 2)

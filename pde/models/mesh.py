@@ -1,189 +1,192 @@
-"""One grid in the stock and in time, on which a model's equation is solved.
+"""One grid in space and time, with a model's equation on it.
 
-Values on a mesh are discounted to today, which removes the -rV term from the equation. They are held as an
-array with a *column* for each value of the model's second factor, or just one, and a node in each place.
+Values on a mesh are in units of the model's numeraire, which removes the -rV term from the equation: for a
+stock, they are discounted to today. They are held with a *column* for each level of a second factor, or just
+one, and a *node* for each place along the first. The stages run from the last date back to today.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.engine.diffusion import ByStage, Diffusion, End, State, advance, bias_of
-from pde.engine.kernels.stencils import fitted_stencil
+from pde.engine import diffusion
+from pde.engine.diffusion import (
+    NOTHING,
+    ByStage,
+    Diffusion,
+    End,
+    Feedback,
+    Segment,
+    State,
+    bias_of,
+    end_weights,
+)
+from pde.engine.kernels import reading
+from pde.engine.kernels.interpolation import interpolate
+from pde.engine.sampling import ABOVE_A_JUMP, Branches, Piecewise, sampled
 from pde.engine.stepping import Stepping
-from pde.models.frame import fill_spans, spot_line, time_decay
+from pde.models.frame import FRAME, fill_spans, spot_line
+from pde.models.plan import Plan
+from pde.results.value_grid import Rows
+from pde.terms.boundaries import Condition
+from pde.trades.requirements import Continuation, Points
 from pde.trades.timeline import Timeline
 
-
-@dataclass(frozen=True)
-class Plan:
-    """The shape of a problem's grids, chosen before any marching. Places are values of x.
-
-    Attributes:
-        frames: A `FRAME` record for each border.
-        convergence: One `CONVERGENCE` record.
-        core: The width of the dense region around 0.
-        anchors: The places that need a node; `walls` are among them.
-        focus: Other places that deserve dense nodes, each with a width.
-        method: How an exercise floor is met.
-        stepping: How time is stepped by default; see `layout`.
-        upwind: Whether to add the diffusion that keeps a strong drift from ringing, at the cost of an order.
-    """
-
-    frames: Array
-    convergence: Array
-    lower: float
-    upper: float
-    core: float
-    method: int
-    stepping: int
-    anchors: tuple[float, ...] = ()
-    walls: tuple[float | None, float | None] = (None, None)
-    focus: tuple[tuple[float, float], ...] = ()
-    upwind: bool = False
+EVERY = slice(None)
+CORNER_NODES = 6
+"""A corner within so many nodes of the spot spoils a smooth fit across the exercise boundary."""
 
 
-class Segment(NamedTuple):
-    """Consecutive stages that need nothing from Python. The fields that it shares with `Diffusion` are its.
+class DateToSettle(NamedTuple):
+    """One state's events on one border.
 
     Attributes:
-        live: The nodes between the walls.
-        end_values: The values given at the two ends: for each of its stages and each column.
-        beyond: From some stages to the values at every node, of which those past the walls are read.
-        watched, kept: The nodes among the live ones, and the stages, whose values are wanted.
+        worth: Their value at some points, from what the states are worth there once the date is past.
+        later: That worth, by state, column and node; None after the last date, when it is nothing.
+        live: For each state, the nodes between its walls. `own` are this state's.
+        before_dividend: Which side of the date's dividend the nodes stand on.
     """
 
-    start: int
-    stop: int
-    live: slice
-    stages: Array
-    ends: tuple[End, End]
-    end_values: Array | None
-    conditions: Array
-    method: int
-    flipped: bool
-    shape: ByStage | None
-    beyond: ByStage | None
-    watched: Array
-    kept: Array
+    worth: Callable[[Points, Continuation, Branches], Array]
+    border: int
+    later: Array | None
+    live: Sequence[slice]
+    own: slice
+    before_dividend: bool = True
 
 
-class Mesh(ABC):
+class ExerciseToday(NamedTuple):
+    """Attributes:
+    value: What exercise pays.
+    readings: Gives its value, delta, gamma and theta at today's spot.
+    corners: The spots at which the values meet it at an angle; None if they do so everywhere.
+    """
+
+    value: Callable[[Points], Array]
+    readings: Callable[[], Sequence[float]]
+    corners: Sequence[float] | None
+
+
+class Mesh:
     """A model derives its own mesh from this one, and gives at least the `operator`.
 
     Attributes:
-        y: The risky part of the stock at each node, today.
-        growth: How fast the stock's own value grows at a node in each span, going back in time.
-        span: The timeline's span of each stage. The stages run from expiry back to today.
+        y: The positive coordinate of each node: for a stock, the risky part of it today. `place` is today's.
+        span: The timeline's span of each stage.
+        growth: How fast y itself grows under the equation in each span, going back in time.
+        takes_conditions: Whether `advance` applies a segment's step conditions. If not, it is given none.
+        sees_past_walls: Whether `advance` needs a segment's `beyond`.
+        has_own_ends: Whether `end` gives any.
+        has_exercise_boundary: Whether a stored grid shows one.
+        decay: A rate in each span at which the values as a whole grow, which tails know nothing of.
+        second_axis: The name of the second factor in a stored grid.
+        stored: The part of each axis that a stored grid shows.
     """
 
     columns = 1
     takes_conditions = True
-    """Whether `advance` applies a stretch's step conditions. If not, it is given none."""
     sees_past_walls = False
-    """Whether `advance` needs a stretch's `beyond`."""
-    second = np.zeros(1)
-    """The second factor in each column."""
-    ends_decay: Array | None = None
-    """A rate in each span at which the values as a whole grow, which tails know nothing of."""
+    has_own_ends = False
+    has_exercise_boundary = False
+    decay: Array | None = None
+    second_axis = ""
+    stored = EVERY
 
-    def __init__(self, timeline: Timeline, plan: Plan, stepping: Stepping, x: Array) -> None:
-        self.timeline, self.plan, self.stepping, self.x = timeline, plan, stepping, x
-        self.borders, self.frames = timeline.borders, plan.frames
-        self.y = timeline.risky_spot * np.exp(x)
-        self.growth = timeline.rate - timeline.dividend_yield - self.frames["velocity"][:-1]
+    def __init__(self, timeline: Timeline, plan: Plan, stepping: Stepping, y: Array, place: float) -> None:
+        self.timeline = timeline
+        self.plan = plan
+        self.stepping = stepping
+        self.y = y
+        self.place = place
+        self.borders = timeline.borders
+        self.frames = np.zeros(timeline.spans + 1, FRAME) if plan.frames is None else plan.frames
         self.span = timeline.spans - 1 - stepping.span
+        self.growth = timeline.rate - timeline.dividend_yield - self.frames["velocity"][:-1]
+        self.bias = bias_of(plan.method)
 
-    @abstractmethod
+    # The equation
+
     def operator(self, stages: Array) -> Array:
         """From some stages' numbers to the equation's weights: by stage, by node, and below, on and above."""
+        raise NotImplementedError
 
     @cached_property
     def changes(self) -> Array:
         """Whether the operator at each stage differs from that at the one before."""
         return np.ones(len(self.span), dtype=bool)
 
-    def advance(self, values: Array, tails: Array, stretch: Segment) -> Array:
-        """Take the stretch's stages, changing the live nodes' `values` and their `tails` in place.
+    source: ByStage | None = None
+    """From some stages' numbers to what they add at each node."""
+
+    def feedback(self, segment: Segment) -> Feedback | None:
+        """A term that looks at every node, and is taken explicitly."""
+        return None
+
+    def stages(self, sign: float, strike: float, floored_from: int) -> Array:
+        """The march's table of stages, with the floor that `fill_spans` describes."""
+        spans = self.stepping.spans(self.plan.lengths)
+        fill_spans(spans, self.borders, self.frames, float(sign), float(strike), floored_from)
+        spans["length"] = self.plan.lengths
+        if self.decay is not None:  # y is then no solution, so the steps are not fitted to it
+            spans["growth"] = 0.0
+        return self.stepping.stages(spans)
+
+    def end(
+        self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]
+    ) -> tuple[End, Array | float]:
+        """With `has_own_ends`: what holds at one, and the value given there by stage and by column.
+
+        `nodes` are the three at that end, from the outside in. `tail` gives the value that goes on as a
+        straight line.
+        """
+        raise NotImplementedError
+
+    def end_with(self, condition: Condition, nodes: list[int], stages: Array) -> tuple[End, Array]:
+        """For a condition in that day's money."""
+        own, end = end_weights(*condition[1:], *(self.y[nodes[1:]] / self.y[nodes[0]] - 1))
+        return end, condition.equals * self.discount[stages, None] / own
+
+    def advance(self, values: Array, tails: Array, segment: Segment) -> Array:
+        """Take the segment's stages, changing the live nodes' `values` and their `tails` in place.
 
         Returns the watched values: by kept stage, by column and by node.
         """
-        state, problem = State(self.y[stretch.live], values[0], tails[0]), self.diffusion(stretch)
-        history = advance(state, problem, stretch.start, stretch.stop, stretch.watched, stretch.kept)
+        live, shape = segment.live, segment.shape
+        problem = Diffusion(
+            y=self.y[live],
+            stages=segment.stages,
+            operator=lambda stages: self.operator(stages)[:, live],
+            changes=self.changes,
+            ends=segment.ends,
+            end_values=segment.end_values,
+            conditions=segment.conditions,
+            method=segment.method,
+            flipped=segment.flipped,
+            steady=self.stepping.steady,
+            bias=self.bias,
+            shape=shape and (lambda stages: shape(stages)[:, 0]),
+            source=self.source,
+            feedback=self.feedback(segment),
+        )
+        state = State(problem.y, values[0], tails[0])
+        history = diffusion.advance(
+            state, problem, segment.start, segment.stop, segment.watched, segment.kept
+        )
         values[0], tails[0] = state.values, state.tails
         return history[:, None]
 
-    def diffusion(self, stretch: Segment) -> Diffusion:
-        live = stretch.live
-        return Diffusion(
-            self.y[live],
-            stretch.stages,
-            lambda stages: self.operator(stages)[:, live],
-            self.changes,
-            stretch.ends,
-            stretch.end_values,
-            stretch.conditions,
-            stretch.method,
-            stretch.flipped,
-            self.stepping.steady,
-            bias_of(self.plan.method),
-            stretch.shape,
-        )
-
-    def today(self, values: Array) -> Array:
-        """From values with a column in the last axis but one to those at today's second factor."""
-        return values[..., 0, :]
-
-    def gamma(self, values: Array, live: slice, read: float) -> float:
-        """Today's gamma, given the one that was `read` off a polynomial through the live values."""
-        return read
-
-    def theta(self, values: Array, stretch: Segment, price: float, delta: float, gamma: float) -> float:
-        """Today's theta, from the values that the last stretch left and their readings at the spot."""
-        return float(time_decay(self.borders, self.timeline.spot, self.variance_today, price, delta, gamma))
-
-    @property
-    def variance_today(self) -> float:
-        return float(self.timeline.variance[0])
-
-    def stencil(self, diffusion: float, growth: float) -> Array:
-        """The weights of diffusion·(u'' - u') + growth·u'."""
-        bands = np.empty(3 * len(self.x))
-        fitted_stencil(bands, self.x, self.y, np.array([diffusion, growth]))
-        weights = bands.reshape(-1, 3)
-        if self.plan.upwind and growth:
-            unit = self.stencil(1.0, 0.0)[1:-1]
-            weights[1:-1] += np.maximum(-weights[1:-1, ::2] / unit[:, ::2], 0.0).max(axis=1)[:, None] * unit
-        return weights
-
-    def spans(self, sign: float, strike: float, floored_from: int) -> Array:
-        """The engine's spans; see `fill_spans`."""
-        spans = self.stepping.spans(self.timeline.length)
-        fill_spans(spans, self.borders, self.frames, float(sign), float(strike), floored_from)
-        return spans
-
     def stiffness(self) -> Array:
-        """The operator's largest diagonal in each span from expiry back, which bounds an explicit step."""
-        return np.maximum.reduceat(
-            -self.operator(np.arange(len(self.span)))[:, 1:-1, 1].min(axis=1), self.stepping.starts[:-1]
-        )
+        """The operator's largest diagonal in each span of the march, which bounds an explicit step."""
+        diagonal = -self.operator(np.arange(len(self.span)))[:, 1:-1, 1].min(axis=1)
+        return np.maximum.reduceat(diagonal, self.stepping.starts[:-1])
 
-    def node_at(self, x: float) -> int:
-        return int(np.abs(self.x - x).argmin())
-
-    def discount_at(self, border: int) -> float:
-        return float(np.exp(self.borders["log_discount"][border]))
-
-    def spots_at(self, border: int, before: bool = False) -> Array:
-        """The stock at each node, just after or just before the border's dividend."""
-        held, movement = spot_line(self.timeline.borders, self.frames, border, before)
-        return np.asarray(held + movement * self.y)
+    # The market at its nodes
 
     def _backwards(self, later: Array, earlier: Array, fraction: Array | None = None) -> Array:
+        """At each stage, what goes straight through each span from one border's figure to the other's."""
         return self.stepping.along(later[:0:-1], earlier[-2::-1], fraction)
 
     def times(self, fraction: Array | None = None) -> Array:
@@ -195,19 +198,92 @@ class Mesh(ABC):
         """At each stage."""
         return np.exp(self._backwards(self.borders["log_discount"], self.borders["log_discount"]))
 
+    def discount_at(self, border: int) -> float:
+        return float(np.exp(self.borders["log_discount"][border]))
+
     def spot_lines(self, fraction: Array | None = None) -> tuple[Array, Array]:
         """The a and b at each stage with which the stock is a + b·y."""
         logs = self.timeline.log_discount
         held = self.timeline.escrow[self.span] * np.exp(-self._backwards(logs, logs, fraction))
-        return held, np.exp(
-            self._backwards(self.frames["shift_before"], self.frames["shift_after"], fraction)
-        )
+        shift = self._backwards(self.frames["shift_before"], self.frames["shift_after"], fraction)
+        return held, np.exp(shift)
 
     @cached_property
-    def _lines(self) -> tuple[Array, Array]:
-        return self.spot_lines()
+    def _by_stage(self) -> Array:
+        return np.array([self.times(), *self.spot_lines(), self.discount])[:, :, None, None]
 
-    def spots(self, stages: Array, nodes: slice | list[int] = slice(None)) -> Array:
-        """The stock by stage and by node."""
-        held, movement = self._lines
-        return held[stages, None] + movement[stages, None] * self.y[nodes]
+    def points_at(self, stages: Array, nodes: slice | list[int] = EVERY) -> Points:
+        """At the end of some stages: by stage, by column and by node."""
+        time, held, movement, discount = self._by_stage[:, stages]
+        return Points(time, held + movement * self.y[nodes], discount)
+
+    def spots_at(self, border: int, before: bool = False) -> Array:
+        """The stock at each node, just after or just before the border's dividend."""
+        held, movement = spot_line(self.timeline.borders, self.frames, border, before)
+        return np.asarray(held + movement * self.y)
+
+    def points_on(self, border: int, spots: Array) -> Points:
+        return Points(self.timeline.times[border], spots, self.discount_at(border))
+
+    # Dates
+
+    def piecewise(self, date: DateToSettle) -> tuple[Piecewise, Array]:
+        """A date's events as a function of the spot, and the spots at the state's own nodes."""
+        spots = self.spots_at(date.border, date.before_dividend)
+
+        def function(branches: Branches) -> Array:
+            def later(state: int, spot: float | None = None) -> Array:
+                if date.later is None:
+                    return np.zeros(())
+                if branches.on_nodes and spot is None:
+                    return np.asarray(date.later[state][:, date.own])
+                live, at = date.live[state], branches.at if spot is None else np.array([spot])
+                pairs = zip(
+                    date.later[state][:, live], np.broadcast_to(at, (self.columns, at.shape[-1])), strict=True
+                )
+                return np.array([interpolate(spots[live], row, places.copy()) for row, places in pairs])
+
+            return date.worth(self.points_on(date.border, branches.at), later, branches)
+
+        return function, spots[date.own]
+
+    def settle(self, date: DateToSettle) -> Array:
+        """The state's values at its own nodes just before the events, corrected for their kinks and jumps."""
+        return sampled(*self.piecewise(date), self.bias)
+
+    # Reading it
+
+    def today(self, values: Array) -> Array:
+        """From values with a column in the last axis but one to those at today's second factor."""
+        return values[..., 0, :]
+
+    def value_today(self, values: Array, live: slice) -> float:
+        y = self.y[live]
+        row = self.today(np.broadcast_to(values, (self.columns, len(y))))
+        return float(interpolate(y, np.array(row), np.array([self.place]))[0])
+
+    def read(self, values: Array, segment: Segment, refinement: int, exercise: ExerciseToday | None) -> Array:
+        """Today's readings (see `kernels.reading`), from the values that the last segment left."""
+        read, y = np.zeros(reading.ROWS), self.y[segment.live]
+        floor, is_smooth = NOTHING, False
+        if exercise:
+            spots = self.spots_at(0)[segment.live]
+            floor = exercise.value(self.points_on(0, spots))
+            read[reading.FLOOR : reading.FLOOR_TIME_SLOPE + 1] = exercise.readings()
+            near = spots[max(np.searchsorted(y, self.place) - CORNER_NODES, 0) :][: 2 * CORNER_NODES]
+            is_smooth = exercise.corners is not None and not any(
+                near[0] / ABOVE_A_JUMP <= corner <= near[-1] * ABOVE_A_JUMP for corner in exercise.corners
+            )
+        rounding = reading.ROUNDING * self.timeline.spot
+        reading.read_at(
+            read, y, np.array(self.today(values)), floor, self.place, refinement, rounding, is_smooth
+        )
+        return read
+
+    def second_factor(self, time: Array) -> Array:
+        """Its level at each time in each column."""
+        raise NotImplementedError
+
+    def presented(self, rows: Rows, stages: Array) -> Rows:
+        """From rows in its own coordinate, at some stages and then at expiry, to those that a user sees."""
+        return rows

@@ -1,62 +1,62 @@
-"""What every model of one stock shares: rates, dividends, a grid in the logarithm of the
-spot, and its plan.
+"""What every model of a stock shares: rates, dividends, and the plan of a grid in x = log(spot / today's).
+
+`layout` sizes that grid for a lognormal stock. A model that is not lognormal gives it a typical volatility,
+in `sized`, and then adjusts the plan.
 """
 
 import dataclasses
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from pde.base import checks
 from pde.base.arrays import Array
-from pde.base.errors import InputError
-from pde.engine.kernels import march
+from pde.base.errors import InputError, unsupported
 from pde.engine.kernels.estimate import CONVERGENCE
-from pde.engine.stepping import Resolution, Stepping
-from pde.files.stored import Tables
+from pde.engine.kernels.march import NO_FLOOR
 from pde.market.dynamics import Dynamics
 from pde.models import layout
 from pde.models.frame import FRAME, follow, span_of_x
-from pde.models.mesh import Mesh, Plan
+from pde.models.model import Model
+from pde.models.plan import Plan
+from pde.models.windows import DRIFT_AT_REST, FAR, window_of
 from pde.terms.settings import Settings, floor_method
-from pde.trades.requirements import ALWAYS, GridRequirements, Reach, Window
+from pde.trades.requirements import LOWER, UPPER, GridRequirements, Reach, Region, Wall, Window
 from pde.trades.timeline import Timeline
+from pde.trades.trade import Trade
 
-FAR = 8.5
-"""Deviations beyond which nothing moves a price by more than rounding."""
-DRIFT_AT_REST = 12.0
-"""The most drift, in deviations, that a grid keeps still through for the sake of a wall."""
+CERTAIN_BELOW = 1e-9
+"""A total deviation this small moves no price by more than rounding."""
+LEAST_REACH = 5.0
+"""Deviations that a single solve's grid covers at least, so that it is useful away from the spot."""
+UPWIND_DRIFT = 4 * DRIFT_AT_REST
+"""In deviations. With a Neumann boundary, central differences oscillate when so much drift points into it."""
+STORED_MARGIN, MOST_FOCUSED, STEPS_PER_FOCUS = 4.0, 12, 8
+"""A stored grid reaches so many deviations past every kink, and gives extra steps to so many of the
+nearest."""
+DAY = 1 / 365
 
 
-class StockModel(ABC):
-    """A model gives a `mesh`. It may also change how its grids are sized, which by default suits a lognormal
-    stock with the volatility in `sized`.
+class StockModel(Model):
+    """Attributes:
+    density: How many times finer than for Black-Scholes the coarsest grid must be.
+    path_steps: The fewest steps over its life with which `path_variance` can follow it.
     """
 
     density = 1
-    """How many times finer than for Black-Scholes the coarsest grid must be."""
-    dimensions = 1
-    second_axis = ""
-    """With two dimensions, the name of the second in a stored grid."""
+    path_steps = 1
 
-    def __init__(self, dynamics: Dynamics, horizon: float) -> None:
-        self.dynamics, self.horizon = dynamics, horizon
+    def __init__(self, dynamics: Dynamics, horizon: float, base: "StockModel | None" = None) -> None:
+        """A shifted model has the `base` that it was shifted from, whose nodes it must share."""
+        self.dynamics = dynamics
+        self.horizon = horizon
+        self.base = base or self
 
-    @abstractmethod
-    def mesh(
-        self,
-        timeline: Timeline,
-        plan: Plan,
-        stepping: Stepping,
-        x: Array,
-        resolution: Resolution,
-        settings: Settings,
-    ) -> Mesh:
-        """Its equation on these nodes and stages."""
+    # What it is
 
-    @property
+    @cached_property
     def sized(self) -> Dynamics:
         """The rates, dividends and volatility that frames and grids are made for."""
         return self.dynamics
@@ -71,45 +71,17 @@ class StockModel(ABC):
         """Whether nothing in it changes with time."""
         return self.dynamics.is_flat and not self.dynamics.payouts
 
-    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "StockModel":
-        return type(self)(self.dynamics.shifted(volatility, rate), self.horizon)
+    @property
+    def is_certain(self) -> bool:
+        """Whether no time or volatility is left."""
+        return self.reach.deviation < CERTAIN_BELOW
 
-    def refitted(self, move: float) -> "StockModel | None":
-        """If its coefficients are fitted to quotes: with those that it would have at a spot
-        so much higher.
-        """
-        return None
+    def timeline(self, dates: Iterable[float] = ()) -> Timeline:
+        return Timeline.until(self.horizon, (*dates, *self.dates), self.sized)
 
-    def timeline(self, contract_dates: Iterable[float] = ()) -> Timeline:
-        return Timeline(self.sized, self.horizon, (*contract_dates, *self.dates))
-
-    def transform(self, timeline: Timeline) -> int:
-        """The frame that `transform: auto` stands for."""
-        return layout.AUTO
-
-    def framed(self, timeline: Timeline, frames: Array) -> Array:
-        """The frames to solve in, given those that follow the median of the `sized` stock."""
-        return frames
-
-    def cost_of(self, plan: Plan) -> float:
-        """How many times as long as for Black-Scholes one step takes at one node, on its finest grids."""
-        return 1.0
-
-    def columns(self, plan: Plan, resolution: Resolution) -> int:
-        """How many levels of a second factor its mesh has."""
-        return 1
-
-    def extent(
-        self,
-        timeline: Timeline,
-        frames: Array,
-        deviations: float,
-        powers: tuple[float, float],
-        negligible: float,
-    ) -> tuple[float, float]:
-        """The range of x that the stock stays in, but for a chance like that of so many normal deviations."""
-        lower, upper = span_of_x(timeline.borders, frames, timeline.spot, deviations, *powers, negligible)
-        return lower, upper
+    def deviation(self, timeline: Timeline) -> float:
+        """The move in the stock's logarithm that sets the scale of its Greeks."""
+        return timeline.deviation
 
     @cached_property
     def reach(self) -> Reach:
@@ -119,82 +91,17 @@ class StockModel(ABC):
         )
         lowest = timeline.risky_spot * math.exp(low) * (1e-3 if timeline.cash[-1] else timeline.kept[-1])
         highest = timeline.risky_spot * math.exp(high) + timeline.held.max() + timeline.released.max()
-        return Reach(
-            lowest * (1 - 1e-6),
-            highest * (1 + 1e-6),
-            timeline.deviation,
-            lambda level: self._window(timeline, level),
-        )
 
-    def _window(self, timeline: Timeline, level: float) -> Window | None:
-        """When drift far outweighs volatility, a wall matters only while the stock's narrow
-        band passes it.
-        """
-        drift = (timeline.rate - timeline.dividend_yield - timeline.variance / 2) * timeline.length
-        drops = timeline.cash / timeline.spot - np.log(timeline.kept)
-        steep = np.abs(drift).sum() + drops.sum() > DRIFT_AT_REST * timeline.deviation > 0
-        if not (steep and self.dynamics.is_lognormal):
-            return ALWAYS
-        frames, times = _frames(timeline, still=False), np.array(timeline.times)
-        # A cash dividend leaves the stock's spread as it was, and so widens it in proportion.
-        widening = math.exp(
-            -float((frames["shift_after"] - frames["shift_before"] - np.log(timeline.kept)).sum())
-        )
-        if widening > 2:
-            return ALWAYS
-        side, place = math.copysign(1, level - timeline.spot), math.log(level / timeline.spot)
+        def window(level: float) -> Window | None:
+            return window_of(timeline, _frames(timeline), level) if self.dynamics.is_lognormal else Window()
 
-        def margins(at: Array) -> tuple[Array, Array]:
-            """How far the median is on the living side, and the band's half-width."""
-            span = np.searchsorted(times[1:-1], at, side="right")
-            median = frames["shift_after"][span] + frames["velocity"][span] * (at - times[span])
-            return side * (place - median), FAR * widening * np.sqrt(
-                np.interp(at, times, timeline.total_variance)
-            )
+        return Reach(lowest * (1 - 1e-6), highest * (1 + 1e-6), timeline.deviation, window)
 
-        def sides(at: Array) -> tuple[Array, Array]:
-            """Whether the band has reached the level, and whether the whole grid is well past it."""
-            distance, band = margins(at)
-            return distance <= band, distance <= -band - 6 * widening * timeline.deviation
+    # How to bump it, and how to sample it
 
-        def change(index: int, test: int) -> float:
-            """The time between a sample and the next at which one of those changes."""
-            left, right = at[index], at[index + 1]
-            for _ in range(5):
-                flips = np.flatnonzero(np.diff(sides(finer := np.linspace(left, right, 129))[test]))
-                left, right = finer[flips[0] : flips[0] + 2] if flips.size else (left, right)
-            return float(right)
-
-        at = np.unique(
-            np.concatenate(
-                (
-                    times,
-                    times[1:] * (1 - 1e-13),
-                    times[-1] * np.geomspace(1e-18, 1, 400),
-                    np.linspace(0, times[-1], 200),
-                )
-            )
-        )
-        near, sure = sides(at)
-        if not near.any():
-            return Window(times[-1], math.inf) if timeline.pays[-1] else None
-        first, last = int(near.argmax()), len(at) - 1 - int(near[::-1].argmax())
-        start = change(first - 1, 0) if first else 0.0
-        if sure.any():
-            stop = change(int(sure.argmax()) - 1, 1)
-        else:
-            stop = math.inf if last == len(at) - 1 else change(last, 0)
-        # A window that opens almost at once may as well open today, which keeps the wall's node in place.
-        soon = start < max(min(stop, times[-1]) - start, 1e-8)
-        return Window(0.0 if soon else start, max(stop, 1e-8), bool(sure.any()))
-
-    def has_one_exercise_region(self, timeline: Timeline) -> bool:
-        """Whether a call's or a put's must touch one end of the grid."""
-        return bool(layout.is_one_sided(timeline.borders))
-
-    def method(self, name: str, sweeps: bool) -> int:
-        """The way to meet an exercise floor, from the `exercise_method` setting."""
-        return floor_method(name, sweeps)
+    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "StockModel":
+        """After the changes that vega and rho are for."""
+        return type(self)(self.dynamics.shifted(volatility, rate), self.horizon, self.base)
 
     def may_fall(self, amount: float) -> bool:
         """Whether its volatility, shifted down by so much, is still free of arbitrage."""
@@ -202,118 +109,175 @@ class StockModel(ABC):
         forwards = lower.variance.forwards(np.array((0.0, *lower.volatility.times[:-1])))
         return min(lower.volatility.averages) >= 0 and bool((forwards >= 0).all())
 
-    def plan(
-        self,
-        timeline: Timeline,
-        needs: GridRequirements,
-        method: int,
-        settings: Settings,
-        tolerance: float,
-        least_reach: float,
-    ) -> Plan:
-        """Its grids for a contract with these needs, reaching at least so many deviations."""
-        frames = np.zeros(timeline.spans + 1, FRAME)
-        frames["event"][[timeline.border(time) for time in needs.events]] = True
-        spans = [None if wall is None else wall_spans(timeline, wall.window) for wall in needs.walls]
-        for active in filter(None, spans):
-            frames["still"][active.start : active.stop] = True
-        frames["still"] |= bool(needs.anchors)
-        if settings.transform == "moving" and frames["still"].any():
-            raise InputError(
-                "transform", "this contract needs nodes that stay on one level; use fixed or auto"
+    def refitted(self, move: float) -> "StockModel | None":
+        """If it is fitted to quotes: with the coefficients that it would have at a spot so much higher."""
+        return None
+
+    def restruck(self, trade: Trade) -> "StockModel":
+        """For the same option with its strikes moved."""
+        return self
+
+    def path_variance(self, start: float, end: float, spots: Array) -> Array:
+        """Of the diffusion in the stock's logarithm between two times, on paths that start at these spots."""
+        raise unsupported("market", "simulating a hedge under this model", "give a real_volatility")
+
+    # How it sizes its grids
+
+    def transform(self, timeline: Timeline) -> int:
+        """The frame that `transform: auto` stands for."""
+        return layout.AUTO
+
+    def framed(self, timeline: Timeline, frames: Array) -> Array:
+        """The frames to solve in, given those that follow the median of the `sized` stock."""
+        return frames
+
+    def extent(
+        self, timeline: Timeline, frames: Array, deviations: float, powers: Sequence[float], negligible: float
+    ) -> tuple[float, float]:
+        """The range of x that the stock stays in, but for a chance like that of so many normal deviations."""
+        lower, upper = span_of_x(timeline.borders, frames, timeline.spot, deviations, *powers, negligible)
+        return lower, upper
+
+    def method(self, name: str, is_one_sided: bool) -> int:
+        """The way to meet a floor, from the `exercise_method` setting."""
+        return floor_method(name, is_one_sided)
+
+    def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
+        for field in ("spots", "points"):
+            checks.each(
+                f"grid.{field}", getattr(settings.grid, field, None) or (), checks.positive, at_least=0
             )
-        levels = {
-            *needs.anchors,
-            *(wall.level for wall, active in zip(needs.walls, spans, strict=True) if wall and active),
-        }
-        fixed = [*levels, *(needs.kinks if method != march.NO_FLOOR else ())]
-        transform = {"auto": self.transform(timeline), "moving": layout.MOVING}.get(
-            settings.transform, layout.AT_REST
-        )
-        demands = layout.Demands(
-            float(timeline.spot),
-            float(tolerance),
-            float(least_reach),
-            float(needs.sign),
-            float(needs.strike),
-            float(needs.powers[0]),
-            float(needs.powers[1]),
-            float(needs.payoff_size),
-            float(needs.event_size),
-            float(needs.steepness),
-            min((abs(math.log(level / timeline.spot)) for level in fixed), default=1e9),
-            float(self.density * max(needs.least_cells // (2 * layout.BASE_SPACE_STEPS), 1)),
-            method,
-            transform,
-            len(levels),
-            bool(needs.jumps),
-            needs.plain and settings.is_standard and self.dynamics.is_lognormal and self.dynamics.is_flat,
-        )
+        method = NO_FLOOR
+        if needs.region:
+            is_hinged = needs.region == Region.OF_A_CALL_OR_PUT and layout.is_one_sided(timeline.borders)
+            method = self.method(
+                settings.exercise_method, bool(is_hinged) or needs.region == Region.AT_ONE_END
+            )
+        walls = {wall: spans for wall in needs.walls if (spans := wall.window.spans(timeline))}
+        frames = _held_still(timeline, needs, walls.values(), settings)
         layouts, convergence = np.zeros(1, layout.LAYOUT), np.zeros(1, CONVERGENCE)
+        demands = self._demands(timeline, needs, [wall.level for wall in walls], method, settings, tolerance)
         layout.lay_out(layouts, convergence, 0, timeline.borders, frames, demands)
         _, _, core, deviations, _, stepping = layouts[0].tolist()
         frames = self.framed(timeline, frames)
-        lower, upper = self.extent(timeline, frames, deviations, needs.powers, tolerance / 100)
-        below, above = (
-            math.log(wall.level / timeline.spot) - frames["shift_after"][active.start]
-            if wall and active
-            else None
-            for wall, active in zip(needs.walls, spans, strict=True)
-        )
-        walls = {wall for wall in (below, above) if wall is not None}
-        if anchors := sorted({*walls, *(math.log(level / timeline.spot) for level in needs.anchors)}):
-            lower, upper = (
-                min(lower, anchors[0] - timeline.deviation),
-                max(upper, anchors[-1] + timeline.deviation),
-            )
-        ends = [not needs.sees_past_walls and active == range(timeline.spans) for active in spans]
-        lower, upper = (
-            wall if wall is not None and ending else end
-            for wall, ending, end in zip((below, above), ends, (lower, upper), strict=True)
-        )
-        # A drift into a wall that holds a slope rings without end.
-        travel = (
-            (timeline.rate - timeline.dividend_yield)
-            @ (timeline.length * frames["still"][:-1])
-            / timeline.deviation
-        )
-        upwind = any(
-            wall and wall.slope and side * travel > 4 * DRIFT_AT_REST
-            for side, wall in zip((-1, 1), needs.walls, strict=True)
-        )
+        ends = list(self.extent(timeline, frames, deviations, needs.powers, tolerance / 100))
+        places = [
+            math.log(wall.level / timeline.spot) - frames["shift_after"][walls[wall].start] for wall in walls
+        ]
+        if anchors := sorted({*places, *(math.log(level / timeline.spot) for level in needs.anchors)}):
+            ends = [
+                min(ends[LOWER], anchors[0] - timeline.deviation),
+                max(ends[UPPER], anchors[-1] + timeline.deviation),
+            ]
+        for (wall, spans), place in zip(walls.items(), places, strict=True):
+            if needs.states == 1 and spans == range(timeline.spans):
+                ends[wall.side] = place
         return Plan(
-            frames,
             convergence,
-            lower,
-            upper,
+            frames["steps"][-2::-1],
+            timeline.length[::-1],
+            ends[LOWER],
+            ends[UPPER],
             core,
+            frames,
             method,
             stepping,
-            tuple(anchors),
-            (below, above),
-            upwind=upwind,
+            anchors=anchors,
+            walls=places,
+            upwind=any(_drifts_into(wall, timeline, frames) for wall in walls if wall.slope),
         )
 
-    def tables(self) -> Tables:
-        """What it has to show of itself."""
-        return {}
+    def _demands(
+        self,
+        timeline: Timeline,
+        needs: GridRequirements,
+        walls: list[float],
+        method: int,
+        settings: Settings,
+        tolerance: float,
+    ) -> layout.Demands:
+        anchors = {*needs.anchors, *walls}
+        staying = [*anchors, *(needs.kinks if method != NO_FLOOR else ())]
+        transforms = {"auto": self.transform(timeline), "moving": layout.MOVING}
+        is_flat = self.dynamics.is_lognormal and self.dynamics.is_flat
+        return layout.Demands(
+            spot=float(timeline.spot),
+            tolerance=float(tolerance),
+            least_reach=LEAST_REACH,
+            sign=float(needs.sign),
+            strike=float(needs.strike),
+            power_down=float(needs.powers[0]),
+            power_up=float(needs.powers[1]),
+            payoff_size=float(needs.payoff_size),
+            event_size=float(needs.event_size),
+            steepness=float(needs.steepness),
+            nearest=min((abs(math.log(level / timeline.spot)) for level in staying), default=1e9),
+            density=float(self.density * max(needs.least_cells // (2 * layout.BASE_SPACE_STEPS), 1)),
+            method=method,
+            transform=transforms.get(settings.transform, layout.AT_REST),
+            anchors=len(anchors),
+            jumps=bool(needs.discontinuous),
+            regular=needs.is_vanilla and settings.is_standard and is_flat,
+        )
 
-    def moved(self, plan: Plan, timeline: Timeline) -> Plan:
-        """Another model's plan, with its frames following this one's timeline."""
-        if plan.anchors:  # which must stay where they are
+    def adopt(self, plan: Plan, timeline: Timeline) -> Plan:
+        """The frames follow this model's own median, unless anchors hold them."""
+        if plan.anchors or plan.frames is None:
             return plan
         frames = plan.frames.copy()
         follow(timeline.borders, frames, timeline.spot)
         return dataclasses.replace(plan, frames=frames)
 
+    def for_storing(
+        self, plan: Plan, timeline: Timeline, needs: GridRequirements
+    ) -> tuple[Model, Plan | None]:
+        """Near expiry, the values are sharp at every kink and wall."""
+        if plan.frames is None or self.dimensions == 2:  # finer grids in two dimensions would cost too much
+            return self, plan
+        drop, kinks = timeline.drop(timeline.spans), needs.kinks_at_expiry
+        risky = [drop.before(kink) - drop.escrow_before if drop else kink for kink in kinks]
+        places = [
+            math.log(level / timeline.risky_spot) - plan.frames["shift_before"][-1]
+            for level in risky
+            if level > 0
+        ]
+        margin = STORED_MARGIN * timeline.deviation
+        places = [x for x in places if plan.lower - margin < x < plan.upper + margin]
+        # The straight ends are right only well away from every kink.
+        lower = plan.lower if plan.lower in plan.walls else min(plan.lower, min((0, *places)) - margin)
+        upper = plan.upper if plan.upper in plan.walls else max(plan.upper, max((0, *places)) + margin)
+        places = sorted({x for x in (*places, *plan.anchors) if lower <= x <= upper}, key=abs)[:MOST_FOCUSED]
+        sharp, blunt = (
+            min(widths * timeline.deviation * math.sqrt(DAY / self.horizon), plan.core) for widths in (2, 4)
+        )
+        focus = tuple((x, sharp if needs.discontinuous or x in plan.walls else blunt) for x in places)
+        convergence = plan.convergence.copy()
+        convergence["space_steps"] += STEPS_PER_FOCUS * len(focus)
+        wider = dataclasses.replace(plan, lower=lower, upper=upper, focus=focus, convergence=convergence)
+        return self, dataclasses.replace(wider, always_graded=True)
 
-def wall_spans(timeline: Timeline, window: Window) -> range:
-    """Those in which a wall stands."""
-    return range(timeline.border(window.start), timeline.border(min(window.stop, timeline.times[-1])))
 
-
-def _frames(timeline: Timeline, still: bool) -> Array:
+def _frames(timeline: Timeline, still: bool = False) -> Array:
     frames = np.zeros(timeline.spans + 1, FRAME)
     frames["still"] = still
     follow(timeline.borders, frames, timeline.spot)
     return frames
+
+
+def _held_still(
+    timeline: Timeline, needs: GridRequirements, walled: Iterable[range], settings: Settings
+) -> Array:
+    """Frames that mark where new kinks appear, and the spans in which a node must stay on a level."""
+    frames = np.zeros(timeline.spans + 1, FRAME)
+    frames["event"][[timeline.border(time) for time in needs.kink_times]] = True
+    for spans in walled:
+        frames["still"][spans.start : spans.stop] = True
+    frames["still"] |= bool(needs.anchors)
+    if settings.transform == "moving" and frames["still"].any():
+        raise InputError("transform", "this contract needs nodes that stay on one level; use fixed or auto")
+    return frames
+
+
+def _drifts_into(wall: Wall, timeline: Timeline, frames: Array) -> bool:
+    carry = (timeline.rate - timeline.dividend_yield) @ (timeline.length * frames["still"][:-1])
+    return bool((carry if wall.side == UPPER else -carry) > UPWIND_DRIFT * timeline.deviation)

@@ -21,6 +21,7 @@ from pde.results.solution import Solution
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Option
 from pde.terms.settings import Settings
+from pde.trades.requirements import Points
 from pde.trades.trade import trade_of
 
 EVENTS = ("", "expired", "exercised", "knocked out", "knocked in")
@@ -81,10 +82,10 @@ class Followed:
 
     @cached_property
     def model(self) -> StockModel:
-        return model_for(self.trade.dynamics, self.trade.horizon, self.settings)
+        return model_for(self.trade, self.settings)
 
     @cached_property
-    def _shape(self) -> PayoffProfile:
+    def _profile(self) -> PayoffProfile:
         return profile_of(self.payoff, self.trade.spot, self.model.reach)
 
     def exercised_at_a_peak(
@@ -100,10 +101,10 @@ class Followed:
             return paid
         barrier = self.barrier
         held = entered if barrier and barrier.knocks_in else np.ones(len(spots), dtype=bool)
-        for level in self._shape.peaks if held.any() else ():
+        for level in self._profile.peaks if held.any() else ():
             if barrier and not (barrier.knocks_in or barrier.times) and barrier.is_hit(level):
                 continue
-            worth = float(self._shape.exercised(np.array([level]))[0])
+            worth = self._profile.exercise_value(Points(time, np.array([level]), 1.0)).item()
             value, _ = self._read(time, np.array([level]), entered[held][:1])
             if worth > 0 and value[0] <= worth + TIE * self.trade.spot:
                 first = held & touched(level) & (np.abs(spots - level) < nearest)

@@ -15,7 +15,6 @@ from pde.pricing.runs import Run
 from pde.pricing.solve import solve_with
 from pde.results.greeks import WITH_ERRORS
 from pde.results.solution import Solution
-from pde.results.titles import title_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +41,7 @@ class NeutralHedge(Drawn):
 
     def __init__(self, solutions: Sequence[Solution], quantities: Array, stock: float) -> None:
         self._solutions = solutions
-        self._spot = solutions[0]._spot
+        self._spot = solutions[0]._source.spot
         names = ["position", *(f"hedge_with.{index}" for index in range(len(solutions) - 1)), "stock", "cash"]
         units = [[solution._figure(name) for name in ("price", *WITH_ERRORS)] for solution in solutions]
         each = np.array([*units, [self._spot, 1, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0]])
@@ -73,7 +72,7 @@ class NeutralHedge(Drawn):
         gains = np.array([solution.value(spots) - solution.price for solution in self._solutions])
         gains *= self["quantity"][:-2, None]
         hedged = gains.sum(axis=0) + self.stock * (spots - self._spot)
-        return positions.neutral(title_of(self._solutions[0]._source.keys()), spots, gains[0], hedged, path)
+        return positions.neutral(self._solutions[0]._title, spots, gains[0], hedged, path)
 
 
 def neutral_hedge(run: Run, position: Position, neutral: object) -> NeutralHedge:

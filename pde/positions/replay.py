@@ -13,7 +13,6 @@ from pde.files.history import read_history
 from pde.files.tables import Dialect
 from pde.positions.following import EVENTS, Followed
 from pde.pricing.runs import Run
-from pde.results.titles import title_of
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import Calendar
 
@@ -78,7 +77,7 @@ def replay(run: Run, along: object, keys: parts.Keys) -> Replay:
         closes.append(Close(date.isoformat(), time, spot, price, delta, EVENTS[marks.event[0]]))
         if ended := bool(marks.ends[0]):
             break
-    return Replay(followed, closes, ended, title_of(followed.solution._source.keys()))
+    return Replay(followed, closes, ended, followed.solution._title)
 
 
 def _times(source: str, dates: list[dt.date], calendar: Calendar, expiry: Moment) -> tuple[list[float], int]:

@@ -11,11 +11,8 @@ from pde.base import progress
 from pde.base.arrays import Array
 from pde.files import disk
 from pde.files.results import Drawn, Record, records
-from pde.market.volatility import LocalVolatility
-from pde.models.local_volatility import LocalModel
 from pde.positions.following import Followed
 from pde.positions.position import Position
-from pde.results.titles import title_of
 from pde.terms.calendar import SAME_TIME
 
 if TYPE_CHECKING:
@@ -23,8 +20,6 @@ if TYPE_CHECKING:
 
 MOST_PATHS, MOST_REBALANCES = 10_000_000, 100_000
 BATCH = 100_000
-LOCAL_STEPS = 200
-"""A local volatility is read at least so many times along a path."""
 PERCENTILES = (0.1, 1, 5, 25, 50, 75, 95, 99, 99.9)
 
 
@@ -64,39 +59,28 @@ class World:
     """How the stock really moves: as the model says, but for any `volatility` and `drift` that are given."""
 
     def __init__(self, followed: Followed, volatility: float | None, drift: float | None, seed: int) -> None:
-        self.followed, self.volatility, self.drift, self.random = (
-            followed,
-            volatility,
-            drift,
-            np.random.default_rng(seed),
-        )
-        model = followed.model
-        self.local: LocalVolatility | None = (
-            model.function if isinstance(model, LocalModel) and volatility is None else None
-        )
+        self.followed = followed
+        self.volatility = volatility
+        self.drift = drift
+        self.random = np.random.default_rng(seed)
 
     def moved(self, start: float, end: float, spots: Array) -> tuple[Array, Callable[[float], Array]]:
         """The spots at the end, and a function that says which paths touched a level on the way."""
-        trade, length = self.followed.trade, end - start
-        dynamics, risky = trade.dynamics, spots - trade.dynamics.escrow(start, trade.horizon)
-        growth, paid_out, variance = (
+        trade, dynamics, length = self.followed.trade, self.followed.trade.dynamics, end - start
+        risky = spots - dynamics.escrow(start, trade.horizon)
+        growth, paid_out = (
             np.diff(term.integral(np.array([start, end])))
-            for term in (dynamics.rate, dynamics.dividend_yield, dynamics.variance)
+            for term in (dynamics.rate, dynamics.dividend_yield)
         )
-        if self.volatility is not None:
+        if self.volatility is None:
+            variance = self.followed.model.path_variance(start, end, spots)
+        else:
             variance = np.array([self.volatility**2 * length])
-        elif self.local:
-            variance = np.minimum(
-                self.local.checked(np.maximum(spots, 1e-9 * trade.spot), np.array(start + length / 2)) ** 2
-                * length,
-                100.0,
-            )
         move = (growth if self.drift is None else self.drift * length) - paid_out - variance / 2
         move = move + np.sqrt(variance) * self.random.standard_normal(len(spots))
         if jumps := dynamics.jumps:
             move -= jumps.drift * length
         later = diffused = np.maximum(risky * np.exp(move), 1e-200)
-
         # One draw serves all the levels, so that a path which touches a far one has touched the nearer.
         reach = functools.cache(lambda: variance * self.random.standard_exponential(len(spots)))
 
@@ -117,9 +101,10 @@ class World:
 def _times(world: World, rebalances: int) -> tuple[Array, Array]:
     """The times at which the paths are looked at, and whether each is a rebalance."""
     trade = world.followed.trade
-    pieces = math.ceil(LOCAL_STEPS / rebalances) if world.local else 1
+    model = world.followed.model if world.volatility is None else None
+    pieces = math.ceil(model.path_steps / rebalances) if model else 1
     eves = [drop.time - 1e-6 * trade.expiry for drop in trade.payouts]  # when a call may be exercised
-    events = list(world.followed.model.dates) if world.local else []
+    events = list(model.dates) if model else []
     times = np.concatenate(
         (np.linspace(0, trade.expiry, rebalances * pieces + 1), world.followed.dates, eves, events)
     )
@@ -166,7 +151,7 @@ def simulate(world: World, position: Position, paths: int, rebalances: int) -> H
         batch = profits[start : start + BATCH]
         for step, _ in enumerate(_batch(world, position, times, trades, batch), 1):
             progress.report("Hedging", (start + len(batch) * step / len(times)) / paths)
-    title = title_of(world.followed.solution._source.keys())
+    title = world.followed.solution._title
     return HedgingError(
         profits, f"{position.quantity:g} × {title}\nHedged {rebalances:,} times on each of {paths:,} paths"
     )

@@ -1,20 +1,24 @@
 """The one entry point."""
 
-from typing import overload
+from typing import NamedTuple, overload
 
 from pde.base import checks, parts
 from pde.base.errors import InputError
 from pde.market.market import Market
+from pde.models.equation import EquationModel
 from pde.pricing import equations, options, rates
-from pde.pricing.equations import EquationSolution
+from pde.results.equation_solution import EquationSolution
 from pde.results.rate_solution import RateSolution
-from pde.results.solution import BaseSolution, Given, Solution
+from pde.results.result import Result
+from pde.results.solution import BaseSolution, Solution
 from pde.solver.problem import GridProblem
 from pde.terms.equation import Equation
 from pde.terms.instruments import Instrument
 from pde.terms.option import Option
 from pde.terms.settings import Settings
 from pde.trades.trade import trade_of
+
+_DEFAULTS = Settings()
 
 
 @overload
@@ -44,36 +48,55 @@ def solve(
         >>> round(pde.solve(option, pde.Market(spot=36, rate=0.06, volatility=0.2)).price, 3)
         4.487
     """
-    return solve_with(
-        option, market, parts.construct("", Settings, settings) if settings else options.DEFAULTS
-    )
+    return solve_with(option, market, parts.construct("", Settings, settings) if settings else _DEFAULTS)
+
+
+class _Given(NamedTuple):
+    section: str
+    subject: object
+    given_market: object
+    settings: Settings
+    tolerance: float
+
+    @property
+    def market(self) -> Market:
+        assert isinstance(self.given_market, Market)
+        return self.given_market
+
+    @property
+    def spot(self) -> float:
+        return self.market.spot or 0.0
+
+    def keys(self) -> parts.Keys:
+        solver = parts.describe_keys(self.settings)
+        solver = solver if self.settings.fixes_grid else {"tolerance": self.tolerance} | solver
+        market = {} if self.given_market is None else {"market": self.market}
+        return parts.describe_keys(market | {self.section: self.subject}) | {"solver": solver}
 
 
 def solve_with(subject: object, market: object, settings: Settings) -> BaseSolution:
+    result: Result
     if isinstance(subject, Equation):
         _check_no_market(market)
-        solved = equations.result_for(subject, settings)
-        solved.warn_if_short()
-        return EquationSolution(solved, Given(settings, solved.tolerance, equation=subject))
-    if isinstance(subject, Instrument):
-        priced = rates.result_for(subject, market, settings)
-        priced.warn_if_short()
-        return RateSolution(priced, Given(settings, priced.tolerance, market=market, contract=subject))
-    result = options.result_for(trade_of(subject, market), settings)
+        section, result = "equation", equations.EquationResult(subject, settings)
+    elif isinstance(subject, Instrument):
+        section, result = "contract", rates.result_for(subject, market, settings)
+    else:
+        section, result = "option", options.result_for(trade_of(subject, market), settings)
     result.warn_if_short()
-    return Solution(result, Given(settings, result.tolerance, market=market, option=subject))
+    return kind_of_solution(section)(result, _Given(section, subject, market, settings, result.tolerance))
 
 
-def kind_of_solution(subject: str) -> type[BaseSolution]:
+def kind_of_solution(section: str) -> type[BaseSolution]:
     """For the section of a run that holds what is solved."""
-    return {"option": Solution, "contract": RateSolution, "equation": EquationSolution}[subject]
+    return {"option": Solution, "contract": RateSolution, "equation": EquationSolution}[section]
 
 
 def problem_for(subject: object, market: object, settings: Settings) -> GridProblem:
     """Posed but not solved."""
     if isinstance(subject, Equation):
         _check_no_market(market)
-        return equations.EquationProblem(subject, settings)
+        return equations.problem_for(EquationModel(subject), settings)
     if isinstance(subject, Instrument):
         return rates.problem_for(subject, market, settings)
     return options.problem_for(trade_of(subject, market), settings)

@@ -3,16 +3,17 @@
 import functools
 import math
 
-from pde.base import parts
+from pde.base import checks, parts
 from pde.files import disk
 from pde.files.stored import StoredSolution, Tables
+from pde.market.market import Market
 from pde.pricing.runs import Run
 from pde.results.result import Result
 from pde.results.solution import BaseSolution
 from pde.results.value_grid import ValueGrid
 
 
-class _Stored(Result):
+class StoredResult(Result):
     """Every figure is read from the file, so it opens even if a part of its run was a Python function."""
 
     def __init__(self, stored: StoredSolution) -> None:
@@ -23,7 +24,20 @@ class _Stored(Result):
         )
         solver = stored.run.get("solver")
         self.tolerance = solver.get("tolerance", math.inf) if isinstance(solver, dict) else math.inf
-        self.part = functools.cache(Run(dict(stored.run)).part)
+        self.names = figures.keys()
+        self._run = Run(dict(stored.run))
+
+    @functools.cached_property
+    def subject(self) -> object:
+        return self._run.part(self._run.subject_name)
+
+    @functools.cached_property
+    def market(self) -> Market:
+        return self._run.market()
+
+    @property
+    def spot(self) -> float:
+        return checks.number("market.spot", self._run.value_at("market.spot"))
 
     def keys(self) -> parts.Keys:
         return dict(self._stored.run)
@@ -58,5 +72,5 @@ def load(path: disk.PathLike) -> BaseSolution:
     """
     stored = StoredSolution.read(path)
     kinds = {kind.content: kind for kind in BaseSolution.__subclasses__()}
-    result = _Stored(stored)
+    result = StoredResult(stored)
     return kinds[stored.content](result, result)  # type: ignore[abstract]

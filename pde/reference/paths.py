@@ -154,6 +154,6 @@ def diffusion_for(trade: Trade) -> Callable[..., Move]:
     """The step of the trade's model. A law of jumps must give its own draws, and the drift to match."""
     model, law = trade.dynamics.model, type(trade.dynamics.jumps)
     require(type(model) is not Surface, "it needs the surface's local volatility, which `compare` gives it")
-    drawn = law is NoneType or {"sample", "drift"} <= vars(law).keys()
+    drawn = law is NoneType or ("sample" in vars(law) and bool({"drift", "excess_moment"} & vars(law).keys()))
     require(drawn, f"it needs {law.__name__} to give its own `sample` and `drift`")
     return entry_for(model, _DIFFUSIONS, f"it cannot simulate {type(model).__name__}")

@@ -10,13 +10,12 @@ from pde.files import disk
 from pde.files.results import Table
 from pde.market.market import Market
 from pde.results.solution import BaseSolution, years_of
-from pde.results.titles import title_of
 from pde.terms.instruments import Instrument
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_BONDS = (
+OF_BONDS = (
     "clean_price",
     "accrued",
     "yield_to_maturity",
@@ -25,7 +24,8 @@ _OF_BONDS = (
     "modified_duration",
     "convexity",
 )
-_OF_OPTIONS = ("vega", "model_volatility")
+_OF_OPTIONS = ("vega", "model_volatility", "black_volatility", "normal_volatility")
+_IN_ORDER = ("dv01", *OF_BONDS, "quoted_yield", "option_value", "par_rate", *_OF_OPTIONS)
 
 
 class _Figure:
@@ -86,27 +86,15 @@ class RateSolution(BaseSolution):
 
     @property
     def _names(self) -> tuple[str, ...]:
-        terms = self._source.keys()["contract"]
-        assert isinstance(terms, dict)
-        own: tuple[str, ...] = ("par_rate",)
-        if terms["type"] == "bond":
-            own = _OF_BONDS + ("quoted_yield",) * ("price" in terms)
-            own += ("option_value", *_OF_OPTIONS) * bool(terms["calls"] or terms["puts"])
-        elif terms["type"] in ("cap", "floor", "swaption"):
-            exercise = terms.get("exercise", "european")
-            own += _OF_OPTIONS + ("black_volatility", "normal_volatility") * (
-                exercise == "european" or len(exercise) == 1
-            )
-        return ("price", "error", "dv01", *own)
+        return ("price", "error", *(name for name in _IN_ORDER if name in self._result.names))
 
     @property
     def market(self) -> Market:
-        assert isinstance(market := self._source.part("market"), Market)
-        return market
+        return self._source.market
 
     @property
     def contract(self) -> Instrument:
-        assert isinstance(contract := self._source.part("contract"), Instrument)
+        assert isinstance(contract := self._source.subject, Instrument)
         return contract
 
     @property
@@ -143,7 +131,7 @@ class RateSolution(BaseSolution):
         from pde.plots import rates
 
         kind, grid = checks.choice("kind", kind, ("summary", "value", "boundary")), self.grid
-        title = f"{title_of(self._source.keys())}\nPrice {self.price:.7g} ± {self.error:.1g}"
+        title = f"{self._title}\nPrice {self.price:.7g} ± {self.error:.1g}"
         return rates.solution(title, grid.time, grid.spot, grid.value, self._result.tables(), path, kind)
 
     def __repr__(self) -> str:

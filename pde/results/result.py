@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 
 from pde.files.stored import Tables
 from pde.results.value_grid import ValueGrid
@@ -11,15 +12,17 @@ class Result(ABC):
     """Attributes:
     price: Today's price.
     size: The space and time steps of the finest grid behind it; zeros for an exact limit.
+    names: Those of the other figures that it has.
     """
 
     price: float
+    names: Collection[str]
     size: tuple[int, int]
     tolerance = math.inf
 
     @abstractmethod
     def figure(self, name: str) -> float:
-        """A Greek, or another named number that this kind of result has."""
+        """One of its `names`."""
 
     @abstractmethod
     def error_of(self, name: str) -> float:

@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Protocol
@@ -21,7 +22,6 @@ from pde.results.result import Result
 from pde.results.titles import title_of
 from pde.results.value_grid import ValueGrid
 from pde.terms.option import Option
-from pde.terms.settings import Settings
 
 if TYPE_CHECKING:
     import pandas
@@ -34,24 +34,19 @@ PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit", "vo
 class Source(Protocol):
     """What was solved: the objects that were given, or a stored run that builds them when asked."""
 
-    def part(self, name: str) -> object:
-        """The `market`, the `option`, the `contract` or the `equation`."""
+    @property
+    def subject(self) -> object:
+        """The option, the instrument or the equation."""
+
+    @property
+    def market(self) -> Market: ...
+
+    @property
+    def spot(self) -> float:
+        """Known even if a stored market held a Python function, and so cannot be built."""
 
     def keys(self) -> parts.Keys:
         """The run that gives the solution again, with the defaults filled in."""
-
-
-class Given:
-    def __init__(self, settings: Settings, tolerance: float, **given: object) -> None:
-        self._settings, self._tolerance, self._given = settings, tolerance, given
-
-    def part(self, name: str) -> object:
-        return self._given[name]
-
-    def keys(self) -> parts.Keys:
-        solver = parts.describe_keys(self._settings)
-        solver = solver if self._settings.fixes_grid else {"tolerance": self._tolerance} | solver
-        return parts.describe_keys(self._given) | {"solver": solver}
 
 
 class BaseSolution(ABC):
@@ -75,6 +70,10 @@ class BaseSolution(ABC):
             greek = name.removesuffix("_error")
             self._figures[name] = self._result.figure(name) if greek == name else self._result.error_of(greek)
         return self._figures[name]
+
+    @property
+    def _title(self) -> str:
+        return title_of(self._source.keys())
 
     @property
     def error(self) -> float:
@@ -177,14 +176,24 @@ class Solution(BaseSolution):
         "elasticity": "% of price, per 1% of spot",
     }
 
+    def _figure(self, name: str) -> float:
+        if not name.startswith("elasticity") or name in self._result.names:
+            return super()._figure(name)
+        if not self.price:
+            return math.nan
+        if name == "elasticity":
+            return self.delta * self._source.spot / self.price
+        return (self._figure("delta_error") * self._source.spot + abs(self.elasticity) * self.error) / abs(
+            self.price
+        )
+
     @property
     def market(self) -> Market:
-        assert isinstance(market := self._source.part("market"), Market)
-        return market
+        return self._source.market
 
     @property
     def option(self) -> Option:
-        assert isinstance(option := self._source.part("option"), Option)
+        assert isinstance(option := self._source.subject, Option)
         return option
 
     @property
@@ -239,8 +248,7 @@ class Solution(BaseSolution):
 
     @property
     def _second_greeks(self) -> tuple[str, ...]:
-        market = self._source.keys()["market"]
-        return SECOND_GREEKS if isinstance(market, dict) and "second" in market and not self._payoff() else ()
+        return tuple(name for name in SECOND_GREEKS if name in self._result.names)
 
     def _second(self, name: str) -> float:
         return self._figure(name) if self._second_greeks else 0.0
@@ -285,7 +293,7 @@ class Solution(BaseSolution):
         """The spots at expiry at which the payoff crosses today's price."""
         if (payoff := self._payoff()) is None or self.option.barrier:
             raise InputError("break_even", "it needs a payoff of the final spot alone")
-        return crossings(payoff, self.price, self._spot / 1000, self._spot * 1000)
+        return crossings(payoff, self.price, self._source.spot / 1000, self._source.spot * 1000)
 
     @property
     def fit(self) -> Table | None:
@@ -314,7 +322,7 @@ class Solution(BaseSolution):
         order = ("value", "delta", "gamma").index(
             checks.choice("quantity", quantity, ("value", "delta", "gamma"))
         )
-        return self._read_grid(self._spot if spot is None else spot, years_of(time, self), order)
+        return self._read_grid(self._source.spot if spot is None else spot, years_of(time, self), order)
 
     def to_dict(self) -> dict[str, float]:
         """The price, every Greek, and their errors."""
@@ -343,32 +351,19 @@ class Solution(BaseSolution):
         if kind == "plane":
             if not (both := grid.plane):
                 raise InputError("kind", "a plane needs a model with two factors; choose another picture")
-            market = self._source.keys()["market"]
-            assert isinstance(market, dict)
-            second = market["volatility"]["v0"] if both.name == "variance" else market["second"]["spot"]
-            places, today = (both.time, both.second, both.spot), (self._spot, second)
+            places = both.time, both.second, both.spot
+            today = self._source.spot, self.market.dynamics(grid.time[-1]).second_factor
             return plane.draw(self._title, both.name, places, both.value, both.exercised, today, path)
         barrier = self.option.barrier if payoff else None
         priced = pictures.Priced(
             f"{self._title}\nPrice {self.price:.7g} ± {self.error:.1g}",
-            *(self._spot, self.price, self.delta, self.gamma),
+            *(self._source.spot, self.price, self.delta, self.gamma),
             *(grid.time, grid.spot, grid.value, grid.exercise_boundary),
             payoff,
             barrier.corridor if barrier else (),
             self.break_even if payoff and not barrier else None,
         )
         return pictures.draw(priced, path, kind)
-
-    @property
-    def _spot(self) -> float:
-        """Known even if the stored market held a Python function."""
-        market = self._source.keys()["market"]
-        assert isinstance(market, dict)
-        return float(market["spot"])
-
-    @property
-    def _title(self) -> str:
-        return title_of(self._source.keys())
 
     def _payoff(self) -> Payoff | None:
         try:

@@ -1,7 +1,7 @@
 """The solved grid, in money and years, and reading it anywhere."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -48,6 +48,25 @@ class Plane(NamedTuple):
             "full_value": self.value,
         }
         return found if self.exercised is None else found | {"exercised": self.exercised}
+
+
+class Rows(NamedTuple):
+    """What one march kept, in money, with time rising.
+
+    Attributes:
+        fresh: Whether each row is that of a date, and so does not go on smoothly from the row before.
+        floor: What exercise pays wherever it is allowed at any time, and elsewhere minus infinity.
+        boundary: Works out the exercise boundary in each row.
+        plane: Works out the values over a second factor too.
+    """
+
+    time: Array
+    spot: Array
+    value: Array
+    fresh: Array
+    floor: Array | None = None
+    boundary: Callable[[], Array | None] = lambda: None
+    plane: Callable[[], Plane | None] = lambda: None
 
 
 def _resampled(nodes: Array, values: Array, wanted: Array) -> Array:

@@ -1,38 +1,17 @@
 """A price on grids, with its error."""
 
 import math
-from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-
-import numpy as np
 
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.engine.kernels.reading import VALUE
-from pde.engine.ladder import Outcome, climb
 from pde.results.result import Result
-from pde.solver.problem import GridProblem
-from pde.terms.settings import FINEST_TOLERANCE, Settings, check_size
+from pde.solver.problem import Solved
+from pde.terms.settings import FINEST_TOLERANCE, Settings
 
-QUICK_WORK = 60_000
-
-
-def first_level(problem: GridProblem) -> int:
-    """On small grids Python sets the pace, so a single solve may as well start finer."""
-    last = int(problem.convergence["last_level"][0])
-    if last < 2:
-        check_size(*problem.level(2).size)
-    quick = problem.quick_work * problem.most_work / GridProblem.most_work
-    return next(
-        (level for level in (2, 1) if level + 2 <= last and problem.level(level + 2).work <= quick), 0
-    )
-
-
-def solved(problem: GridProblem, tolerance: float) -> Outcome:
-    """Under error control; or on a given grid, which then stands for every level."""
-    if not problem.settings.fixes_grid:
-        return climb(problem, np.array([tolerance]), first_level(problem))
-    grids = problem.read(np.zeros(3, dtype=np.int64), np.zeros(3, dtype=np.int64))
-    return Outcome(grids[None], np.array([99]), np.array([np.nan]))
+MOST_REFERENCE_WORK = 1_200_000
+"""Space steps times time steps. A reference that took more is not solved a second time, more accurately."""
 
 
 def within_bounds(price: float, error: float, least: float, most: float) -> float:
@@ -42,51 +21,50 @@ def within_bounds(price: float, error: float, least: float, most: float) -> floa
 
 
 class Marched(Result):
-    """Any method but the calibrated one is measured against it, which also exposes bad boundaries."""
+    """A price from grids. Any method but the calibrated one is measured against that, which also exposes bad
+    boundaries.
+    """
 
     def __init__(
         self,
+        solved: Solved,
         settings: Settings,
         tolerance: float,
         scale: float,
-        outcome: Outcome,
-        bounds: tuple[float, float],
+        by_default: Callable[[Settings], Result],
     ) -> None:
-        """`scale` is the spot or the notional, and `bounds` are the least and the most that
-        the price can be.
-        """
-        self.settings, self.tolerance, self.scale, self.outcome = settings, tolerance, scale, outcome
-        self.price = found = float(outcome.best().item(VALUE))
+        """`scale` is the spot or the notional. `by_default` solves the same problem under other settings."""
+        self.outcome, self.size, bounds = solved
+        self.level = int(self.outcome.levels[0])
+        self.settings = settings
+        self.tolerance = tolerance
+        self.scale = scale
+        self._by_default = by_default
+        self.price = found = float(self.outcome.best().item(VALUE))
         if settings.is_standard:
-            self.price = within_bounds(found, min(float(outcome.error[0]), 100 * tolerance), *bounds)
+            self.price = within_bounds(found, min(float(self.outcome.error[0]), 100 * tolerance), *bounds)
             if math.isnan(self.price):
                 allowed = f"outside the {bounds[0]:.6g} to {bounds[1]:.6g} that no arbitrage allows"
-                raise InputError(
-                    "solver",
-                    f"no grid within the limits resolves this: the finest gives {found:.6g}, {allowed}",
-                )
+                finest = f"the finest gives {found:.6g}, {allowed}"
+                raise InputError("solver", f"no grid within the limits resolves this: {finest}")
         elif not settings.allow_unstable:
             if not math.isfinite(found):
                 raise InputError("solver", "these settings give no finite price; go back toward the defaults")
-            if math.isnan(within_bounds(found, tolerance, *bounds)):
+            if math.isnan(held := within_bounds(found, tolerance, *bounds)):
                 warn(
                     f"these solver settings give {found:.6g}, which is an arbitrage; refine them",
                     AccuracyWarning,
                 )
             elif not settings.fixes_grid:
-                self.price = within_bounds(found, tolerance, *bounds)
-
-    @abstractmethod
-    def by_default(self, tolerance: float) -> Result:
-        """The same problem under the default settings."""
+                self.price = held
 
     @cached_property
     def _reference(self) -> Result:
         tolerance = self.tolerance / 4
         for _ in range(2):
-            reference = self.by_default(max(tolerance, FINEST_TOLERANCE * self.scale))
+            reference = self._by_default(Settings(max(tolerance, FINEST_TOLERANCE * self.scale)))
             error = reference.error_of("price")
-            if error <= self._distance(reference) / 2 or math.prod(reference.size) > 20 * QUICK_WORK:
+            if error <= self._distance(reference) / 2 or math.prod(reference.size) > MOST_REFERENCE_WORK:
                 break
             tolerance = error / 20
         return reference

@@ -1,4 +1,4 @@
-"""What error control and the Greeks need of a problem, and how a lone problem sizes its grids."""
+"""A contract on a model's meshes, as error control and the Greeks see it."""
 
 import math
 from abc import abstractmethod
@@ -8,17 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids import Concentrated, Even, Extent, Graded, Grid, TimeGrid, Uniform
 from pde.base.arrays import Array
-from pde.base.errors import InputError
-from pde.engine.kernels.estimate import last_level
-from pde.engine.kernels.march import NO_FLOOR, PROJECTION
-from pde.engine.ladder import MOST_WORK, Problem
-from pde.engine.plane import scheme_for
-from pde.engine.schemes import BDF2, TRBDF2, Automatic, Scheme
+from pde.contracts.contract import Contract
+from pde.contracts.schedule import Schedule
+from pde.engine.ladder import MOST_WORK, Outcome, Problem, climb
 from pde.engine.stepping import Resolution, Stepping
-from pde.results.value_grid import Plane
-from pde.terms.settings import Settings, check_size
+from pde.models.mesh import Mesh
+from pde.models.model import Model
+from pde.models.plan import Plan
+from pde.models.stock import StockModel
+from pde.results.value_grid import Rows
+from pde.solver.conditions import Compiled, compiled_conditions
+from pde.solver.levels import Levels
+from pde.solver.recording import Record
+from pde.solver.rollback import Rollback
+from pde.terms.settings import Settings
+
+GIVEN_GRID_MARGIN = 100
+"""A given grid may be so many times more accurate than the tolerance, and its ends must not spoil that."""
+WIDEST_SHIFT = 0.2
+"""Of the volatility, as a share of itself, for any Greek."""
 
 
 class Scales(NamedTuple):
@@ -61,169 +70,129 @@ class Sensitive(Problem):
         return None
 
 
-class Rows(NamedTuple):
-    """What one march kept, in money, with time rising.
-
-    Attributes:
-        fresh: Whether each row is that of a date, and so does not go on smoothly from the row before.
-        floor: What exercise pays wherever it is allowed at any time, and elsewhere minus infinity.
-        boundary: Works out the exercise boundary in each row.
-        plane: Works out the values over a second factor too.
+class Solved(NamedTuple):
+    """Attributes:
+    size: The space and time steps of the finest grid.
+    bounds: The least and the most that the price can be.
     """
 
-    time: Array
-    spot: Array
-    value: Array
-    fresh: Array
-    floor: Array | None = None
-    boundary: Callable[[], Array | None] = lambda: None
-    plane: Callable[[], Plane | None] = lambda: None
+    outcome: Outcome
+    size: tuple[int, int]
+    bounds: tuple[float, float]
 
 
-class GridProblem(Problem):
-    """One problem that Python assembles for each grid, and so with any scheme, grid and boundaries.
-
-    Its spans, and the time steps that a `Resolution` gives them, are in the order of the march.
-    """
-
-    most_work = MOST_WORK
-    marches_backward = True
-    dimensions = 1
-    quick_work = 60_000
-    """Below so many space steps times time steps, Python sets the pace."""
+class GridProblem(Sensitive):
+    """It can be solved on any of its `levels`, with any scheme, grid and boundaries."""
 
     def __init__(
         self,
+        contract: Contract,
+        model: Model,
         settings: Settings,
-        model: Array,
-        time_steps: Array,
-        lengths: Array,
-        method: int = NO_FLOOR,
-        restarts: bool = False,
+        tolerance: float,
+        plan: Plan | None = None,
+        levels: Levels | None = None,
     ) -> None:
-        """`model` is a `CONVERGENCE` record, and `time_steps` are the coarsest grid's at second order."""
-        self.settings, self.method, self.restarts = settings, method, restarts
-        self._scheme = scheme_for(settings.scheme, self.dimensions)
-        self._model, self._time_steps, self._lengths = model, time_steps, lengths
+        """With another problem's `plan` it has that one's nodes, and with its `levels` as many of them."""
+        self.contract = contract
+        self.model = model
+        self.settings = settings
+        self.tolerance = tolerance
+        self.timeline = model.timeline(contract.dates)
+        self.schedule = Schedule(contract, self.timeline)
+        if plan:
+            self.plan = model.adopt(plan, self.timeline)
+        else:
+            allowed = tolerance / (GIVEN_GRID_MARGIN if settings.fixes_grid else 1)
+            self.plan = model.plan(self.timeline, self.schedule.requirements(), settings, allowed)
+        self.levels = levels or Levels(self.plan, settings, model.dimensions, self._stiffness)
+        self.most_work = self.levels.most_work
         self.is_explicit = bool(settings.scheme.explicitness)
-        self._read: dict[Resolution, Array] = {}
+        self._readings: dict[Resolution, Array] = {}
+        self._compiled: Compiled | None = None
 
-    @abstractmethod
-    def solve(self, resolution: Resolution) -> Array:
-        """March on this grid, and return the readings."""
+    @property
+    def convergence(self) -> Array:  # type: ignore[override]
+        return self.levels.convergence
 
-    @abstractmethod
-    def rows(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rows:
-        """March on this grid, keeping the first row and the stages that `keep` marks."""
+    def mesh(self, resolution: Resolution) -> Mesh:
+        return self.model.mesh(
+            self.timeline, self.plan, self.levels.stepping(resolution), resolution, self.settings
+        )
 
-    @abstractmethod
-    def stiffness(self, resolution: Resolution) -> Array:
-        """The operator's largest diagonal in each span, which bounds an explicit step."""
+    def _stiffness(self, resolution: Resolution) -> Array:
+        return self.mesh(resolution).stiffness()
 
-    def columns(self, resolution: Resolution) -> int:
-        """How many levels of a second factor this grid has."""
-        return 1
-
-    def for_storing(self) -> "GridProblem":
-        """The same problem on grids that serve every spot and time, and not only today's price."""
-        return self
+    def _read(self, resolution: Resolution) -> Array:
+        if resolution not in self._readings:
+            with np.errstate(all="ignore"):  # an unstable grid may overflow; the caller checks the result
+                mesh = self.mesh(resolution)
+                self._compiled = self._compiled or compiled_conditions(self.schedule, mesh)
+                rollback = Rollback(self.schedule, mesh, self._compiled)
+                self._readings[resolution] = rollback.read_today(resolution.refinement)
+        return self._readings[resolution]
 
     def read(self, lanes: Array, levels: Array) -> Array:
-        for resolution in (resolutions := [self.level(level) for level in levels.tolist()]):
-            if resolution not in self._read:
-                with np.errstate(all="ignore"):  # an unstable grid may overflow; the caller checks the result
-                    self._read[resolution] = self.solve(resolution)
-        return np.array([self._read[resolution] for resolution in resolutions])
+        return np.array([self._read(self.levels[level]) for level in levels.tolist()])
 
-    @cached_property
-    def convergence(self) -> Array:  # type: ignore[override]
-        model, first = self._model.copy(), self.ladder(0)
-        model["time_steps"], model["time_growth"] = first.size[1], self._time_growth
-        model["last_level"] = last_level(*first.size, self._time_growth, float(self.most_work))
-        return model
+    def solved(self) -> Solved:
+        """Under error control; or on a given grid, which then stands for every level."""
+        if self.settings.fixes_grid:
+            grids = np.tile(self._read(self.levels[0]), (1, 3, 1))
+            outcome = Outcome(grids, self.convergence["last_level"].copy(), np.array([np.nan]))
+        else:
+            outcome = climb(self, np.array([self.tolerance]), self.levels.first)
+        return Solved(outcome, self.levels[int(outcome.levels[0])].size, self.contract.bounds(self.timeline))
 
-    @property
-    def _time_growth(self) -> int:
-        """A floor that is met after the solve, as it is in two dimensions too, is first order in time."""
-        split = self.method == PROJECTION or (self.dimensions == 2 and self.method != NO_FLOOR)
-        return 4 if self._scheme.order < 2 or split else 2
+    def recorded(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rollback:
+        """Marched on this grid, with a record of every date and of the stages that `keep` marks."""
+        with np.errstate(all="ignore"):
+            mesh = self.mesh(resolution)
+            return Rollback(self.schedule, mesh, kept=keep(mesh.stepping))
 
-    def level(self, level: int) -> Resolution:
-        """With a grid given in the settings, every level is that grid."""
-        return self.given_grid if self.settings.fixes_grid else self.ladder(level)
+    def rows(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rows:
+        with np.errstate(all="ignore"):
+            return Record(self.recorded(resolution, keep)).rows()
 
-    def ladder(self, level: int) -> Resolution:
-        steps = self._base_time_steps * self._time_growth**level
-        return Resolution(int(self._model["space_steps"][0]), 2**level, tuple(steps.tolist()))
+    def for_storing(self) -> "GridProblem":
+        if self.settings.fixes_grid and self.model.dimensions == 1:
+            return self
+        model, plan = self.model.for_storing(self.plan, self.timeline, self.schedule.requirements())
+        return GridProblem(self.contract, model, self.settings, self.tolerance, plan)
 
-    @cached_property
-    def _base_time_steps(self) -> Array:
-        if not self.settings.scheme.explicitness:
-            return self._time_steps
-        stable = self._stable_steps(int(self._model["space_steps"][0]), 8)
-        return np.maximum(self._time_steps, np.ceil(1.1 * stable / 64).astype(int))
+    # For the Greeks
 
-    def _stable_steps(self, space_steps: int, refinement: int = 1) -> Array:
-        """The fewest steps in each span with which the scheme is stable."""
-        spans = len(self._lengths)
-        if not (explicitness := self.settings.scheme.explicitness):
-            return np.ones(spans, dtype=int)
-        stiffness = self.stiffness(Resolution(space_steps, refinement, (8 if spans < 100 else 1,) * spans))
-        longest = np.diff(self.time_stepping[1].fractions(10_000)).max() * 10_000 * 1.0002
-        return np.clip(np.ceil(explicitness * longest * self._lengths * stiffness), 1, 1e15).astype(int)
+    def under(self, model: Model) -> "GridProblem":
+        """The same contract under a slightly different model, on the same nodes."""
+        return GridProblem(self.contract, model, self.settings, self.tolerance, self.plan, self.levels)
 
-    @cached_property
-    def given_grid(self) -> Resolution:
-        """The grid that the settings ask for; a count that they leave out is chosen to suit the other."""
-        space, time, scheme = self.settings.space_steps, self.settings.time_steps, self.settings.scheme
-        base, spans = self.ladder(0).size, len(self._lengths)
-        if space is None:
-            ratio = ((time or 1) / base[1]) ** (0.5 if scheme.explicitness else 1.0)
-            space = min(max(2 * math.floor(base[0] * ratio / 2), 8), 4000)
-        least = self._stable_steps(space)
-        if time is None:
-            time = max(
-                int(least.sum()) if scheme.explicitness else math.ceil(space * base[1] / base[0]), spans
-            )
-        check_size(space, time)
-        if time < spans:
-            raise InputError("time_steps", f"{time} cannot land on every date; give {spans} or more")
-        if time < least.sum():
-            if not self.settings.allow_unstable:
-                raise InputError(
-                    "time_steps",
-                    f"{time} is unstable for this scheme on {space} space steps; give "
-                    f"time_steps={least.sum()} "
-                    "or more, or leave it out, or set allow_unstable to watch it blow up",
-                )
-            least = np.ones_like(least)
-        weights = self._time_steps if scheme.order > 1 else self._lengths
-        spare = np.round(np.cumsum(weights) / weights.sum() * (time - least.sum())).astype(int)
-        return Resolution(space, 1, tuple((least + np.diff(spare, prepend=0)).tolist()))
+    def restruck(self, contract: Contract, model: Model) -> "GridProblem":
+        """With its strikes a little moved, on the same nodes but for any that follow a strike."""
+        plan = None if self.plan.anchors and model is self.model else self.plan
+        return GridProblem(contract, model, self.settings, self.tolerance, plan, self.levels)
 
     @property
-    def time_stepping(self) -> tuple[Scheme, TimeGrid]:
-        scheme = self._scheme
-        scheme = TRBDF2() if self.restarts and isinstance(scheme, Automatic) else scheme
-        graded = isinstance(scheme, BDF2) or (
-            self.method != NO_FLOOR and not scheme.explicitness and self.dimensions == 1
-        )
-        return scheme, self.settings.time_grid or (Graded() if graded else Even())
+    def stock(self) -> StockModel:
+        assert isinstance(self.model, StockModel)
+        return self.model
 
-    def stepping(self, resolution: Resolution) -> Stepping:
-        return Stepping(*self.time_stepping, resolution.time_steps, self.method != NO_FLOOR)
+    def shifted(self, volatility: Array, rate: Array) -> "GridProblem":
+        return self.under(self.stock.shifted(float(volatility[0]), float(rate[0])))
 
-    def nodes(self, extent: Extent, resolution: Resolution, usual: Grid | None = None) -> Array:
-        """An explicit step is bound by the smallest cell, so it gains nothing from a dense region."""
-        grid = self.settings.grid or (
-            Uniform() if self.settings.scheme.explicitness else usual or Concentrated()
+    def refitted(self, move: Array) -> "GridProblem | None":
+        model = self.stock.refitted(float(move[0]))
+        return self.under(model) if model else None
+
+    @cached_property
+    def scales(self) -> Scales:
+        timeline, model, payoff = self.timeline, self.stock, self.contract.payoff
+        deviation = model.deviation(timeline)
+        may_fall = model.may_fall(WIDEST_SHIFT * deviation / math.sqrt(model.horizon))
+        decays = (
+            payoff is not None and model.is_steady and any(floor.start == 0 for floor in self.contract.floors)
         )
-        try:
-            x = np.array(
-                grid.nodes(extent, resolution.space_steps, resolution.refinement), dtype=float
-            ).ravel()
-        except ValueError as error:
-            raise InputError("space_steps", f"{error}; give more") from error
-        if self.settings.grid and (len(x) != resolution.size[0] + 1 or not (np.diff(x) > 0).all()):
-            raise InputError("grid", f"it must give {resolution.size[0] + 1} rising nodes")
-        return x
+        deltas = [-math.inf, math.inf]
+        if payoff and payoff.requirements.sign and model.dynamics.is_lognormal and not timeline.cash.any():
+            deltas = sorted((0.0, payoff.requirements.sign * timeline.dearest_share))
+        numbers = (timeline.spot, deviation, model.horizon, may_fall, decays, *deltas)
+        return Scales(*(np.array([number]) for number in numbers))

@@ -1,129 +1,204 @@
-"""From the rows that a stock contract's march kept to rows in money, with their exercise boundary."""
+"""From the record of a rollback to rows in money, with their exercise boundary.
+
+On a date, the row is the one just after its dividend, once the date's events have happened.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.contracts.choices import Compound
-from pde.contracts.option import Choice, Exercised
-from pde.contracts.profile import finite
+from pde.contracts.payments import Payment
 from pde.engine.kernels.march import SWEEPS
-from pde.models.jumps import JumpMesh
-from pde.results.value_grid import Plane, plane_of
+from pde.engine.sampling import Branches
+from pde.results.value_grid import Plane, Rows, plane_of
 from pde.solver import exercise_boundary as edges
-from pde.solver.problem import Rows
 from pde.solver.rollback import Rollback
-from pde.terms.calendar import SAME_TIME
+from pde.trades.requirements import LOWER
+
+ON_THE_WALL, EXERCISED = 1e-12, 1e-11
+"""A spot within this share of a wall is on it, and a value within this share of the spot of a payoff is
+exercised."""
 
 
-def _in_money(march: Rollback, stages: Array, spots: Array) -> Array:
-    """By time, column and node.
+class Record:
+    """Time rises along the rows, and the last row is the expiry's.
 
-    On a date, the row is the one just after its dividend, once the holder has chosen.
+    Attributes:
+        dated: The border of each row that is on a date, by row.
+        values: By row, by column and by node, in money.
     """
-    mesh, timeline, contract = march.mesh, march.timeline, march.contract
-    paid, _ = contract.at_expiry(timeline, march.medians)
-    last = np.broadcast_to(finite(paid, spots[-1]), (1, *march.values.shape))
-    values = np.concatenate((march.history[::-1] / mesh.discount[stages, None, None], last))
-    schedule = contract.schedule(timeline).after
-    for row in np.flatnonzero(np.isin(stages + 1, mesh.stepping.starts)):
-        border = int(mesh.span[stages[row]])
-        for condition in schedule.get(border, ()):
-            if isinstance(condition, Exercised):
-                paid_now = contract.shape.payoff(spots[row])
-                march.choices[border] = (
-                    spots[row],
-                    np.where(paid_now != 0, mesh.today(values[row]) - paid_now, 0.0),
-                )
-                np.maximum(values[row], paid_now, out=values[row])
-            elif isinstance(condition, Choice):
-                march.values[:] = values[row] * mesh.discount_at(border)
-                values[row] = np.max(condition.alternatives(march.day(border)), axis=0) / mesh.discount_at(
-                    border
-                )
-    return values
 
+    def __init__(self, rollback: Rollback) -> None:
+        self._rollback = rollback
+        self._mesh = mesh = rollback.mesh
+        self._own = rollback.states[0]
+        self._events = rollback.schedule.events
+        self._stages = stages = np.flatnonzero(rollback.kept)[::-1]
+        last = mesh.timeline.spans
+        ends_a_span = np.flatnonzero(np.isin(stages + 1, mesh.stepping.starts)).tolist()
+        self.dated = {row: int(mesh.span[stages[row]]) for row in ends_a_span} | {len(stages): last}
+        self.time = np.append(mesh.times()[stages], 0.0)
+        self.time[list(self.dated)] = np.array(mesh.timeline.times)[list(self.dated.values())]
+        self._points = mesh.points_at(stages), mesh.points_on(last, mesh.spots_at(last))
+        self.spots = self._by_row(*(points.spot for points in self._points))[:, 0]
+        self._discount = self._by_row(*(np.asarray(points.discount) for points in self._points))
+        self.values = rollback.schedule.contract.shown(self.time, self._after_events() / self._discount)
 
-def rows_of(march: Rollback, other: Rollback | None, second_axis: str) -> Rows:
-    """`other` is the contract that this one becomes, with the same stages kept."""
-    mesh, timeline, contract = march.mesh, march.timeline, march.contract
-    stages = np.flatnonzero(march.kept)[::-1]
-    time = np.append(mesh.times()[stages], timeline.times[-1])
-    on_date = np.isin(stages + 1, mesh.stepping.starts)
-    time[:-1][on_date] = np.array(timeline.times)[mesh.span[stages[on_date]]]
-    spots = np.vstack((mesh.spots(stages), mesh.spots_at(timeline.spans)))
-    own = _in_money(march, stages, spots)
-    others = _in_money(other, stages, spots) if other else own
-    columns = [contract.shown(timeline, time, spots, own[:, k], others[:, k]) for k in range(mesh.columns)]
-    values = np.stack(columns, axis=1)
-    fresh = np.append(on_date & np.isin(mesh.span[stages], list(march.crossings)), timeline.pays[-1])
-    floor = None
-    if march.floored_from < timeline.spans:
-        floor = np.minimum(np.vstack((march.floor(stages), mesh.today(values[-1]))), mesh.today(values))
-    # A grid that the user gave may go on past a wall, and a compound option ends on its date.
-    nodes = (
-        slice(None)
-        if other
-        else march.live
-        if (np.isnan(own).any(axis=(0, 1)) == np.isnan(own).all(axis=(0, 1))).all()
-        else slice(None)
-    )
-    rows = time < (contract.date + SAME_TIME if isinstance(contract, Compound) else np.inf)
-    exercisable = (contract.exercise.is_early or floor is not None) and not isinstance(contract, Compound)
-    today = mesh.today(values)
-
-    def boundary() -> Array | None:
-        return (
-            _boundary(march, stages, on_date, spots[:, nodes], today[:, nodes], nodes)
-            if exercisable
-            else None
+    def _by_row(self, at_stages: Array, at_expiry: Array) -> Array:
+        shape = np.broadcast_shapes(at_stages.shape[1:], at_expiry.shape)
+        return np.concatenate(
+            (np.broadcast_to(at_stages, (len(at_stages), *shape)), np.broadcast_to(at_expiry, (1, *shape)))
         )
 
-    def plane() -> Plane | None:
-        if not second_axis:
+    def _after_events(self) -> Array:
+        """By state, in the mesh's units. A wall's own node keeps the limit from the living side."""
+        rollback = self._rollback
+        self._held = np.array(
+            [
+                np.concatenate((np.zeros((1, *state.values.shape)), *state.history))[::-1]
+                for state in rollback.states
+            ]
+        )
+        values = self._held.copy()
+        for row, border in self.dated.items():
+            events = [dated for dated in self._events.get(border, ()) if not dated.before_dividend]
+            for state in {dated.state for dated in events}:
+                function, spots = self._mesh.piecewise(
+                    rollback.date(events, border, state, self._held[:, row])
+                )
+                values[state, row] = function(Branches(spots, on_nodes=True))
+        for wall in rollback.schedule.contract.walls:
+            past = wall.is_past(self.spots * (1 + (ON_THE_WALL if wall.side == LOWER else -ON_THE_WALL)))
+            hit = wall.amount * self._discount if wall.becomes is None else values[wall.becomes]
+            np.copyto(values[wall.state], hit, where=past[:, None] & (not wall.slope))
+        return values
+
+    @cached_property
+    def _nodes(self) -> slice:
+        """A grid that the user gave may go on past a wall."""
+        lives = [self._own.live(span) for span in range(self._mesh.timeline.spans)]
+        is_fixed = (
+            len(self._rollback.states) == 1 and self._own.walls and all(live == lives[0] for live in lives)
+        )
+        return lives[0] if is_fixed else self._mesh.stored
+
+    @cached_property
+    def _exercise_dates(self) -> dict[int, dict[bool, Payment]]:
+        """What may be taken on each border, by whether that is before the dividend."""
+        return {
+            border: offered
+            for border, events in self._events.items()
+            if (
+                offered := {
+                    one.before_dividend: one.event.exercises
+                    for one in events
+                    if one.event.exercises and not one.state
+                }
+            )
+        }
+
+    @cached_property
+    def _payment(self) -> Payment | None:
+        """What early exercise pays, if the contract has it and lasts to the last row."""
+        offered = [payment for on_a_date in self._exercise_dates.values() for payment in on_a_date.values()]
+        offered += [self._own.floor.payment] if self._own.floor else []
+        return offered[0] if offered and len(self.values) == len(self.time) else None
+
+    @cached_property
+    def _paid(self) -> Array:
+        assert self._payment
+        return self._by_row(*(self._payment.amount(points) for points in self._points))
+
+    def _today(self, values: Array) -> Array:
+        return self._mesh.today(np.broadcast_to(values, (len(values), *self.values.shape[1:])))[
+            :, self._nodes
+        ]
+
+    @cached_property
+    def _floor(self) -> Array | None:
+        """At each stage; minus infinity where there is none."""
+        if self._own.floored_from == self._mesh.timeline.spans:
             return None
-        paid, kept = np.array(contract.shape.payoff(spots[rows, nodes]))[:, None], values[rows][:, :, nodes]
-        allowed = (time >= timeline.times[march.floored_from]) | np.isin(
-            time, [timeline.times[border] for border in contract.exercise.borders(timeline)]
+        allowed = self._mesh.span[self._stages, None] >= self._own.floored_from
+        return np.where(allowed, self._today(self._own.exercise_values(self._stages)), -np.inf)
+
+    def rows(self) -> Rows:
+        values, timeline = self._today(self.values), self._mesh.timeline
+        count = len(values)
+        floor = (
+            None if self._floor is None else np.minimum(np.vstack((self._floor, values[-1]))[:count], values)
         )
-        exercised = (
-            allowed[rows, None, None] & (paid > 0) & (kept <= paid + 1e-11 * timeline.spot)
-            if exercisable
-            else None
+        fresh = np.zeros(len(self.time), dtype=bool)
+        for row, border in self.dated.items():
+            fresh[row] = timeline.pays[border] or (border in self._events and border < timeline.spans)
+        rows = Rows(
+            self.time[:count],
+            self.spots[:count, self._nodes],
+            values,
+            fresh[:count],
+            floor,
+            self._boundary,
+            self._plane,
         )
+        return self._mesh.presented(rows, self._stages)
+
+    def _plane(self) -> Plane | None:
+        mesh, count = self._mesh, len(self.values)
+        if not mesh.second_axis:
+            return None
+        shown, exercised = np.s_[:count, mesh.stored, self._nodes], None
+        if self._payment:
+            allowed = self.time >= mesh.timeline.times[self._own.floored_from]
+            allowed[
+                [row for row, border in self.dated.items() if False in self._exercise_dates.get(border, ())]
+            ] = True
+            is_taken = (self._paid > 0) & (self.values <= self._paid + EXERCISED * mesh.timeline.spot)
+            exercised = (allowed[:, None, None] & is_taken)[shown]
+        time = self.time[:count]
+        seconds = mesh.second_factor(time)[:, mesh.stored]
         return plane_of(
-            second_axis, time[rows], spots[rows, nodes], np.tile(mesh.second, (len(kept), 1)), kept, exercised
+            mesh.second_axis, time, self.spots[:count, self._nodes], seconds, self.values[shown], exercised
         )
 
-    return Rows(
-        time[rows],
-        spots[rows, nodes],
-        today[rows, nodes],
-        fresh[rows],
-        None if floor is None else floor[rows, nodes],
-        boundary,
-        plane,
-    )
+    def _boundary(self) -> Array | None:
+        if not (self._payment and self._mesh.has_exercise_boundary):
+            return None
+        spots, values, paid = self.spots[:, self._nodes], self._today(self.values), self._today(self._paid)
+        is_plain = not self._own.floor or self._own.floor.renews is None
+        crossings = [
+            self._on_a_date(row) or self._at_any_time(row, spots[row], values[row], paid[row] > 0, is_plain)
+            for row in range(len(self._stages))
+        ]
+        return edges.columns([*crossings, edges.on_a_date(spots[-1], -paid[-1]) if is_plain else []])
 
+    def _on_a_date(self, row: int) -> edges.Crossings:
+        mesh, border = self._mesh, self.dated.get(row, -1)
+        if not (offered := self._exercise_dates.get(border)) or not (
+            False in offered or mesh.timeline.pays[border]
+        ):
+            return []
+        before = False not in offered
+        points = mesh.points_on(border, mesh.spots_at(border, before)[self._nodes])
+        held = self._rollback.before_events[border] if before else self._held[0, row]
+        value, paid = mesh.today(held)[self._nodes] / points.discount, offered[before].amount(points)
+        return edges.on_a_date(points.spot, np.where(paid != 0, value - paid, np.abs(value) * before))
 
-def _boundary(
-    march: Rollback, stages: Array, on_date: Array, spots: Array, values: Array, nodes: slice
-) -> Array:
-    timeline, shape, own = march.timeline, march.contract.shape, march.contract.exercise.is_early
-    floors, crossings = march.floor(stages)[:, nodes], []
-    for row, span in enumerate(march.mesh.span[stages]):
-        found: edges.Crossings = []
-        if span >= march.floored_from:
-            paid, rate = floors[row], timeline.rate[span]
-            worthwhile = shape.payoff(spots[row]) > 0
-            if own and not isinstance(march.mesh, JumpMesh):
-                losing = edges.loses_by_waiting(
-                    spots[row], paid, rate, rate - timeline.dividend_yield[span], timeline.variance[span]
-                )
-                worthwhile = losing | (worthwhile & bool(timeline.escrow[span]))
-            found = edges.at_any_time(spots[row], values[row], paid, worthwhile)
-            if march.mesh.plan.method in SWEEPS:  # one region, whatever ties leave gaps in it
-                found = found[-1:] if shape.needs.sign < 0 else found[:1]
-        if on_date[row] and span in march.choices:
-            found = edges.on_a_date(*march.choices[span]) or found
-        crossings.append(found)
-    return edges.columns([*crossings, edges.on_a_date(spots[-1], -shape.payoff(spots[-1])) if own else []])
+    def _at_any_time(
+        self, row: int, spots: Array, values: Array, pays: Array, is_plain: bool
+    ) -> edges.Crossings:
+        mesh, timeline = self._mesh, self._mesh.timeline
+        span = mesh.span[self._stages[row]]
+        if self._floor is None or span < self._own.floored_from:
+            return []
+        if is_plain and mesh.columns == 1 and not mesh.sees_past_walls:
+            rate, carry = timeline.rate[span], timeline.rate[span] - timeline.dividend_yield[span]
+            losing = edges.loses_by_waiting(spots, self._floor[row], rate, carry, timeline.variance[span])
+            pays = losing | (pays & bool(timeline.escrow[span]))
+        found = edges.at_any_time(spots, values, self._floor[row], pays)
+        if mesh.plan.method not in SWEEPS:
+            return found
+        assert self._payment
+        return (
+            found[-1:] if self._payment.requirements.sign < 0 else found[:1]
+        )  # one region, whatever gaps ties leave

@@ -1,15 +1,16 @@
-"""Solving a whole grid, with an error control of its own."""
+"""Solving a whole grid, with an error control of its own.
 
-import dataclasses
+The values on two levels are extrapolated at the nodes and times that they share. The distance between two
+such grids is the estimate.
+"""
 
 import numpy as np
 
 from pde.base.errors import InputError
 from pde.engine.kernels.interpolation import interpolate
-from pde.engine.stepping import Resolution
 from pde.files.stored import MOST_STORED
-from pde.results.value_grid import ValueGrid
-from pde.solver.problem import GridProblem, Rows
+from pde.results.value_grid import Rows, ValueGrid
+from pde.solver.problem import GridProblem
 
 USUALLY_STORED = 4_000_000
 MOST_VALUES = 1_500_000
@@ -18,30 +19,23 @@ LAST_DAY = 1 / 365
 SAMPLED_ROWS = 80
 
 
-def _slices(problem: GridProblem, resolution: Resolution) -> int:
-    nodes, steps = (count + 1 for count in resolution.size)
-    nodes *= problem.columns(resolution) * (
-        1 if problem.dimensions == 1 or problem.settings.fixes_grid else 3
-    )
-    slices = min(problem.settings.time_slices or max(USUALLY_STORED // nodes, 3), steps)
-    if slices * nodes > MOST_STORED:
-        raise InputError(
-            "time_slices", f"{slices:,} rows are too many to hold; give {MOST_STORED // nodes:,} or fewer"
-        )
-    return slices
-
-
-def _rows(problem: GridProblem, level: int, kept_level: int) -> Rows:
-    """One level's rows at the times of another's."""
-    resolution, kept = problem.level(level), problem.level(kept_level)
-    slices, every = _slices(problem, kept), resolution.size[1] // kept.size[1]
-    with np.errstate(all="ignore"):
-        return problem.rows(resolution, lambda stepping: stepping.evenly_kept(slices, every))
+def _rows(problem: GridProblem, level: int, kept_level: int, slices: int | None) -> Rows:
+    """One level's rows at the times of another's: so many `slices`, or by default all that fit."""
+    resolution, kept = problem.levels[level], problem.levels[kept_level]
+    nodes = (kept.size[0] + 1) * problem.model.columns(problem.plan, kept)
+    if problem.model.dimensions == 2 and not problem.settings.fixes_grid:
+        nodes *= 3  # the next level's are held too
+    count = min(slices or max(USUALLY_STORED // nodes, 3), kept.size[1] + 1)
+    if count * nodes > MOST_STORED:
+        fault = f"{count:,} rows are too many to hold; give {MOST_STORED // nodes:,} or fewer"
+        raise InputError("time_slices", fault)
+    every = resolution.size[1] // kept.size[1]
+    return problem.rows(resolution, lambda stepping: stepping.evenly_kept(count, every))
 
 
 def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
     """On a level's nodes and times, from it and the next."""
-    coarse, fine = _rows(problem, level, level), _rows(problem, level + 1, level)
+    coarse, fine = _rows(problem, level, level, None), _rows(problem, level + 1, level, None)
     shared = np.s_[:, ::2]
     values = fine.value[shared]
     # A user's own grids need not nest.
@@ -89,12 +83,13 @@ def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
 
 def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
     """From one level and the next, on the nodes of the finer; or a given grid's own values."""
-    coarse = _rows(problem, level, level)
+    slices = problem.settings.time_slices
+    coarse = _rows(problem, level, level, slices)
     if problem.settings.fixes_grid:
         return ValueGrid(
             coarse.time, coarse.spot, coarse.value, coarse.boundary(), coarse.fresh, plane=coarse.plane()
         )
-    fine = _rows(problem, level + 1, level)
+    fine = _rows(problem, level + 1, level, slices)
     if len(fine.time) != len(coarse.time) or not np.allclose(fine.time, coarse.time):  # the times do not nest
         return ValueGrid(fine.time, fine.spot, fine.value, fine.boundary(), fine.fresh)
     rough = [
@@ -102,7 +97,7 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
         for rows in zip(coarse.spot, coarse.value, fine.spot, strict=True)
     ]
     values = fine.value + (fine.value - rough) / 3
-    exact = -1 if problem.marches_backward else 0  # the row that the march starts from
+    exact = 0 if problem.model.runs_forward else -1  # the row that the march starts from
     values[exact] = fine.value[exact]
     return ValueGrid(
         fine.time,
@@ -118,22 +113,21 @@ def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float
     """A given grid's own values; or else extrapolated ones, from about `level` on until they meet
     the tolerance.
     """
+    problem, slices = problem.for_storing(), problem.settings.time_slices
     if problem.settings.fixes_grid:
         return extrapolated_grid(problem, 0)
-    if problem.dimensions == 2:  # finer grids for its own sake would cost too much
-        while level > 2 and problem.level(level).work > problem.most_work / 8:
+    if problem.model.dimensions == 2:  # finer grids for its own sake would cost too much
+        while level > 2 and problem.levels[level].work > problem.most_work / 8:
             level -= 1
         return extrapolated_grid(problem, level - 1)
-    problem, slices = problem.for_storing(), problem.settings.time_slices
-    problem.settings = dataclasses.replace(problem.settings, time_slices=None)
     last = int(problem.convergence["last_level"][0]) - 1
-    while level > 1 and (level > last or problem.level(level).work > MOST_VALUES):
+    while level > 1 and (level > last or problem.levels[level].work > MOST_VALUES):
         level -= 1
     earlier, _ = _extrapolated(problem, level - 1)
     while True:
         grid, fine = _extrapolated(problem, level)
         error = _distance(earlier, grid, scale) / 3
-        if error <= tolerance or level >= last or problem.level(level + 1).work > MOST_VALUES:
+        if error <= tolerance or level >= last or problem.levels[level + 1].work > MOST_VALUES:
             break
         earlier, level = grid, level + 1
     boundary, count = fine.boundary(), len(grid.time)

@@ -26,7 +26,6 @@ from pde.reference import short_rate, trees
 from pde.reference.monte_carlo import MOST_PATHS
 from pde.reference.scope import require
 from pde.results.solution import BaseSolution, Solution
-from pde.results.titles import title_of
 from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
 from pde.studies.sources import as_run
 from pde.terms.instruments import HullWhite, Instrument, quoted_volatilities
@@ -77,7 +76,7 @@ class Comparison(Drawn):
         from pde.plots import studies
 
         solution = self.solution
-        title = title_of(solution._source.keys())
+        title = solution._title
         every, far = {}, {}  # prices at each count of steps from the first, and at a few out to the last
         for method in reference.TREES:
             if isinstance(solution, Solution) and (steps := self["steps"][self["method"] == method]).size:

@@ -200,7 +200,7 @@ def _ladder(
     explicit = bool(settings.scheme.explicitness)
 
     def grid_for(chosen: Settings) -> tuple[int, int]:
-        return problem_for(option, market, chosen).level(0).size
+        return problem_for(option, market, chosen).levels[0].size
 
     space_factor = 1 if study.axis == "time" else 2
     time_factor = 4 if explicit and space_factor == 2 else 1 if study.axis == "space" else 2

@@ -1,19 +1,45 @@
 """What contracts and models tell each other, since neither imports the other."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from pde.base.arrays import Array
+from pde.terms.cash_flows import Flows
+from pde.trades.timeline import Timeline
+
+
+class Points(NamedTuple):
+    """The market at some points of a mesh. The arrays broadcast.
+
+    Attributes:
+        discount: The mesh's value of one unit of money that is paid there.
+        second: The second asset's spot, if there is one.
+        value_of: Under a model of rates, gives the mesh's value of fixed payments still to come.
+    """
+
+    time: float | Array
+    spot: Array
+    discount: float | Array
+    second: Array | None = None
+    value_of: Callable[[Flows], Array] | None = None
+
+
+class Continuation(Protocol):
+    def __call__(self, state: int, spot: float | None = None) -> Array:
+        """What a state is worth once the date is past: at the points in hand, or at another spot."""
 
 
 class Window(NamedTuple):
     """The times between which the stock can first touch a level, and whether it is `sure` to by the end."""
 
-    start: float
-    stop: float
+    start: float = 0.0
+    stop: float = math.inf
     sure: bool = False
 
-
-ALWAYS = Window(0.0, math.inf)
+    def spans(self, timeline: Timeline) -> range:
+        return range(timeline.border(self.start), timeline.border(self.stop))
 
 
 class Reach(NamedTuple):
@@ -31,20 +57,41 @@ class Reach(NamedTuple):
     window: Callable[[float], Window | None]
 
 
+LOWER, UPPER = 0, 1
+"""The two sides of a grid."""
+
+
 class Wall(NamedTuple):
-    """A level at which the contract stops being itself. There, V + slope·S·dV/dS is the `amount`.
+    """A level, watched at every moment, at which a contract stops being itself. The grid ends there.
 
     Attributes:
-        amount: PayoffFunction at once, or with `deferred` at expiry. None stands for the contract that this one
-            becomes.
-        window: When the wall can matter.
+        side: `LOWER` or `UPPER`.
+        amount, slope: On the wall, V + slope·S·dV/dS is the amount. With no slope, that is a rebate.
+        deferred: Whether the amount is paid at expiry, and not at once.
+        becomes: In place of an amount, the state that the contract moves to. It must be a later one.
+        state: The one that it applies in.
     """
 
     level: float
-    amount: float | None
-    window: Window = ALWAYS
+    side: int
+    window: Window = Window()
+    amount: float = 0.0
     slope: float = 0.0
     deferred: bool = False
+    becomes: int | None = None
+    state: int = 0
+
+    def is_past(self, spot: Array) -> Array:
+        return spot <= self.level if self.side == LOWER else spot >= self.level
+
+
+class Region(IntEnum):
+    """What is known of the spots at which the holder exercises between dates, from most to least."""
+
+    NONE = 0
+    AT_ONE_END = 1
+    OF_A_CALL_OR_PUT = 2
+    ANYWHERE = 3
 
 
 class GridRequirements(NamedTuple):
@@ -54,12 +101,17 @@ class GridRequirements(NamedTuple):
         sign, strike: Of a call (1) or a put (-1). The sign of any other payoff is 0.
         kinks: Where the payoff bends or jumps.
         powers: It grows no faster than spot**-powers[0] going down, and spot**powers[1] going up.
-        payoff_size: Its change over a typical move; `event_size` is what its events add.
+        payoff_size: Its change over a typical move. `event_size` is what the contract's events add.
         steepness: Its typical slope.
         least_cells: How many cells it takes to resolve its narrowest feature.
-        walls: The lower and the upper one. With `sees_past_walls`, the grid goes on beyond them.
-        anchors: Other levels that need a node at all times.
-        events: The times at which new kinks appear; with `jumps`, new jumps.
+        discontinuous: Whether the values may jump from one spot to the next.
+        is_vanilla: Whether it is a European or American call or put, and nothing more.
+        kink_times: When new kinks or jumps appear.
+        kinks_at_expiry: Those that a stored grid shows, its events' included.
+        anchors: Levels other than walls that need a node at all times.
+        states: How many it has. With more than one, the grid goes on beyond its walls.
+        exercise_value: What exercise between dates pays.
+        cash_flows: Under a model of rates, the payments that it values, each with the time at which it does.
     """
 
     sign: float = 0.0
@@ -70,9 +122,13 @@ class GridRequirements(NamedTuple):
     event_size: float = 0.0
     steepness: float = 0.0
     least_cells: int = 0
-    walls: tuple[Wall | None, Wall | None] = (None, None)
-    sees_past_walls: bool = False
-    anchors: tuple[float, ...] = ()
-    events: tuple[float, ...] = ()
-    jumps: bool = False
-    plain: bool = False
+    discontinuous: bool = False
+    is_vanilla: bool = False
+    kink_times: Sequence[float] = ()
+    kinks_at_expiry: Sequence[float] = ()
+    walls: Sequence[Wall] = ()
+    anchors: Sequence[float] = ()
+    states: int = 1
+    region: Region = Region.NONE
+    exercise_value: Callable[[Points], Array] | None = None
+    cash_flows: Sequence[tuple[float, Flows]] = ()

@@ -6,10 +6,12 @@ The dates, with today and the expiry, are the *borders*. *Span* j runs from bord
 import bisect
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.term_structure import TermStructure
 from pde.compiled.cache import kernel
 from pde.market.dynamics import Dynamics
 from pde.terms.calendar import SAME_TIME
@@ -41,49 +43,93 @@ def accumulate(borders: Array, escrowed: bool) -> None:
         )
 
 
-class Timeline:
-    """The fields of `BORDER` as arrays: `length` and the rates by span, the others by border."""
+class Drop(NamedTuple):
+    """What one border's dividend does to the stock.
 
-    def __init__(self, dynamics: Dynamics, expiry: float, contract_dates: Iterable[float] = ()) -> None:
-        times, paydays = [0.0], {payout.time for payout in dynamics.payouts}
-        for date in sorted([*dynamics.dates, *contract_dates]):
-            soon = len(times) == 1 and date in paydays  # a dividend counts however soon it falls
-            if (soon or date > times[-1] + SAME_TIME) and date < expiry - SAME_TIME:
-                times.append(date)
-        self.spot, self.spans, self.times = dynamics.spot, len(times), [*times, expiry]
-        self.borders = borders = np.zeros(len(self.times), BORDER)
-        borders["time"], borders["kept"] = self.times, 1.0
+    Attributes:
+        kept, cash: The risky part of the stock becomes kept * itself - cash, or zero if that is less.
+        escrow_before, escrow_after: The rest of the stock, on either side of the dividend.
+    """
+
+    kept: float
+    cash: float
+    escrow_before: float
+    escrow_after: float
+
+    def after(self, before: Array) -> Array:
+        return np.maximum(self.kept * (before - self.escrow_before) - self.cash, 0.0) + self.escrow_after
+
+    def before(self, after: float) -> float:
+        return (after - self.escrow_after + self.cash) / self.kept + self.escrow_before
+
+
+_ZERO = TermStructure.flat(0.0)
+_STILL = Dynamics(1.0, _ZERO, _ZERO, _ZERO)
+
+
+class Timeline:
+    """The fields of `BORDER` as arrays: `length` and the rates by span, the others by border.
+
+    Attributes:
+        held: The escrowed part of the stock just after each border, in that day's money.
+        pays: Whether each border has a dividend. `drops` are those at which the risky part falls.
+        deviation: Of the stock's logarithm at the last border.
+    """
+
+    def __init__(self, times: list[float], dynamics: Dynamics = _STILL) -> None:
+        """By default it has the times alone: no rates, no volatility and no dividends."""
+        self.times = times
+        self.spans = len(times) - 1
+        self.spot = dynamics.spot
+        self.borders = borders = np.zeros(len(times), BORDER)
+        borders["time"] = times
+        borders["kept"] = 1.0
         for name in ("rate", "dividend_yield", "variance"):
             borders[name] = getattr(dynamics, name).forwards(borders["time"] + SAME_TIME)
         np.maximum(borders["variance"], 0.0, out=borders["variance"])
         self.kept, self.cash, self.released = borders["kept"], borders["cash"], borders["released"]
         for time, kept, cash in dynamics.payouts:
-            if time <= expiry + SAME_TIME and expiry > 0:
+            if time <= times[-1] + SAME_TIME and times[-1] > 0:
                 j = max(self.border(time), 1)
                 self.kept[j], self.cash[j] = self.kept[j] * kept, self.cash[j] * kept + cash
         accumulate(borders, dynamics.escrowed)
-        self.length, self.rate = borders["length"][:-1], borders["rate"][:-1]
-        self.dividend_yield, self.variance = borders["dividend_yield"][:-1], borders["variance"][:-1]
-        self.log_discount, self.total_variance = borders["log_discount"], borders["total_variance"]
-        self.discount, self.escrow = np.exp(self.log_discount), borders["escrow"]
+        self.length = borders["length"][:-1]
+        self.rate, self.dividend_yield = borders["rate"][:-1], borders["dividend_yield"][:-1]
+        self.variance, self.total_variance = borders["variance"][:-1], borders["total_variance"]
+        self.log_discount = borders["log_discount"]
+        self.discount = np.exp(self.log_discount)
+        self.escrow = borders["escrow"]
         self.held = self.escrow / self.discount
-        """The escrowed part of the stock just after each border, in that day's money."""
         self.pays = (self.kept != 1) | (self.cash > 0) | (self.released > 0)
+        self.drops = set(np.flatnonzero((self.kept != 1) | (self.cash > 0)).tolist())
         self.risky_spot = self.spot - float(self.escrow[0])
         self.deviation = math.sqrt(self.total_variance[-1])
 
+    @classmethod
+    def until(cls, horizon: float, dates: Iterable[float] = (), dynamics: Dynamics = _STILL) -> "Timeline":
+        """Cut at these dates and at the market's own."""
+        times = [0.0]
+        paydays = {payout.time for payout in dynamics.payouts}
+        for date in sorted([*dynamics.dates, *dates]):
+            soon = len(times) == 1 and date in paydays  # a dividend counts however soon it falls
+            if (soon or date > times[-1] + SAME_TIME) and date < horizon - SAME_TIME:
+                times.append(date)
+        return cls([*times, horizon], dynamics)
+
     def border(self, time: float) -> int:
-        """The border that a date falls on; for any other time, the next one."""
+        """The border that a date falls on; for any other time, the next one, or the last."""
+        if time >= self.times[-1] > 0:
+            return self.spans
         index = bisect.bisect_left(self.times, time + SAME_TIME, hi=self.spans) - 1 if time > 0 else 0
         return index + 1 if time - self.times[index] > 2 * SAME_TIME else index
 
-    def spot_after(self, border: int, before: Array) -> Array:
-        """The stock just after the border's dividend, from the stock just before."""
-        risky = before - self.held[border] - self.released[border]
-        return np.maximum(self.kept[border] * risky - self.cash[border], 0.0) + self.held[border]
-
-    def spot_before(self, border: int, after: float) -> float:
+    def drop(self, border: int) -> Drop | None:
         if not self.pays[border]:
-            return after
-        risky = (after - self.held[border] + self.cash[border]) / self.kept[border]
-        return float(risky + self.held[border] + self.released[border])
+            return None
+        held = self.held[border]
+        return Drop(self.kept[border], self.cash[border], held + self.released[border], held)
+
+    @property
+    def dearest_share(self) -> float:
+        """The most that a share delivered on any date is worth today, over the spot."""
+        return math.exp(max(float(np.cumsum(-self.dividend_yield * self.length).max()), 0.0))

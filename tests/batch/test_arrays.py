@@ -10,7 +10,8 @@ from benchmarks import books, peer
 from pde.batch.problem import BookProblem
 from pde.pricing import options
 from pde.results.greeks import GREEKS
-from pde.solver.stock import StockProblem
+from pde.solver.problem import GridProblem
+from pde.terms.settings import Settings
 from pde.trades.trade import trade_of
 from tests.common import PUT, PUT_MARKET, refused
 
@@ -70,10 +71,10 @@ def test_the_books_kernels_give_what_any_contracts_march_gives(exercise, model):
         ]
         trade = trade_of(option, dataclasses.replace(market, dividends=dividends, dividend_model=model))
         compiled, general = (
-            options.result_for(trade, options.DEFAULTS).problem,
-            options.problem_for(trade, options.DEFAULTS),
+            options.result_for(trade, Settings()).problem,
+            options.problem_for(trade, Settings()),
         )
-        assert isinstance(compiled, BookProblem) and isinstance(general, StockProblem)
+        assert isinstance(compiled, BookProblem) and isinstance(general, GridProblem)
         first, second = (problem.read(np.array([0]), np.array([2]))[0, :6] for problem in (compiled, general))
         assert first == pytest.approx(second, rel=1e-7, abs=1e-7), row
 

@@ -136,3 +136,22 @@ def test_a_narrow_payoff_that_a_strong_drift_carries_to_a_barrier():
     )
     solution = pde.solve(option, market := pde.Market(100, -0.004157, 0.019085, 0.111561))
     assert abs(solution.price - by_formula(option, market)[2]) <= solution.error <= 1e-3
+
+
+@pytest.mark.parametrize("rebate", [0, 1])
+def test_a_dividend_beside_a_continuous_barrier_converges_at_second_order(rebate):
+    option = pde.Option(pde.Call(95), 1, barrier=pde.Barrier("down-and-out", 88, rebate))
+    market = pde.Market(100, 0.04, 0.25, 0.01, [pde.Dividend(0.5, fraction=0.03)])
+    assert pde.solve(option, market, tolerance=1e-6).space_steps <= 2560
+
+
+def test_exercise_on_a_dividends_date_sees_the_stock_after_it():
+    """A digital on a stock that has dropped by a tenth is one struck higher on a stock that has not."""
+    paying = pde.Market(100, 0.05, 0.25, dividends=[pde.Dividend(0.5, fraction=0.1)])
+    after = pde.solve(pde.Option(pde.CashOrNothing("call", 99), 1, [0.5, 0.75]), paying, tolerance=1e-6)
+    same = pde.solve(
+        pde.Option(pde.CashOrNothing("call", 110), 1, [0.5, 0.75]),
+        pde.Market(100, 0.05, 0.25),
+        tolerance=1e-6,
+    )
+    assert after.price == pytest.approx(same.price, abs=2e-6)

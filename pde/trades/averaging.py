@@ -1,22 +1,25 @@
 """Arithmetic Asians: the schedule of an average, and what the forward curve expects of it.
 
-Let z be the expected average less any fixed strike, divided by the stock's forward for expiry. By Večeř's
-change of numeraire, the price is a function of z alone times the value of receiving the stock at expiry.
+Let z be the expected average less any fixed strike, divided by the stock's forward for expiry. With the stock
+as numeraire, the price is a function of z alone, times the value of receiving the stock at expiry (Večeř
+2001).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pde.base.arrays import Array
-from pde.contracts.path import Path
+from payoffs import Asian
+from payoffs.base import Claim
+from pde.base.arrays import TINY, Array
+from pde.base.checks import sign_of, years
 from pde.terms.calendar import SAME_TIME
 from pde.trades.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Asian:
+class Averaging:
     """Over the `fixings`, or without any, continuously from `start` to expiry. Both may be in the past."""
 
     sign: float
@@ -25,9 +28,16 @@ class Asian:
     start: float
     average_so_far: float
 
+    @classmethod
+    def of(cls, terms: Claim) -> "Averaging":
+        assert isinstance(terms, Asian)
+        fixings = tuple(map(years, terms.fixings or ()))
+        start = years(terms.starts_at or 0.0)
+        return cls(sign_of(terms.kind), terms.strike, fixings, start, terms.average_so_far or 0.0)
+
     @property
-    def dates(self) -> Sequence[float]:
-        return tuple(time for time in (*self.fixings, self.start) if time > 0)
+    def dates(self) -> list[float]:
+        return [time for time in (*self.fixings, self.start) if time > 0]
 
     @property
     def kink(self) -> float:
@@ -38,26 +48,20 @@ class Asian:
         """In shares."""
         return np.maximum((-self.sign if self.strike is None else self.sign) * (z - self.kink), 0.0)
 
-    def bounds(self, timeline: Timeline) -> tuple[float, float]:
-        """By convexity it is worth at least what the forward curve alone gives."""
-        return Forecast(self, timeline).intrinsic, np.inf
-
-    def certain(self, path: Path) -> float:
-        return Forecast(self, path.timeline).intrinsic
-
-    def certain_theta(self, path: Path, theta: float) -> float:
-        return float(path.timeline.rate[0]) * self.certain(path) if self.fixings else theta
-
 
 class Forecast:
     """Attributes:
     final: The stock's forward for expiry; `numeraire` is that, discounted.
     accrued: The part of the average that is already fixed, `fixed_today` included.
-    today: Today's z.
+    over_span: The weight in the average of each span, if it is continuous.
+    today: Today's z. The fixings `to_come` move with the spot, and the rest is `locked` in as cash.
     """
 
-    def __init__(self, asian: Asian, timeline: Timeline) -> None:
-        self.asian, self.timeline, borders = asian, timeline, timeline.spans + 1
+    def __init__(self, asian: Averaging, timeline: Timeline) -> None:
+        self.asian = asian
+        self.timeline = timeline
+        self.bare_timeline = Timeline(timeline.times)
+        borders = timeline.spans + 1
         self._carry = (timeline.rate - timeline.dividend_yield) * timeline.length
         self._forward = timeline.spot * np.exp(np.cumsum([0.0, *(self._carry + np.log(timeline.kept[1:]))]))
         self.final = float(self._forward[-1])
@@ -78,10 +82,9 @@ class Forecast:
         whole = self.over_span * self._forward[:-1] * _mean_growth(self._carry)
         self._after_span = np.cumsum((at_border[1:] * self._forward[1:] + whole)[::-1])[::-1] - whole
         self._passed = np.cumsum([0.0, *(at_border[1:] + self.over_span)])
-        self.today = (
-            float(self.share(np.array(0), np.array(1.0)))
-            + (self.accrued - (asian.strike or 0.0)) / self.final
-        )
+        self.to_come = float(self.share(np.array(0), np.array(1.0)))
+        self.locked = (self.accrued - (asian.strike or 0.0)) / self.final
+        self.today = self.to_come + self.locked
 
     def share(self, span: Array, left: Array) -> Array:
         """The fixings still to come, in final forwards, with this fraction of each span left."""
@@ -93,7 +96,7 @@ class Forecast:
     def intrinsic(self) -> float:
         return float(self.numeraire * self.asian.paid(np.array(self.today)))
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """The deviation of z, for paths near the kink."""
         spans, middles = np.arange(self.timeline.spans)[:, None], (np.arange(8) + 0.5) / 8
@@ -113,5 +116,5 @@ class Forecast:
 
 def _mean_growth(exponent: Array) -> Array:
     """(exp(x) - 1) / x."""
-    exponent = np.where(exponent == 0, 1e-300, exponent)
+    exponent = np.where(exponent == 0, TINY, exponent)
     return np.expm1(exponent) / exponent

@@ -37,13 +37,13 @@ class EquationFeatures:
             if callable(getattr(equation, name)):
                 self.across[name], in_time = scan_plane(functools.partial(self._term, name))
                 along.append(in_time.places)
-        kinks = self._share(np.array(equation.kinks or ())).tolist()
+        kinks = self.share(np.array(equation.kinks or ())).tolist()
         self.across["initial"] = scan_unit(lambda share: equation.term("initial", self.x_at(share)), kinks)
         dates = np.unique(np.concatenate(along))
         dates = dates[(np.diff(dates, prepend=0.0) > 1e-8) & (dates < 1 - 1e-8)]
         self.dates = np.concatenate(([0.0], dates, [1.0]))
 
-    def _share(self, x: Array) -> Array:
+    def share(self, x: Array) -> Array:
         lower, upper = self._equation.interval
         return (x - lower) / (upper - lower)
 

@@ -1,0 +1,113 @@
+"""The term that jumps add to a stock's equation (Merton 1976):
+
+    intensity × (the mean value after a jump − the value) − the compensating drift.
+
+The drift goes into the mesh's own weights. The rest looks at every node, so it is taken explicitly, extended
+in a straight line from the last two stages. That keeps second order (Salmi and Toivanen 2014).
+"""
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.base.errors import InputError
+from pde.engine import integral
+from pde.engine.diffusion import Feedback, Segment, State
+from pde.engine.kernels import stages as table
+from pde.engine.stepping import Resolution, Stepping
+from pde.market.factors import JumpLaw
+from pde.models.plan import Plan
+from pde.models.stock_mesh import StockMesh
+from pde.terms.settings import Settings
+from pde.trades.timeline import Timeline
+
+MOST_NODES = 4200
+"""The integral is a full matrix."""
+
+
+class JumpIntegral:
+    """At the live nodes of a segment."""
+
+    def __init__(self, jumps: JumpLaw, y: Array, live: slice) -> None:
+        if len(y) > MOST_NODES:
+            limit = f"the limit of {MOST_NODES - 1:,} with jumps"
+            raise InputError("space_steps", f"{len(y) - 1:,} are past {limit}; lower it")
+        self._intensity = jumps.intensity
+        self._y = y
+        self._walls = live.start, live.stop - 1
+        self._weights, self._past = jumps.weights(y[live], y[live])
+        self._weights[np.diag_indices(len(self._weights))] -= 1
+        outside = slice(0, live.start + 1), slice(live.stop - 1, len(y))
+        self._outside = {
+            side: (nodes, *jumps.weights(y[nodes], y[live]))
+            for side, nodes in enumerate(outside)
+            if len(y[nodes]) > 1
+        }
+
+    def __call__(self, values: Array, tails: Array, segment: Segment, stage: int) -> Array:
+        """By column and by node. Past a wall lies another value, and past any other end the tail."""
+        term = values @ self._weights.T
+        for side, end in enumerate((0, -1)):
+            if segment.beyond and segment.ends[side].given:
+                term += self._past_a_wall(segment.beyond(stage), side)
+            else:
+                chance, growth = self._past[:, side]
+                term += values[:, end, None] * chance + tails[:, 2 * side + 1, None] * growth
+        return np.asarray(self._intensity * term)
+
+    def _past_a_wall(self, beyond: Array, side: int) -> Array:
+        if side not in self._outside:  # the grid ends on it
+            return np.asarray(beyond[:, self._walls[side], None] * self._past[0, side])
+        nodes, weights, past = self._outside[side]
+        end, inner = (-1, -2) if side else (0, 1)
+        growing = (beyond[:, end] - beyond[:, inner]) / (1 - self._y[inner] / self._y[end])
+        further = beyond[:, end, None] * past[0, side] + growing[:, None] * past[1, side]
+        return np.asarray(beyond[:, nodes] @ weights.T + further)
+
+
+class JumpMesh(StockMesh):
+    """A mesh whose stock may jump. Jumps leap walls, so it needs the values beyond them."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        plan: Plan,
+        stepping: Stepping,
+        resolution: Resolution,
+        settings: Settings,
+        jumps: JumpLaw | None,
+    ) -> None:
+        super().__init__(timeline, plan, stepping, resolution, settings)
+        self.jumps = jumps
+        self.sees_past_walls = jumps is not None
+        self.takes_conditions = False  # the integral must start afresh after each
+        self.compensated_growth = self.growth - (jumps.drift if jumps else 0.0)
+        self._integrals: dict[tuple[int, int], JumpIntegral] = {}
+
+    def _integral(self, live: slice) -> JumpIntegral:
+        assert self.jumps
+        if (key := (live.start, live.stop)) not in self._integrals:
+            self._integrals[key] = JumpIntegral(self.jumps, self.y, live)
+        return self._integrals[key]
+
+    def feedback(self, segment: Segment) -> Feedback | None:
+        if not self.jumps:
+            return None
+        term, past = self._integral(segment.live), integral.Explicit()
+        elapsed = np.append(0.0, np.cumsum(self.stepping.step * self.plan.lengths[self.stepping.span]))
+
+        def source(stage: int, values: Array, tails: Array) -> Array:
+            past.note(elapsed[stage], term(values, tails, segment, max(stage - 1, segment.start)))
+            if self.columns > 1:
+                return past.at((elapsed[stage] + elapsed[stage + 1]) / 2)
+            implicit, explicit = segment.stages[stage, table.IMPLICIT : table.EXPLICIT + 1]
+            return np.asarray(implicit * past.at(elapsed[stage + 1]) + explicit * past.at(elapsed[stage]))
+
+        return source
+
+    def theta(self, values: Array, segment: Segment, price: float, delta: float, gamma: float) -> float:
+        theta = super().theta(values, segment, price, delta, gamma)
+        if not self.jumps:
+            return theta
+        tails = np.array([State(self.y[segment.live], column).tails for column in values])
+        term = self._integral(segment.live)(values, tails, segment, segment.stop - 1)
+        return theta + self.jumps.drift * self.place * delta - self.value_today(term, segment.live)

@@ -1,0 +1,245 @@
+"""One state of a contract between two pauses of the rollback: its live nodes, its ends and its floor."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from pde.base.arrays import Array
+from pde.contracts.contract import Contract
+from pde.contracts.payments import Payment
+from pde.engine.diffusion import NO_NODES, NONE_KEPT, End, Segment
+from pde.engine.kernels import stages as table
+from pde.engine.kernels.conditions import TAIL_ROWS, mend_tails
+from pde.engine.kernels.march import NO_FLOOR, SWEEPS
+from pde.engine.kernels.reading import TIME_SLOPE, VALUE
+from pde.models.mesh import EVERY, ExerciseToday, Mesh
+from pde.terms.boundaries import Condition
+from pde.trades.requirements import LOWER, UPPER, Points, Wall
+
+
+class StateMarch:
+    """Attributes:
+    values: By column and by node. They are the rollback's own.
+    walls: Each with the spans in which it stands, and its node.
+    floored_from: The first span with a floor; past the last if there is none.
+    segment: The last one that was marched.
+    trace: If another state looks at this one, its values at each stage of that segment at the `traced` nodes.
+    history: The values at each kept stage, in pieces; NaN past a wall.
+    """
+
+    segment: Segment
+    trace: Array
+
+    def __init__(
+        self,
+        contract: Contract,
+        state: int,
+        mesh: Mesh,
+        values: Array,
+        conditions: Array,
+        every: Sequence["StateMarch"],
+    ) -> None:
+        self.mesh = mesh
+        self.values = values
+        self.tails = np.full((mesh.columns, TAIL_ROWS), np.nan)
+        self.history: list[Array] = []
+        self._conditions = conditions
+        self._every = every
+        self.floor = contract.floor_in(state)
+        self.floored_from = mesh.timeline.border(self.floor.start) if self.floor else mesh.timeline.spans
+        placed = {
+            wall: (spans, int(np.abs(mesh.spots_at(spans.start) - wall.level).argmin()))
+            for wall in contract.walls
+            if (spans := wall.window.spans(mesh.timeline))
+        }
+        self.walls = {wall: place for wall, place in placed.items() if wall.state == state}
+        traced = [node for wall, (_, node) in placed.items() if wall.becomes == state]
+        if traced and mesh.sees_past_walls:
+            traced = list(range(len(mesh.y)))
+        if any(floor.renews == state for floor in contract.floors):
+            traced.append(int(np.abs(mesh.y - mesh.place).argmin()))
+        self.traced = traced
+
+    @property
+    def changes(self) -> list[int]:
+        """The borders at which its floor or a wall comes or goes."""
+        return [
+            self.floored_from,
+            *(edge for spans, _ in self.walls.values() for edge in (spans.start, spans.stop)),
+        ]
+
+    def _standing(self, span: int) -> dict[int, tuple[Wall, int]]:
+        """The walls in a span, and their nodes, by side."""
+        return {wall.side: (wall, node) for wall, (spans, node) in self.walls.items() if span in spans}
+
+    def live(self, span: int) -> slice:
+        nodes = {side: node for side, (_, node) in self._standing(span).items()}
+        return slice(nodes.get(LOWER, 0), nodes.get(UPPER, len(self.mesh.y) - 1) + 1)
+
+    def pause(self, border: int) -> slice:
+        """Fill in the values past its walls. Returns the nodes on which to cross the border."""
+        for wall, node in self._standing(border).values():
+            self.tails[:, 2 * wall.side] = np.nan  # so that it is measured afresh
+            past = slice(0, node) if wall.side == LOWER else slice(node + 1, None)
+            if wall.becomes is None:
+                self.values[:, past] = wall.amount * self.mesh.discount_at(border)
+            else:
+                self.values[:, past] = self._every[wall.becomes].values[:, past]
+        for wall, (spans, _) in self.walls.items():
+            # Once a hit is sure, the living values no longer matter, and their jump at the wall would ring.
+            if wall.window.sure and spans.stop == border:
+                hit = wall.amount * self.mesh.discount_at(border)
+                self.values[:] = hit if wall.becomes is None else self._every[wall.becomes].values
+        live = self.live(border)
+        return live if not border or live == self.live(border - 1) else slice(0, len(self.mesh.y))
+
+    def advance(self, later: int, earlier: int, kept: Array) -> None:
+        """From one border back to another, recording the stages that are `kept`."""
+        mesh = self.mesh
+        self.segment = segment = self._segment(later, earlier)
+        values = self.values[:, segment.live]
+        if self.traced:  # a record takes a march of its own, so then this one is on copies
+            every_stage = np.ones(len(mesh.span), dtype=bool)
+            tracing = segment._replace(watched=np.array(self.traced), kept=every_stage)
+            own = (values.copy(), self.tails.copy()) if len(kept) else (values, self.tails)
+            self.trace = mesh.advance(*own, tracing)
+        if len(kept):
+            found = mesh.advance(
+                values, self.tails, segment._replace(watched=np.arange(values.shape[1]), kept=kept)
+            )
+            self.history.append(np.full((len(found), *self.values.shape), np.nan))
+            self.history[-1][:, :, segment.live] = found
+        elif not self.traced:
+            mesh.advance(values, self.tails, segment)
+
+    def _segment(self, later: int, earlier: int) -> Segment:
+        mesh, live = self.mesh, self.live(earlier)
+        first_stage = mesh.stepping.starts[::-1]  # of the span that ends at each border
+        start, stop = int(first_stage[later]), int(first_stage[earlier])
+        conditions = self._conditions
+        if len(conditions):
+            conditions = conditions[(conditions["stage"] > earlier) & (conditions["stage"] < later)]
+            conditions["stage"] = first_stage[conditions["stage"]]
+        method = mesh.plan.method if earlier >= self.floored_from else NO_FLOOR
+        if self.floor and self.floor.renews is not None:
+            self._renew(start, stop, self._every[self.floor.renews].trace[:, 0, -1])
+        is_tabled = method != NO_FLOOR and not self._hinge[0]
+        ends, end_values = self._ends(np.arange(start, stop), earlier, live)
+        return Segment(
+            start=start,
+            stop=stop,
+            live=live,
+            stages=self._stages,
+            ends=ends,
+            end_values=end_values,
+            conditions=conditions,
+            method=method,
+            flipped=method in SWEEPS and self.floor is not None and self.floor.payment.requirements.sign > 0,
+            shape=partial(self.exercise_values, nodes=live) if is_tabled else None,
+            beyond=partial(self._beyond, span=earlier, start=start) if self._standing(earlier) else None,
+            watched=NO_NODES,
+            kept=NONE_KEPT,
+        )
+
+    # Its ends
+
+    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[End, End], Array | None]:
+        """What holds at the live nodes' ends, and the values there: by side, by stage and by column."""
+        mesh, standing = self.mesh, self._standing(span)
+        if not (standing or mesh.has_own_ends):
+            return (End(), End()), None
+        ends, values = [End(), End()], np.zeros((2, len(stages), mesh.columns))
+        first, last = live.start, live.stop - 1
+        for side, nodes in ((LOWER, [first, first + 1, first + 2]), (UPPER, [last, last - 1, last - 2])):
+            if side in standing:
+                ends[side], values[side] = mesh.end_with(
+                    self._on_wall(*standing[side], stages), nodes, stages
+                )
+            elif mesh.has_own_ends:
+                ends[side], values[side] = mesh.end(
+                    side, nodes, stages, partial(self._tail, side, stages, span)
+                )
+        return (ends[LOWER], ends[UPPER]), values
+
+    def _on_wall(self, wall: Wall, node: int, stages: Array) -> Condition:
+        discount = self.mesh.discount[stages, None]
+        if wall.becomes is not None:
+            other = self._every[wall.becomes]
+            return Condition(other.trace[:, :, other.traced.index(node)] / discount, value=1)
+        deferral = self.mesh.discount_at(-1) / discount if wall.deferred else 1.0
+        return Condition(wall.amount * deferral, value=1, delta=wall.slope)
+
+    def _beyond(self, stage: int, span: int, start: int) -> Array:
+        """What the contract is worth past its walls, by column and by node."""
+        beyond = np.empty(self.values.shape)
+        for wall, node in self._standing(span).values():
+            past = slice(0, node + 1) if wall.side == LOWER else slice(node, None)
+            if wall.becomes is None:
+                beyond[:, past] = wall.amount * self.mesh.discount[stage]
+            else:
+                beyond[:, past] = self._every[wall.becomes].trace[stage - start, :, past]
+        return beyond
+
+    def _tail(self, side: int, stages: Array, span: int) -> Array:
+        """One end's value through one span, by stage and by column, if it goes on as a straight line."""
+        mesh, live = self.mesh, self.live(span)
+        for column, tails in zip(self.values[:, live], self.tails, strict=True):
+            mend_tails(mesh.y[live], np.array(column), tails)
+        elapsed = mesh.timeline.length[span] * mesh.stepping.fraction[stages, None]
+        line = self.tails[:, 2 * side] + self.tails[:, 2 * side + 1] * np.expm1(mesh.growth[span] * elapsed)
+        return line if mesh.decay is None else line * np.exp(mesh.decay[span] * elapsed)
+
+    # Its floor
+
+    @cached_property
+    def _hinge(self) -> tuple[float, float]:
+        """The sign and the strike of a floor that is straight on this mesh; zeros for a tabled one."""
+        if not self.floor or (self.mesh.decay is not None and self.mesh.timeline.escrow[0]):
+            return 0.0, 0.0
+        return self.floor.payment.requirements[:2]
+
+    @cached_property
+    def _stages(self) -> Array:
+        renews = self.floor and self.floor.renews is not None
+        return self.mesh.stages(*((0.0, 0.0) if renews else self._hinge), self.floored_from)
+
+    def _renew(self, start: int, stop: int, at_the_money: Array) -> None:
+        """A shout's floor: the gain, paid at expiry, and so many new options as the spot is times today's."""
+        mesh, stages = self.mesh, self._stages
+        sign, strike = self._hinge
+        locked = sign * mesh.discount_at(-1)
+        stages[start:stop, table.LEVEL] = -locked * strike
+        stages[start:stop, table.SLOPE] = locked + at_the_money / mesh.place
+        for span in np.unique(mesh.span[start:stop]):
+            own = slice(*mesh.stepping.starts[::-1][[span + 1, span]])
+            if len(slope := stages[own, table.SLOPE]) > 1:
+                # Waiting loses the new option's time decay, less the stock's growth.
+                decay = np.gradient(slope, mesh.stepping.fraction[own]) / mesh.timeline.length[span]
+                stages[own, table.LOSS_SLOPE] = decay - mesh.growth[span] * slope
+
+    def exercise_values(self, stages: Array, nodes: slice = EVERY) -> Array:
+        """What its floor pays in that day's money: by stage, by column and by node."""
+        assert self.floor
+        if self.floor.renews is None:
+            return self.floor.payment.exercise_value(self.mesh.points_at(stages, nodes))
+        level, slope = self._stages[stages, table.LEVEL : table.SLOPE + 1].T[:, :, None, None]
+        return np.asarray((level + slope * self.mesh.y[nodes]) / self.mesh.discount[stages, None, None])
+
+    def exercise_today(self, payment: Payment, refinement: int) -> ExerciseToday:
+        mesh, spot = self.mesh, self.mesh.timeline.spot
+        sign, strike, *_ = payment.requirements
+        if self.floor and self.floor.renews is not None:
+            other = self._every[self.floor.renews]
+            new_option = mesh.read(other.values, other.segment, refinement, None)
+            locked = sign * mesh.discount_at(-1)
+            gain = locked * (spot - strike)
+            theta = mesh.timeline.rate[0] * gain + new_option[TIME_SLOPE]
+            readings = gain + new_option[VALUE], locked + new_option[VALUE] / spot, 0.0, theta
+            return ExerciseToday(lambda at: self.exercise_values(np.array([-1]))[0, 0], lambda: readings, ())
+
+        def value(at: Points) -> Array:
+            return sign * (at.spot - strike) if sign else payment.exercise_value(at)
+
+        corners = [*payment.peaks, *(wall.level for wall in self.walls)] if self.floored_from == 0 else None
+        return ExerciseToday(value, lambda: (*payment.slopes(spot), 0.0), corners)
