@@ -221,18 +221,27 @@ class ValueGrid:
         earlier = int(np.clip(np.searchsorted(times, time + 1e-12, side="right") - 1, 0, len(times) - 1))
         if time - times[earlier] < 1e-12 or earlier == len(times) - 1:
             return self.spot[earlier].copy(), self.value[earlier].copy()
-        first, last = earlier, earlier + 1
-        if self.fresh is not None:
-            dates = np.flatnonzero(self.fresh)
-            start = max(dates[dates <= earlier], default=0)
-            stop = min(dates[dates > earlier], default=len(times)) - 1
-            if earlier == stop:  # between a span's last row and the next date
-                first, last = max(earlier - 1, start), earlier
-            elif last < len(times) - 2:  # the last steps before expiry are too sharp for a cubic
-                first = max(min(earlier - 1, stop - 3), start)
-                last = min(first + 3, stop)
+        first, last = self._rows_around(earlier)
         weights = lagrange_weights(times[first : last + 1], time)
         return weights @ self.spot[first : last + 1], weights @ self.value[first : last + 1]
+
+    def _rows_around(self, earlier: int) -> tuple[int, int]:
+        """The first and the last that a time just after this row is read from."""
+        if self.fresh is None:
+            return earlier, earlier + 1
+        dates = np.flatnonzero(self.fresh)
+        start = max(dates[dates <= earlier], default=0)
+        stop = min(dates[dates > earlier], default=len(self.time)) - 1
+        # A date's own row includes its events, which are past a moment later.
+        start += bool(self.fresh[start]) and stop - start > 1
+        if earlier == stop:  # between a span's last row and the next date
+            return max(earlier - 1, start), earlier
+        if earlier >= max(
+            len(self.time) - 3, start
+        ):  # the last steps before expiry are too sharp for a cubic
+            return earlier, earlier + 1
+        first = max(min(earlier - 1, stop - 3), start)
+        return first, min(first + 3, stop)
 
 
 def _numbers(field: str, given: ArrayLike) -> Array:

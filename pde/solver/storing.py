@@ -57,7 +57,7 @@ def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
 
 
 def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
-    """The worst difference, but for the last day before any date.
+    """The worst difference, but for each date and the day before it, when the values may jump.
 
     Far above `scale`, it counts in proportion.
     """
@@ -65,7 +65,8 @@ def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
     dates = np.append(fine.time[fine.fresh & (fine.time > 0)], fine.time[-1])
     following = np.minimum(np.searchsorted(dates, fine.time, side="right"), len(dates) - 1)
     length = np.diff(dates, prepend=0.0)[following]
-    rows = np.flatnonzero(dates[following] - fine.time >= 0.999 * np.minimum(LAST_DAY, length / 2))
+    is_clear = dates[following] - fine.time >= 0.999 * np.minimum(LAST_DAY, length / 2)
+    rows = np.flatnonzero(is_clear & ~fine.fresh)
     if len(rows) > SAMPLED_ROWS:
         sharpest = rows[np.argsort((dates[following] - fine.time)[rows], kind="stable")[: SAMPLED_ROWS // 4]]
         rows = np.union1d(rows[:: len(rows) // SAMPLED_ROWS | 1], sharpest)

@@ -61,3 +61,10 @@ def test_what_is_off_the_grid_is_refused():
     ):
         with refused(message):
             solution.value(*arguments)
+
+
+def test_just_after_a_date_its_exercise_is_past():
+    solution = pde.solve(pde.Option(pde.Put(100), 1, [0.5]), MARKET)
+    left = pde.Option(pde.Put(100), 0.499)
+    truth = pde.reference.closed_form(left, dataclasses.replace(MARKET, spot=70))
+    assert solution.value(70, time=[0.5, 0.501]) == pytest.approx([30, truth], abs=1e-3)
