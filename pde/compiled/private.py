@@ -10,7 +10,7 @@ from pde.compiled.notices import say_once
 
 SUPPORTED = "numba>=0.61,<0.69"
 ESSENTIAL = {
-    "numba.core.base:BaseContext": "cast make_array",
+    "numba.core.base:BaseContext": "cast data_model_manager make_array",
     "numba.core.cgutils": "get_or_insert_function",
 }
 """Without these, `packs.py` cannot compile its vectors, which hold a number for each of several problems."""

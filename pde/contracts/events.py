@@ -214,7 +214,7 @@ class OnDate(NamedTuple):
     """An event at a time in years, for a contract that is then in this `state`.
 
     Those of one date happen in the order in which they are listed, and by default after its dividend. One
-    that `is_idle` is today's, and is known to change nothing at today's spot.
+    that `is_idle` is today's, and is known to change nothing at today's spot. Past ones are skipped.
     """
 
     time: float

@@ -68,5 +68,7 @@ def with_barrier(option: Contract, barrier: Barrier, levels: list[Level]) -> Con
     watch: Event = Continue()
     for level, side, _ in levels:
         watch = knock(level, side, hit=Continue(1) if barrier.knocks_in else rebate, missed=watch)
-    watches = [OnDate(time, watch, is_idle=time <= SAME_TIME) for time in map(checks.years, barrier.times)]
+    watches = [
+        OnDate(max(time, 0.0), watch, is_idle=time <= SAME_TIME) for time in map(checks.years, barrier.times)
+    ]
     return Contract([*watches, *events], floors, bounds=bounds)

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.contracts.contract import Contract
 from pde.contracts.events import Continue, End, Exercise, Floor, OnDate, Outline, Pay, knock
 from pde.contracts.payments import Payment
+from pde.terms.calendar import SAME_TIME
 from pde.trades.requirements import GridRequirements, Points, Region, Wall
 from pde.trades.timeline import Timeline
 
@@ -33,7 +35,13 @@ class Schedule:
         for wall in contract.walls:
             self._watch_dividends(wall)
         for dated in contract.events:
-            self.events[timeline.border(dated.time)].append(dated)
+            if dated.time > timeline.times[-1] + SAME_TIME:
+                raise InputError(
+                    "option",
+                    f"a date, {dated.time:g}, is after the expiry; give {timeline.times[-1]:g} or less",
+                )
+            if dated.time >= -SAME_TIME:
+                self.events[timeline.border(dated.time)].append(dated)
         for floor in contract.floors:
             self._exercise_first(floor)
         self.events = dict(self.events)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pde.base.term_structure import TermStructure
-from pde.market.factors import Jumps, SecondAsset
+from pde.market.factors import JumpLaw, SecondAsset
 from pde.market.volatility import VolatilityModel
 from pde.terms.calendar import SAME_TIME
 
@@ -34,7 +34,7 @@ class Dynamics:
     escrowed: bool = False
     future: bool = False
     model: VolatilityModel | None = None
-    jumps: Jumps | None = None
+    jumps: JumpLaw | None = None
     second: SecondAsset | None = None
 
     @property

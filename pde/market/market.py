@@ -13,7 +13,7 @@ from pde.files.history import volatility_from
 from pde.market.bootstrap import Quotes, bootstrap
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics
-from pde.market.factors import Heston, Jumps, SecondAsset
+from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
@@ -70,6 +70,10 @@ def _volatility(field: str, given: object) -> float | Curve | VolatilityModel:
     return curve
 
 
+def _jumps(field: str, given: object) -> JumpLaw:
+    return given if isinstance(given, JumpLaw) else parts.construct(field, Jumps, given)
+
+
 def _check_total_variance(curve: Curve) -> None:
     """σ²·T must not fall as T grows, or a calendar spread would have a negative price."""
     times = [checks.years(time) for time in curve.times]
@@ -121,7 +125,7 @@ class Market:
     foreign_rate: Quoted | None = None
     underlying: str = "stock"
     short_rate: HullWhite | None = None
-    jumps: Jumps | None = None
+    jumps: JumpLaw | None = None
     second: SecondAsset | None = None
 
     def __post_init__(self) -> None:
@@ -141,7 +145,7 @@ class Market:
             day_count=checked_day_count,
             underlying=_UNDERLYING,
             short_rate=checks.optional(short_rate_model),
-            jumps=checks.optional(lambda field, given: parts.construct(field, Jumps, given)),
+            jumps=checks.optional(_jumps),
             second=checks.optional(lambda field, given: parts.construct(field, SecondAsset, given)),
         )
         if self.foreign_rate is not None and self.dividend_yield != 0:

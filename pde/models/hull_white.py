@@ -93,7 +93,7 @@ class HullWhiteModel(Model):
         return np.asarray(beyond * scipy.special.exprel(-self.reversion * beyond))
 
     def _bonds(self, maturity: Array, time: Array | float) -> tuple[Array, Array]:
-        """A bond is worth P·exp(-B·y), in units of the numeraire that are worth 1 today. These are P and B."""
+        """A bond is worth P·exp(-B·y), in units of the numeraire that are worth 1 today. Gives P and B."""
         loading = self._loading(maturity)
         return discount(self.curve, maturity) * np.exp(-((loading * self.deviation(time)) ** 2) / 2), loading
 

@@ -25,7 +25,8 @@ from pde.solver.storing import extrapolated_grid
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import NO_FLOWS, discount
 from pde.terms.instruments import CONVENTIONS, Cap, quoted_volatilities
-from pde.terms.settings import FINEST_TOLERANCE, Settings
+from pde.terms.precision import FINEST_TOLERANCE
+from pde.terms.settings import Settings
 
 RELATIVE_TOLERANCE = 1e-6
 """The default, as a share of the notional."""

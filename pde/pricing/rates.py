@@ -13,7 +13,7 @@ from pde.solver.problem import GridProblem
 from pde.terms.cash_flows import Calendar
 from pde.terms.instruments import HullWhite, Instrument, quoted_volatilities
 from pde.terms.settings import Settings
-from pde.trades.trade import LARGEST_GROWTH, growth_problem
+from pde.trades.limits import LARGEST_GROWTH, growth_problem
 
 
 def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteModel, Tables]:

@@ -108,8 +108,9 @@ def heston_chances(
 
 def transform_price(heston: Heston | None, trade: Trade) -> float:
     """With no `heston`, by Merton's series."""
-    jumps, expiry = trade.dynamics.jumps, trade.expiry
-    require(jumps is None or type(jumps) is Jumps, f"it knows Merton's jumps, but not {type(jumps).__name__}")
+    law, expiry = trade.dynamics.jumps, trade.expiry
+    jumps = law if type(law) is Jumps else None
+    require(jumps is law, f"it knows Merton's jumps, but not {type(law).__name__}")
     carry = Carry.of(trade)
     require(expiry > 0, "no time is left")
 

@@ -25,7 +25,8 @@ from pde.results.result import Result
 from pde.results.value_grid import ValueGrid
 from pde.solver.options import OptionResult, posed, with_strikes_raised
 from pde.solver.problem import GridProblem
-from pde.terms.settings import FINEST_TOLERANCE, Settings
+from pde.terms.precision import FINEST_TOLERANCE
+from pde.terms.settings import Settings
 from pde.trades.intrinsic import intrinsic_value
 from pde.trades.timeline import Timeline
 from pde.trades.trade import Trade

@@ -8,7 +8,8 @@ from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.engine.kernels.reading import VALUE
 from pde.results.result import Result
 from pde.solver.problem import Solved
-from pde.terms.settings import FINEST_TOLERANCE, Settings
+from pde.terms.precision import FINEST_TOLERANCE
+from pde.terms.settings import Settings
 
 MOST_REFERENCE_WORK = 1_200_000
 """Space steps times time steps. A reference that took more is not solved a second time, more accurately."""

@@ -16,8 +16,6 @@ from pde.market.market import Market
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Option, check_dates
 from pde.trades.limits import LARGEST_DEVIATION, deviation_problem, verdicts
-from pde.trades.limits import LARGEST_GROWTH as LARGEST_GROWTH
-from pde.trades.limits import growth_problem as growth_problem
 
 
 @dataclass(frozen=True)

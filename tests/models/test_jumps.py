@@ -5,6 +5,8 @@ import pytest
 
 import pde
 from benchmarks import quadrature
+from pde.engine.integral import lognormal_weights
+from pde.market.factors import JumpLaw
 from pde.reference import closed_form, monte_carlo
 from tests.common import CALL, MARKET, RUNS, holds, matches_differences, refused
 
@@ -84,3 +86,28 @@ def test_what_does_not_combine_is_refused(option, change, settings, message):
 def test_many_small_jumps_meet_the_tolerance(jumps):
     market = pde.Market(120, 0.03, 0.2, 0.01, jumps=pde.Jumps(*jumps))
     holds(pde.solve(CALL, market), closed_form(CALL, market))
+
+
+@dataclasses.dataclass(frozen=True)
+class Halving(JumpLaw):
+    intensity: float
+    log_moments = np.log(0.5), np.log(0.5) ** 2
+
+    def excess_moment(self, power):
+        return 0.5 ** np.maximum(power, -800) - 1
+
+    def weights(self, nodes, spots):
+        return lognormal_weights(nodes, spots, np.log(0.5), 0)
+
+    def sample(self, years, size, random):
+        return np.log(0.5) * random.poisson(self.intensity * years, size)
+
+
+def test_a_new_law_of_jumps_is_priced_and_hedged_and_no_formula_takes_it():
+    market = dataclasses.replace(MARKET, jumps=Halving(0.3))
+    same = dataclasses.replace(MARKET, jumps=pde.Jumps(0.3, np.log(0.5), 0))
+    holds(pde.solve(CALL, market), closed_form(CALL, same))
+    found = pde.hedge(CALL, market, quantity=-1, paths=20_000, rebalances=50)
+    assert abs(found.mean) < 3.5 * found.standard_error and found.deviation > 3
+    with pytest.raises(pde.reference.NotApplicable):
+        closed_form(CALL, market)
