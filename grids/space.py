@@ -8,6 +8,7 @@ which for one centre is the sinh grid of Tavella and Randall (2000). The map is 
 every level, so differences keep their second order and the results can be extrapolated.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -83,9 +84,9 @@ class Concentrated(Grid):
                 lambda x: np.arcsinh(x / core[0]), lambda y: core[0] * np.sinh(y), extent, steps, refinement
             )
         nodes = np.empty((len(core), steps * refinement + 1))
-        down, up = np.arcsinh([-extent.lower / core, extent.upper / core])
-        for row, shape in zip(nodes, np.column_stack((down, up, core)), strict=True):
-            sinh_nodes(row, steps, refinement, shape)
+        for row, (lower, upper, width) in enumerate(np.array([extent.lower, extent.upper, core]).T.tolist()):
+            shape = np.array([math.asinh(-lower / width), math.asinh(upper / width), width])
+            sinh_nodes(nodes[row], steps, refinement, shape)
         return nodes.T
 
 
@@ -126,7 +127,7 @@ def anchored(
     refinement: int,
 ) -> Array:
     """Nodes nearly even in `stretch(x)`, bent smoothly to land on 0, the ends and every anchor."""
-    points = np.unique([extent.lower[0], 0.0, *extent.anchors, extent.upper[0]])
+    points = np.array(sorted({extent.lower[0], 0.0, *extent.anchors, extent.upper[0]}))
     if steps < len(points) - 1:
         raise ValueError(f"{steps} steps cannot land on all {len(points)} levels that need a node")
     stretched = stretch(points)

@@ -1,6 +1,7 @@
 """A payoff of the spot, with what the solver must know of it: its kinks, its size and its growth."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,6 +31,9 @@ SLOPE_STEP = 1e-4
 """In proportion to the spot: the step for the differences of a payoff that is smooth there."""
 BOUND_MARGIN = 1.01
 """Covers what a payoff does between the samples that bound it."""
+_ACROSS = np.linspace(0, 1, 1001)
+_NEAR, _AROUND = np.linspace(-1, 1, 9), np.linspace(-4, 4, 513)
+"""In deviations from today's spot: where a payoff's size is taken, and where it is bounded most closely."""
 
 
 class Holding(NamedTuple):
@@ -117,7 +121,7 @@ def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
     """Look at a payoff over the spots that the stock can reach."""
     if type(payoff) is Call or type(payoff) is Put:  # a user's subclass of either may pay anything
         return PayoffProfile.of_hinge(payoff.sign, payoff.strike)
-    spots = np.geomspace(reach.lowest, reach.highest, 1001)
+    spots = np.exp(math.log(reach.lowest) * (1 - _ACROSS) + math.log(reach.highest) * _ACROSS)
     finite(payoff, spots)
     declared = None if isinstance(payoff, Call | Put) else payoff.kinks
     with inside("option"):
@@ -127,17 +131,17 @@ def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
     jump, bend = measure_breaks(payoff, kinks)
     real = is_break(payoff, kinks)
     move = min(reach.deviation, 1.0)
-    near = finite(payoff, spot * np.exp(move * np.linspace(-1, 1, 9)))
+    near = finite(payoff, spot * np.exp(move * _NEAR))
     size = float(np.ptp(near) + np.abs(jump).sum() + np.abs(bend).sum() * spot * move)
     requirements = GridRequirements(
         kinks=tuple(kinks[real].tolist()),
         powers=(_power(payoff, reach.lowest, 0.5, size), max(_power(payoff, reach.highest, 2.0, size), 1.0)),
         payoff_size=size,
-        steepness=float(max(np.abs(bend).sum(), np.median(np.abs(np.diff(near))) / (spot * move / 4 + TINY))),
+        steepness=float(max(np.abs(bend).sum(), statistics.median(np.abs(np.diff(near)).tolist()) / (spot * move / 4 + TINY))),
         least_cells=max(features.cells, SEARCHED_CELLS * (declared is None)),
         discontinuous=bool(jump.any()),
     )
-    around = spot * np.exp(move * np.linspace(-4, 4, 513))
+    around = spot * np.exp(move * _AROUND)
     bumps = features.narrow[features.narrow < spots[-2]]  # the last two spots give the slope at the top
     spots = np.sort(np.concatenate((spots, around, bumps, kinks * (1 - SAME_KINK), kinks * (1 + SAME_KINK))))
     paid = finite(payoff, spots)

@@ -4,10 +4,9 @@ The equation is du/dt = L u + source, where L has three weights at each node. Th
 into pieces, so that its tables stay small, progress is shown and Ctrl-C is answered.
 """
 
-import dataclasses
+import functools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,8 @@ NOTHING = np.empty(0)
 NO_CONDITIONS = np.empty(0, CONDITION)
 NO_NODES, NONE_KEPT = np.empty(0, dtype=np.int64), np.empty(0, dtype=bool)
 
+_NO_RECORD = History(NO_NODES, NONE_KEPT, NOTHING)
+_FIRST_OPERATOR = np.zeros(1, dtype=np.int64)
 _TURNED = [2, 3, 0, 1]
 """The rows of the tails, with the two ends exchanged."""
 
@@ -47,6 +48,9 @@ class End(NamedTuple):
     given: bool = False
     near: float = 0.0
     far: float = 0.0
+
+
+FREE_ENDS = End(), End()
 
 
 class Segment(NamedTuple):
@@ -89,7 +93,7 @@ def end_weights(value: float, slope: float, curvature: float, near: float, far: 
 
 
 def central_bands(
-    x: Array, diffusion: Array, drift: Array | float = 0.0, reaction: Array | float = 0.0
+    x: Array, diffusion: Array | float, drift: Array | float = 0.0, reaction: Array | float = 0.0
 ) -> Array:
     """The usual three-point weights of diffusion·u'' + drift·u' + reaction·u, in a last axis of three."""
     cells = x[1:] - x[:-1]
@@ -111,8 +115,7 @@ def bias_of(method: int) -> float:
     return 0.0 if method == NO_FLOOR else breaks.MONOTONE
 
 
-@dataclass
-class Diffusion:
+class Diffusion(NamedTuple):
     """du/dt = L u + source, with u kept above a floor and changed by step conditions.
 
     Attributes:
@@ -132,9 +135,9 @@ class Diffusion:
     stages: Array
     operator: ByStage
     changes: Array
-    ends: tuple[End, End] = (End(), End())
+    ends: tuple[End, End] = FREE_ENDS
     end_values: Array | None = None
-    conditions: Array = field(default_factory=lambda: NO_CONDITIONS)
+    conditions: Array = NO_CONDITIONS
     method: int = NO_FLOOR
     flipped: bool = False
     steady: bool = False
@@ -153,8 +156,7 @@ class Diffusion:
             assert self.feedback
             return self.feedback(stage, values[:, ::-1], tails[:, _TURNED])[:, ::-1]
 
-        return dataclasses.replace(
-            self,
+        return self._replace(
             y=self.y[::-1].copy(),
             operator=lambda stages: self.operator(stages)[:, ::-1, ::-1],
             ends=self.ends[::-1],
@@ -196,33 +198,42 @@ def advance(
     if problem.end_values is not None:
         problem.stages[start:stop, table.LOWER : table.UPPER + 1] = problem.end_values[:, :, 0].T
     method = problem.method
-    ends = np.array(problem.ends, dtype=float)
     is_direct = method == NO_FLOOR or method in SWEEPS
-    has_extras = problem.source or problem.feedback or len(problem.conditions) or problem.steady or ends.any()
-    has_extras = has_extras or not is_direct or problem.stages[start:stop, table.EXPLICIT].any()
+    has_extras = not is_direct or _has_extras(problem, start, stop)
     longest = _longest_piece(problem, start, stop)
     # An iteration's cost cannot be foreseen, so its pieces start small and grow while they are quick.
     stride = longest if is_direct else 1 if method == PSOR else 1 + longest // 50
-    history = np.empty((np.count_nonzero(kept[start:stop]), len(watched)))
-    first, rows = start, 0
+    is_watched = len(kept) > 0
+    history = np.empty((np.count_nonzero(kept[start:stop]) if is_watched else 0, len(watched)))
+    record, first, rows = _NO_RECORD, start, 0
     while first < stop:
         began = time.monotonic()
         last = min(first + stride, stop)
         options = Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias)
-        extras = _extras(problem, state, ends, first, last) if has_extras else None
-        record = History(watched, kept[first:last], history[rows:].ravel())
+        extras = _extras(problem, state, first, last) if has_extras else None
+        if is_watched:
+            record = History(watched, kept[first:last], history[rows:].ravel())
+            rows += int(np.count_nonzero(record.kept))
         march(state.array, _tables(problem, first, last), options, record, extras)
-        rows += int(np.count_nonzero(record.kept))
         first = last
         stride = min(2 * stride, longest) if time.monotonic() - began < QUICK_PIECE else max(stride // 2, 1)
         progress.report("Marching", last / len(problem.stages))
     return history
 
 
+def _has_extras(problem: Diffusion, start: int, stop: int) -> bool:
+    """Without any, the march takes a form that is quicker to compile and to run."""
+    if problem.source or problem.feedback or len(problem.conditions) or problem.steady:
+        return True
+    return problem.ends != FREE_ENDS or bool(np.count_nonzero(problem.stages[start:stop, table.EXPLICIT]))
+
+
 def _longest_piece(problem: Diffusion, start: int, stop: int) -> int:
     if problem.feedback:
         return 1
     nodes = len(problem.y)
+    if nodes * (stop - start) <= TABLE_SIZE:
+        return TABLE_SIZE // nodes
     operators = np.count_nonzero(problem.changes[start + 1 : stop])
     is_tabled = problem.shape or problem.source or operators * nodes > TABLE_SIZE
     return max((TABLE_SIZE if is_tabled else PIECE_WORK) // nodes, 1)
@@ -230,23 +241,28 @@ def _longest_piece(problem: Diffusion, start: int, stop: int) -> int:
 
 def _tables(problem: Diffusion, first: int, last: int) -> Tables:
     stages = np.arange(first, last)
-    changes = problem.changes[first:last].copy()
-    changes[0] = True
-    new = changes.nonzero()[0]
-    operator_at = np.full(new[-1] + 1, -1)
-    operator_at[new] = np.arange(len(new))
+    new, operator_at = stages[:1], _FIRST_OPERATOR
+    if len(later := problem.changes[first + 1 : last].nonzero()[0]):
+        new = np.concatenate((new, stages[later + 1]))
+        operator_at = np.full(later[-1] + 2, -1)
+        operator_at[new - first] = np.arange(len(new))
     plain_shape = NOTHING if problem.method == NO_FLOOR else problem.y
     return Tables(
         y=problem.y,
         stages=problem.stages[first:last].ravel(),
         lengths=np.array([last - first]),
-        operators=problem.operator(stages[new]).ravel(),
+        operators=problem.operator(new).ravel(),
         operator_at=operator_at,
         shapes=np.array(problem.shape(stages)).ravel() if problem.shape else plain_shape,
     )
 
 
-def _extras(problem: Diffusion, state: State, ends: Array, first: int, last: int) -> Extras:
+@functools.lru_cache(maxsize=2)
+def _as_array(ends: tuple[End, End]) -> Array:
+    return np.array(ends, dtype=float)
+
+
+def _extras(problem: Diffusion, state: State, first: int, last: int) -> Extras:
     conditions = problem.conditions
     if len(conditions):
         conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()
@@ -254,4 +270,4 @@ def _extras(problem: Diffusion, state: State, ends: Array, first: int, last: int
     sources = problem.source(np.arange(first, last)) if problem.source else NOTHING
     if problem.feedback:
         sources = problem.feedback(first, state.values[None], state.tails[None])
-    return Extras(sources.ravel(), ends, conditions)
+    return Extras(sources.ravel(), _as_array(problem.ends), conditions)

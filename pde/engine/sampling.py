@@ -31,18 +31,17 @@ class Branches:
     Attributes:
         at: The positive coordinates of the points, and `on_nodes` whether they are the nodes.
         levels: The known places of breaks.
-        gaps: For each choice by size, the first branch less the second.
+        choices: The two branches of each choice by size.
     """
 
     def __init__(self, at: Array, on_nodes: bool = False) -> None:
         self.at = at
         self.on_nodes = on_nodes
         self.levels: list[float] = []
-        self.gaps: list[Array] = []
+        self.choices: list[tuple[Array, Array]] = []
 
     def larger(self, first: Array, second: Array) -> Array:
-        gap = first - second
-        self.gaps.append(np.where(np.abs(gap) > TIE * np.abs(first), gap, 0.0))
+        self.choices.append((first, second))
         return np.maximum(first, second)
 
     def splice(self, level: float, below: Array, above: Array) -> Array:
@@ -70,32 +69,42 @@ class BranchesAtAPlace(Branches):
         return below if self._place < level else above
 
 
+class _NeedsMeasuring(Exception):
+    """There is a second break, or one whose branches are not known."""
+
+
 class _CorrectedBranches(Branches):
-    """Corrects each break as it is made, which is right if it is the only one."""
+    """Corrects a break as it is made, which is right if it is the only one."""
 
     def __init__(self, nodes: Array, bias: float) -> None:
         super().__init__(nodes, on_nodes=True)
         self._bias = bias
-        self.corrections = 0
+        self._has_corrected = False
 
     def _rows(self, first: Array, second: Array) -> Array:
         """The two branches, and room for the result."""
-        self.corrections += 1
+        if self._has_corrected:
+            raise _NeedsMeasuring
+        self._has_corrected = True
         rows = np.empty((3, *np.broadcast(first, second, self.at[None]).shape))
         rows[0], rows[1] = first, second
         return rows
 
     def larger(self, first: Array, second: Array) -> Array:
-        first, second, result = self._rows(first, second)
-        for row in range(len(result)):
-            breaks.larger(first[row], second[row], self._bias, result[row])
-        return result
+        rows = self._rows(first, second)
+        for row in range(rows.shape[1]):
+            breaks.larger(rows[0, row], rows[1, row], self._bias, rows[2, row])
+        return rows[2]
 
     def splice(self, level: float, below: Array, above: Array) -> Array:
-        below, above, result = self._rows(below, above)
-        for row in range(len(result)):
-            breaks.splice(self.at, below[row], above[row], level, self._bias, result[row])
-        return result
+        rows = self._rows(below, above)
+        for row in range(rows.shape[1]):
+            breaks.splice(self.at, rows[0, row], rows[1, row], level, self._bias, rows[2, row])
+        return rows[2]
+
+    def note(self, kinks: Iterable[float]) -> None:
+        if any(self.at[0] < kink < self.at[-1] for kink in kinks):
+            raise _NeedsMeasuring
 
 
 Piecewise = Callable[[Branches], Array]
@@ -103,56 +112,76 @@ Piecewise = Callable[[Branches], Array]
 
 def sampled(function: Piecewise, nodes: Array, bias: float) -> Array:
     """Its values at the nodes, with each break corrected. `bias` is that of `kernels.breaks`."""
-    quick = _CorrectedBranches(nodes, bias)
-    values = function(quick)
-    if quick.corrections <= 1 and not any(nodes[0] < level < nodes[-1] for level in quick.levels):
-        return values
+    try:
+        return function(_CorrectedBranches(nodes, bias))
+    except _NeedsMeasuring:
+        return _measured(function, nodes, bias)
+
+
+def _measured(function: Piecewise, nodes: Array, bias: float) -> Array:
+    """Each break is located, measured on its two sides and corrected."""
     seen = Branches(nodes * ABOVE_A_JUMP, on_nodes=True)
     values = np.array(function(seen), ndmin=2)
-    levels = np.unique([level for level in seen.levels if nodes[0] < level < nodes[-1]])
-    places = np.tile(levels, (len(values), 1))
-    if seen.gaps:
-        places = np.sort(np.hstack((places, _crossings(function, seen, levels, values))))
-    # Breaks at one place are measured together, and so must be corrected once.
-    is_new = (np.diff(places, prepend=0.0) > 2 * BESIDE * places) & (places < nodes[-1])
+    columns, lowest, highest = len(values), float(nodes[0]), float(nodes[-1])
+    levels = sorted({level for level in seen.levels if lowest < level < highest})
+    places = np.array([levels] * columns)
+    if seen.choices:
+        places = np.concatenate((places, _crossings(function, seen, levels, columns)), axis=1)
+        places.sort()
+    if not places.size:
+        return values
 
     def around(flat: Array) -> Array:
         """`measure_breaks` lists its points by offset first, and the function takes them by column."""
-        by_column = np.hstack(list(flat.reshape(-1, *places.shape)))
-        return np.array(np.hsplit(np.broadcast_to(function(Branches(by_column)), by_column.shape), 4))
+        points = flat.reshape(-1, *places.shape).swapaxes(0, 1)
+        found = np.empty((columns, flat.size // columns))
+        found[:] = function(Branches(points.reshape(found.shape)))
+        return found.reshape(points.shape).swapaxes(0, 1)
 
-    jumps, bends = measure_breaks(around, places) if places.size else (places, places)
-    for row, index in zip(*np.nonzero(is_new), strict=True):
-        at = row, index
-        breaks.correct_kink(seen.at, values[row], places[at], jumps[at], bends[at], bias)
+    jumps, bends = measure_breaks(around, places)
+    for row, *measured in zip(values, places.tolist(), jumps.tolist(), bends.tolist(), strict=True):
+        previous = 0.0
+        for place, jump, bend in zip(*measured, strict=True):
+            # Breaks at one place are measured together, and so must be corrected once.
+            if place - previous > 2 * BESIDE * place and place < highest:
+                breaks.correct_kink(seen.at, row, place, jump, bend, bias)
+            previous = place
     return values
 
 
-def _crossings(function: Piecewise, seen: Branches, levels: Array, values: Array) -> Array:
+def _crossings(function: Piecewise, seen: Branches, levels: list[float], columns: int) -> Array:
     """Where a choice changes its branch: a row for each column, filled up with the last node."""
 
-    def stacked(branches: Branches) -> Array:
-        shape = len(values), branches.at.shape[-1]
-        return np.stack([np.broadcast_to(gap, shape) for gap in branches.gaps], axis=1)
+    def gaps_of(branches: Branches) -> Array:
+        """The first branch less the second: by column, by choice and by point."""
+        gaps = np.empty((columns, len(branches.choices), branches.at.shape[-1]))
+        for choice, (first, second) in enumerate(branches.choices):
+            gap = first - second
+            gaps[:, choice] = gap * (np.abs(gap) > TIE * np.abs(first))
+        return gaps
 
     def gaps_at(at: Array) -> Array:
-        """By column, by choice and by point."""
         function(branches := Branches(at))
-        return stacked(branches)
+        return gaps_of(branches)
 
     # Looking on both sides of each known break finds the crossings that share a cell with it.
-    points = np.union1d(seen.at, np.outer(levels, [1 - BESIDE / 10, 1 + BESIDE / 10]))
-    gaps = gaps_at(points) if len(levels) else stacked(seen)
-    crosses = np.diff(gaps < 0) & (np.diff(points) > BESIDE * points[1:])
-    flat = crosses.reshape(len(values), -1)
+    beside = [level * (1 + side * BESIDE / 10) for level in levels for side in (-1, 1)]
+    points = np.sort(np.concatenate((seen.at, beside)))
+    gaps = gaps_at(points) if levels else gaps_of(seen)
+    is_under = gaps < 0
+    crosses = (is_under[..., 1:] != is_under[..., :-1]) & (points[1:] - points[:-1] > BESIDE * points[1:])
+    if not crosses.any():
+        return np.empty((columns, 0))
+    flat = crosses.reshape(columns, -1)
     order = np.argsort(~flat, axis=1, kind="stable")[:, : flat.sum(axis=1).max()]
-    column, (choice, cell) = np.arange(len(values))[:, None], np.divmod(order, len(points) - 1)
-    earlier, earlier_gap = points[cell], gaps[column, choice, cell]
-    latest, latest_gap = points[cell + 1], gaps[column, choice, cell + 1]
-    for step in range(SECANT_STEPS if order.size else 0):
+    column, (choice, cell) = np.arange(columns)[:, None], np.divmod(order, len(points) - 1)
+    left, right = points[cell], points[cell + 1]
+    earlier, earlier_gap = left, gaps[column, choice, cell]
+    latest, latest_gap = right, gaps[column, choice, cell + 1]
+    for step in range(SECANT_STEPS):
         if step:
             latest_gap = gaps_at(latest)[column, choice, np.arange(order.shape[1])]
         change = np.where(latest_gap == earlier_gap, np.inf, latest_gap - earlier_gap)
-        root = np.clip(latest - latest_gap * (latest - earlier) / change, points[cell], points[cell + 1])
+        root = np.minimum(np.maximum(latest - latest_gap * (latest - earlier) / change, left), right)
         earlier, earlier_gap, latest = latest, latest_gap, root
     return np.where(crosses[column, choice, cell], latest, seen.at[-1])

@@ -93,9 +93,12 @@ def _close_in(function: Sampled, left: float, right: float) -> Iterator[float]:
         yield (left + right) / 2
 
 
+_BESIDE_A_BREAK = np.array([-2.0, -1.0, 1.0, 2.0])
+
+
 def measure_breaks(function: Sampled, places: Array, step: float = BESIDE) -> tuple[Array, Array]:
     """The jump and the change of slope at each positive place, going up."""
-    around = np.multiply.outer(1 + step * np.array([-2, -1, 1, 2]), places)
+    around = np.multiply.outer(1 + step * _BESIDE_A_BREAK, places)
     values = function(around.ravel()).reshape(around.shape) if len(places) else around
     far_left, left, right, far_right = values
     rise_left = left - far_left

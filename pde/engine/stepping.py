@@ -13,6 +13,7 @@ from pde.engine.schemes import TRBDF2, Scheme
 
 _TIME, _NOW, _BEFORE, _IMPLICIT, _EXPLICIT, _WHOLE = range(6)
 """The columns of a scheme's table."""
+MOST_REMEMBERED_STEPS = 2000
 
 
 class Resolution(NamedTuple):
@@ -44,6 +45,12 @@ def _table(scheme: Scheme, grid: TimeGrid, count: int, floored: bool) -> Array:
 _remembered_table = functools.lru_cache(maxsize=256)(_table)
 
 
+def _may_remember(scheme: Scheme, grid: TimeGrid, steps: int) -> bool:
+    """A user's own scheme or grid may change, or have no hash."""
+    is_ours = type(scheme).__module__.startswith("pde.") and type(grid).__module__.startswith("grids.")
+    return is_ours and steps <= MOST_REMEMBERED_STEPS
+
+
 class Stepping:
     """The stages of consecutive spans, in the order that they are marched.
 
@@ -64,9 +71,7 @@ class Stepping:
         later: TimeGrid | None = None,
     ) -> None:
         """`later` takes the place of `grid` after the first span."""
-        # A user's own scheme or grid may change, or have no hash.
-        ours = all(type(part).__module__.startswith(("pde.", "grids.")) for part in (scheme, grid))
-        make = _remembered_table if ours and max(counts) <= 2000 else _table
+        make = _remembered_table if _may_remember(scheme, grid, max(counts)) else _table
         known = {count: make(scheme, later or grid, count, floored) for count in set(counts)}
         tables = [known[count] for count in counts]
         if later:
@@ -119,3 +124,14 @@ class Stepping:
         kept = np.zeros_like(self.whole)
         kept[ends[chosen]] = True
         return kept
+
+
+_remembered_stepping = functools.lru_cache(maxsize=256)(Stepping)
+
+
+def stepping_of(
+    scheme: Scheme, grid: TimeGrid, counts: tuple[int, ...], floored: bool, later: TimeGrid | None
+) -> Stepping:
+    """Many contracts, and all the shifted problems of the Greeks, have the same steps."""
+    make = _remembered_stepping if _may_remember(scheme, grid, sum(counts)) else Stepping
+    return make(scheme, grid, counts, floored, later)

@@ -56,7 +56,10 @@ class HeatMesh(StockMesh):
     @cached_property
     def changes(self) -> Array:
         changes = np.zeros(len(self.span), dtype=bool)
-        changes[self.stepping.starts[1:-1]] = np.abs(np.diff(self.coefficients)).sum(axis=0)[::-1] > 0
+        if self.timeline.spans > 1:
+            variance, growth = self.coefficients
+            differs = (variance[1:] != variance[:-1]) | (growth[1:] != growth[:-1])
+            changes[self.stepping.starts[1:-1]] = differs[::-1]
         return changes
 
     @property

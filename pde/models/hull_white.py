@@ -11,9 +11,10 @@ date. Between two dates u then obeys u_s + (u_zz - zÂ·u_z) / 2 = 0 with s = ln Î
 
 import functools
 import math
-from collections.abc import Callable
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
@@ -50,9 +51,19 @@ coarsest grid has them."""
 LARGEST_SHIFT, LARGEST_PULL = 6.0, 150.0
 QUICK_WORK = 10_000
 NO_VOLATILITY = 1e-10
-_ONE = np.ones(1)
+_PULLS = np.array([[0.0], [-0.5]])
+"""The drift over z in the span that starts today, and in the later ones."""
 OFFSET = 100.0
 """Added to z, since a mesh's coordinate is positive."""
+
+
+class _OnDates(NamedTuple):
+    """By border. Today has the nodes of the first date, and so its date and its deviation."""
+
+    dates: Array
+    deviations: list[float]
+    cash: list[list[float]]
+    """The P and B of a unit of money that is paid on it."""
 
 
 @dataclass(frozen=True)
@@ -101,12 +112,24 @@ class HullWhiteModel(Model):
     def _valued(self) -> dict[tuple[bytes, float], tuple[Array, Array]]:
         return {}
 
+    @cached_property
+    def _dated(self) -> dict[tuple[float, ...], _OnDates]:
+        return {}
+
+    def on_dates(self, times: tuple[float, ...]) -> _OnDates:
+        """Every level of a grid asks for the same."""
+        if times not in self._dated:
+            borders, dates = np.array(times), np.array([times[1], *times[1:]])
+            cash = np.array(self._bonds(borders, borders)).T.tolist()
+            self._dated[times] = _OnDates(dates, self.deviation(dates).tolist(), cash)
+        return self._dated[times]
+
     def worth(self, flows: Flows, time: float, y: Array) -> Array:
         """Of payments then or later. Every level of a grid asks for the same bonds, so those are kept."""
         if (key := (flows.times.tobytes(), time)) not in self._valued:
             self._valued[key] = self._bonds(flows.times, time)
         today, loading = self._valued[key]
-        return np.asarray(np.exp(-y[..., None] * loading) @ (flows.amounts * today))
+        return np.asarray(np.exp(np.multiply.outer(y, -loading)) @ (flows.amounts * today))
 
     def cash(self, time: Array | float, y: Array) -> Array:
         """The worth of one unit of money that is paid then."""
@@ -137,8 +160,10 @@ class HullWhiteModel(Model):
             )
             raise InputError("market.short_rate.volatility", f"{problem}; for 100 basis points write 0.01")
         # The span that starts today is the heat equation's, on the nodes of the first date.
-        lengths = np.append(1.0, np.diff(np.log(self.clock(np.array(timeline.times[1:])))))[::-1]
-        density = math.ceil(max(min(SPREAD_PER_DENSITY / math.sqrt(np.median(lengths)), MOST_DENSITY), shift))
+        clock = np.log(self.clock(np.array(timeline.times[1:])))
+        lengths = np.concatenate(([1.0], clock[1:] - clock[:-1]))[::-1]
+        spread = math.sqrt(statistics.median(lengths.tolist()))
+        density = math.ceil(max(min(SPREAD_PER_DENSITY / spread, MOST_DENSITY), shift))
         steps = np.ceil(TIME_STEPS * max(shift, 1.0) * np.maximum(np.sqrt(lengths), lengths / 2))
         steps = np.maximum(steps, 2).astype(int)
         convergence = cautious(
@@ -156,27 +181,31 @@ class HullWhiteModel(Model):
         return HullWhiteMesh(self, timeline, plan, stepping, nodes_for(plan.extent(), resolution, settings))
 
 
+def _straight(end: float, near: float, far: float) -> End:
+    return end_weights(value=0, slope=0, curvature=1, near=near - end, far=far - end)[1]
+
+
 class HullWhiteMesh(Mesh):
     """The values go on straight at both ends."""
 
-    has_own_ends = True
+    takes_conditions = False
 
     def __init__(
         self, model: HullWhiteModel, timeline: Timeline, plan: Plan, stepping: Stepping, z: Array
     ) -> None:
         super().__init__(timeline, plan, stepping, z + OFFSET, place=OFFSET)
         self._model = model
-        self._dates = np.array([timeline.times[1], *timeline.times[1:]])
-        self._deviations = model.deviation(self._dates).tolist()
-        self._operators = central_bands(z, np.full(len(z), 0.5), np.outer([0.0, -0.5], z))
-        self._ends = [end_weights(0, 0, 1, *(nodes[1:] - nodes[0]))[1] for nodes in (z[:3], z[:-4:-1])]
-        self.changes = np.zeros(len(self.span), dtype=bool)  # each span is a segment of its own
+        self._dates, self._deviations, self._cash = model.on_dates(tuple(timeline.times))
+        self._operators = central_bands(z, diffusion=0.5, drift=_PULLS * z)
+        self.ends = _straight(*z[:3].tolist()), _straight(*z[:-4:-1].tolist())
+        self.changes = np.zeros(len(self.span), dtype=bool)
+        self.changes[stepping.starts[-2]] = True
 
     def operator(self, stages: Array) -> Array:
         return np.asarray(self._operators[np.minimum(self.span[stages], 1)])
 
-    def end(self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]) -> tuple[End, float]:
-        return self._ends[side], 0.0
+    def stages(self, sign: float, strike: float, floored_from: int) -> Array:
+        return self.stepping.stages(self.stepping.spans(self.plan.lengths))
 
     def times(self, fraction: Array | None = None) -> Array:
         done = self.stepping.fraction
@@ -185,8 +214,9 @@ class HullWhiteMesh(Mesh):
 
     def points_on(self, border: int, spots: Array) -> Points:
         time, y = self.timeline.times[border], (spots - OFFSET) * self._deviations[border]
+        today, loading = self._cash[border]
         worth = functools.partial(self._model.worth, time=time, y=y)
-        return Points(time, spots, worth(Flows(np.array([time]), _ONE)), value_of=worth)
+        return Points(time, spots, today * np.exp(-loading * y), value_of=worth)
 
     def _state(self, time: Array) -> Array:
         """The y at each time and node."""

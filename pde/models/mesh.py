@@ -5,6 +5,7 @@ stock, they are discounted to today. They are held with a *column* for each leve
 one, and a *node* for each place along the first. The stages run from the last date back to today.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.engine import diffusion
 from pde.engine.diffusion import (
+    FREE_ENDS,
     NOTHING,
     ByStage,
     Diffusion,
@@ -76,10 +78,9 @@ class Mesh:
     Attributes:
         y: The positive coordinate of each node: for a stock, the risky part of it today. `place` is today's.
         span: The timeline's span of each stage.
-        growth: How fast y itself grows under the equation in each span, going back in time.
         takes_conditions: Whether `advance` applies a segment's step conditions. If not, it is given none.
         sees_past_walls: Whether `advance` needs a segment's `beyond`.
-        has_own_ends: Whether `end` gives any.
+        ends: What holds at its two ends at every stage, unless it `has_own_ends`, which `end` then gives.
         has_exercise_boundary: Whether a stored grid shows one.
         decay: A rate in each span at which the values as a whole grow, which tails know nothing of.
         second_axis: The name of the second factor in a stored grid.
@@ -89,6 +90,7 @@ class Mesh:
     columns = 1
     takes_conditions = True
     sees_past_walls = False
+    ends = FREE_ENDS
     has_own_ends = False
     has_exercise_boundary = False
     decay: Array | None = None
@@ -104,8 +106,12 @@ class Mesh:
         self.borders = timeline.borders
         self.frames = np.zeros(timeline.spans + 1, FRAME) if plan.frames is None else plan.frames
         self.span = timeline.spans - 1 - stepping.span
-        self.growth = timeline.rate - timeline.dividend_yield - self.frames["velocity"][:-1]
         self.bias = bias_of(plan.method)
+
+    @cached_property
+    def growth(self) -> Array:
+        """How fast y itself grows under the equation in each span, going back in time."""
+        return np.asarray(self.timeline.rate - self.timeline.dividend_yield - self.frames["velocity"][:-1])
 
     # The equation
 
@@ -199,7 +205,7 @@ class Mesh:
         return np.exp(self._backwards(self.borders["log_discount"], self.borders["log_discount"]))
 
     def discount_at(self, border: int) -> float:
-        return float(np.exp(self.borders["log_discount"][border]))
+        return math.exp(self.borders["log_discount"][border])
 
     def spot_lines(self, fraction: Array | None = None) -> tuple[Array, Array]:
         """The a and b at each stage with which the stock is a + b·y."""
@@ -219,6 +225,8 @@ class Mesh:
 
     def spots_at(self, border: int, before: bool = False) -> Array:
         """The stock at each node, just after or just before the border's dividend."""
+        if self.plan.frames is None:
+            return self.y
         held, movement = spot_line(self.timeline.borders, self.frames, border, before)
         return np.asarray(held + movement * self.y)
 

@@ -14,7 +14,7 @@ from pde.engine.kernels.estimate import last_level
 from pde.engine.kernels.march import NO_FLOOR, PROJECTION
 from pde.engine.ladder import MOST_WORK
 from pde.engine.schemes import BDF2, TRBDF2, Automatic
-from pde.engine.stepping import Resolution, Stepping
+from pde.engine.stepping import Resolution, Stepping, stepping_of
 from pde.models import layout
 from pde.models.plan import Plan
 from pde.terms.settings import Settings, check_size
@@ -60,7 +60,7 @@ class Levels:
 
     def stepping(self, resolution: Resolution) -> Stepping:
         later = Even() if self._plan.stepping == layout.EVEN_LATER else None
-        return Stepping(
+        return stepping_of(
             self._scheme, self._time_grid, resolution.time_steps, self._plan.method != NO_FLOOR, later
         )
 
@@ -85,15 +85,18 @@ class Levels:
         return next((level for level in (2, 1) if level + 2 <= last and self[level + 2].work <= quick), 0)
 
     def _on_ladder(self, level: int) -> Resolution:
-        steps = self._coarsest_time_steps * self._time_growth**level
-        return Resolution(self._space_steps, 2**level, tuple(steps.tolist()))
+        growth = self._time_growth**level
+        return Resolution(
+            self._space_steps, 2**level, tuple([steps * growth for steps in self._coarsest_time_steps])
+        )
 
     @cached_property
-    def _coarsest_time_steps(self) -> Array:
-        if not self._scheme.explicitness:
-            return self._plan.time_steps
-        stable = self._stable_steps(self._space_steps, 2**PROBED_LEVEL) / 4**PROBED_LEVEL
-        return np.maximum(self._plan.time_steps, np.ceil(STABILITY_MARGIN * stable).astype(int))
+    def _coarsest_time_steps(self) -> list[int]:
+        steps = self._plan.time_steps
+        if self._scheme.explicitness:
+            stable = self._stable_steps(self._space_steps, 2**PROBED_LEVEL) / 4**PROBED_LEVEL
+            steps = np.maximum(steps, np.ceil(STABILITY_MARGIN * stable).astype(int))
+        return list(steps.tolist())
 
     def _stable_steps(self, space_steps: int, refinement: int = 1) -> Array:
         """The fewest steps in each span with which the scheme is stable."""

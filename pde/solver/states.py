@@ -46,6 +46,7 @@ class StateMarch:
         self.history: list[Array] = []
         self._conditions = conditions
         self._every = every
+        self._all_nodes = slice(0, len(mesh.y))
         self.floor = contract.floor_in(state)
         self.floored_from = mesh.timeline.border(self.floor.start) if self.floor else mesh.timeline.spans
         placed = {
@@ -74,11 +75,15 @@ class StateMarch:
         return {wall.side: (wall, node) for wall, (spans, node) in self.walls.items() if span in spans}
 
     def live(self, span: int) -> slice:
+        if not self.walls:
+            return self._all_nodes
         nodes = {side: node for side, (_, node) in self._standing(span).items()}
         return slice(nodes.get(LOWER, 0), nodes.get(UPPER, len(self.mesh.y) - 1) + 1)
 
     def pause(self, border: int) -> slice:
         """Fill in the values past its walls. Returns the nodes on which to cross the border."""
+        if not self.walls:
+            return self._all_nodes
         for wall, node in self._standing(border).values():
             self.tails[:, 2 * wall.side] = np.nan  # so that it is measured afresh
             past = slice(0, node) if wall.side == LOWER else slice(node + 1, None)
@@ -92,7 +97,7 @@ class StateMarch:
                 hit = wall.amount * self.mesh.discount_at(border)
                 self.values[:] = hit if wall.becomes is None else self._every[wall.becomes].values
         live = self.live(border)
-        return live if not border or live == self.live(border - 1) else slice(0, len(self.mesh.y))
+        return live if not border or live == self.live(border - 1) else self._all_nodes
 
     def advance(self, later: int, earlier: int, kept: Array) -> None:
         """From one border back to another, recording the stages that are `kept`."""
@@ -125,7 +130,10 @@ class StateMarch:
         if self.floor and self.floor.renews is not None:
             self._renew(start, stop, self._every[self.floor.renews].trace[:, 0, -1])
         is_tabled = method != NO_FLOOR and not self._hinge[0]
-        ends, end_values = self._ends(np.arange(start, stop), earlier, live)
+        is_walled = bool(self.walls and self._standing(earlier))
+        ends, end_values = mesh.ends, None
+        if is_walled or mesh.has_own_ends:
+            ends, end_values = self._ends(np.arange(start, stop), earlier, live)
         return Segment(
             start=start,
             stop=stop,
@@ -137,19 +145,17 @@ class StateMarch:
             method=method,
             flipped=method in SWEEPS and self.floor is not None and self.floor.payment.requirements.sign > 0,
             shape=partial(self.exercise_values, nodes=live) if is_tabled else None,
-            beyond=partial(self._beyond, span=earlier, start=start) if self._standing(earlier) else None,
+            beyond=partial(self._beyond, span=earlier, start=start) if is_walled else None,
             watched=NO_NODES,
             kept=NONE_KEPT,
         )
 
     # Its ends
 
-    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[End, End], Array | None]:
+    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[End, End], Array]:
         """What holds at the live nodes' ends, and the values there: by side, by stage and by column."""
         mesh, standing = self.mesh, self._standing(span)
-        if not (standing or mesh.has_own_ends):
-            return (End(), End()), None
-        ends, values = [End(), End()], np.zeros((2, len(stages), mesh.columns))
+        ends, values = list(mesh.ends), np.zeros((2, len(stages), mesh.columns))
         first, last = live.start, live.stop - 1
         for side, nodes in ((LOWER, [first, first + 1, first + 2]), (UPPER, [last, last - 1, last - 2])):
             if side in standing:
