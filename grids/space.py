@@ -19,6 +19,8 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.compiled.stretching import sinh_nodes
 
+_ACROSS_A_TABLE = np.linspace(-1, 1, 400)
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -104,16 +106,18 @@ class Nodes(Grid):
 def around(centres: Array, width: Array, extent: Extent, steps: int, refinement: int) -> Array:
     """Nodes that are dense near each of several centres, out to its width."""
 
+    centres, width = centres[:, None], width[:, None]
+
     def stretch(x: Array) -> Array:
-        return np.arcsinh((x[:, None] - centres) / width).sum(axis=1)
+        return np.arcsinh((x - centres) / width).sum(axis=0)
 
     def unstretch(wanted: Array) -> Array:
         """From a table, and then by Newton's method."""
         reach = np.arcsinh((extent.upper[0] - extent.lower[0] + np.abs(centres).max()) / width)
-        table = np.sort((centres + width * np.sinh(np.linspace(-reach, reach, 400))).ravel())
+        table = np.sort((centres + width * np.sinh(reach * _ACROSS_A_TABLE)).ravel())
         x = np.interp(wanted, stretch(table), table)
         for _ in range(3):
-            x -= (stretch(x) - wanted) / (1 / np.hypot(width, x[:, None] - centres)).sum(axis=1)
+            x -= (stretch(x) - wanted) / (1 / np.hypot(width, x - centres)).sum(axis=0)
         return x
 
     return anchored(stretch, unstretch, extent, steps, refinement)

@@ -1,4 +1,9 @@
-"""Means of a rough function over cells, so that the error does not depend on where its features fall."""
+"""Means of a rough function over cells, so that the error does not depend on where its features fall.
+
+In one dimension the means are those of linear finite elements. In two, a kink crosses the grid at any angle,
+so each cell that holds one is sampled on a Fibonacci lattice, and its first three moments go to the nodes
+around it. That is the smoothing of Kreiss, Thomée and Widlund (1970), done only where it is needed.
+"""
 
 from collections.abc import Callable
 
@@ -65,17 +70,26 @@ PROBES, MOST_PROBES = (FOR_KINKS, lattice(13, 8), lattice(5, 3)), 1_000_000
 """The points at which each cell is searched for what its nodes miss; and the most for a whole grid."""
 KINKED = 0.08
 """A fourth difference above this share of the second differences near it shows a kink."""
+OWN_NOISE, SHARED_NOISE = 1e-7, 1e-9
+"""Second differences under these shares of a node's value, and of the mean value, show nothing."""
+MOST_SAMPLES = 1_000_000
+"""Held at one time."""
 
 
 def _bend(values: Array, axis: int) -> Array:
-    widths = [(1, 1) if k == axis else (0, 0) for k in range(2)]
-    return np.pad(np.diff(values, 2, axis=axis), widths, mode="edge")
+    """Second differences along an axis. Each end takes its neighbour's."""
+    bends = np.empty(values.shape)
+    along, into = values.swapaxes(0, axis), bends.swapaxes(0, axis)
+    slopes = along[1:] - along[:-1]
+    into[1:-1] = slopes[1:] - slopes[:-1]
+    into[0], into[-1] = into[1], into[-2]
+    return bends
 
 
-def _size(values: Array) -> Array:
+def _size(values: Array, bends: tuple[Array, Array]) -> Array:
     """Of the second differences at each node, and no less than rounding leaves."""
-    bends = np.abs(_bend(values, 0)) + np.abs(_bend(values, 1))
-    return np.asarray(bends + 1e-7 * np.abs(values) + 1e-9 * np.abs(values).mean())
+    sizes = np.abs(values)
+    return np.asarray(np.abs(bends[0]) + np.abs(bends[1]) + OWN_NOISE * sizes + SHARED_NOISE * sizes.mean())
 
 
 def missed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
@@ -91,7 +105,7 @@ def missed(values: Array, at: Callable[[Array, Array], Array]) -> Array:
         quadratic = values + s * (up + s / 2 * bends[0] + t * cross) + t * (right + t / 2 * bends[1])
         np.maximum(most, np.abs(at(rows[:, None] + s, columns + t) - quadratic), out=most)
     most[[0, -1]] = most[:, [0, -1]] = 0.0
-    return np.where(most > KINKED * _size(values), most, 0.0)
+    return np.where(most > KINKED * _size(values, bends), most, 0.0)
 
 
 def smoothed(
@@ -103,16 +117,17 @@ def smoothed(
     are known to be `rough`.
     """
     bends = _bend(values, 0), _bend(values, 1)
-    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * _size(values)
-    # A thin strip slips between the probes in some of its cells, but not in their neighbours too.
-    kinked |= sliding_window_view(np.pad(rough & ~kinked, 1), (3, 3)).any(axis=(2, 3))
+    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * _size(values, bends)
+    if np.any(rough):
+        # A thin strip slips between the probes in some of its cells, but not in their neighbours too.
+        kinked |= sliding_window_view(np.pad(rough & ~kinked, 1), (3, 3)).any(axis=(2, 3))
     kinked[[0, -1]] = kinked[:, [0, -1]] = False
     # With s running from -1/2 to 1/2 across a cell, Taylor's series gives a smooth f the moments
     # mean(f) = f + f''/24, mean(s·f) = f'/12 and mean(s²·(f - mean(f))) = 0. A rough cell's are measured.
     means = values + (bends[0] + bends[1]) / 24
     firsts, seconds = np.array(np.gradient(values, edge_order=2)) / 12, np.zeros((2, *values.shape))
     rows, columns = np.nonzero(kinked)
-    for piece in np.array_split(np.arange(len(rows)), len(rows) * points.size // 1_000_000 + 1):
+    for piece in np.array_split(np.arange(len(rows)), len(rows) * points.size // MOST_SAMPLES + 1):
         row, column = rows[piece], columns[piece]
         samples = at(row[:, None] + points[0], column[:, None] + points[1])
         means[row, column] = mean = samples.mean(axis=1)
@@ -129,9 +144,7 @@ def smoothed(
 
 
 def interpolated(values: Array, rows: Array, columns: Array) -> Array:
-    """At fractional indexes, each row of which lies around one inner node: by the quadratic
-    through that node.
-    """
+    """At fractional indexes, by the quadratic through the one inner node that each row of them surrounds."""
     j, i = (np.rint(index[:, :1]).astype(int) for index in (rows, columns))
     s, t, middle = rows - j, columns - i, values[j, i]
     up, down, right, left = values[j + 1, i], values[j - 1, i], values[j, i + 1], values[j, i - 1]

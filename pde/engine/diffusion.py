@@ -28,6 +28,7 @@ NO_NODES, NONE_KEPT = np.empty(0, dtype=np.int64), np.empty(0, dtype=bool)
 
 _NO_RECORD = History(NO_NODES, NONE_KEPT, NOTHING)
 _FIRST_OPERATOR = np.zeros(1, dtype=np.int64)
+_UNMEASURED = np.full(TAIL_ROWS, np.nan)
 _TURNED = [2, 3, 0, 1]
 """The rows of the tails, with the two ends exchanged."""
 
@@ -172,8 +173,8 @@ class State:
     """The values at the last two stages, and the straight lines that continue them beyond the ends."""
 
     def __init__(self, y: Array, values: Array, tails: Array | None = None) -> None:
-        self.array = np.concatenate((values, values, np.full(TAIL_ROWS, np.nan) if tails is None else tails))
-        self.values, self.previous = self.array[: len(y)], self.array[len(y) : 2 * len(y)]
+        self.array = np.concatenate((values, values, _UNMEASURED if tails is None else tails))
+        self.values = self.array[: len(y)]
         self.tails = self.array[2 * len(y) :]
         mend_tails(y, self.values, self.tails)
 

@@ -109,7 +109,7 @@ class HullWhiteModel(Model):
         return discount(self.curve, maturity) * np.exp(-((loading * self.deviation(time)) ** 2) / 2), loading
 
     @cached_property
-    def _valued(self) -> dict[tuple[bytes, float], tuple[Array, Array]]:
+    def _valued(self) -> dict[tuple[int, float], tuple[Flows, Array, Array]]:
         return {}
 
     @cached_property
@@ -126,10 +126,11 @@ class HullWhiteModel(Model):
 
     def worth(self, flows: Flows, time: float, y: Array) -> Array:
         """Of payments then or later. Every level of a grid asks for the same bonds, so those are kept."""
-        if (key := (flows.times.tobytes(), time)) not in self._valued:
-            self._valued[key] = self._bonds(flows.times, time)
-        today, loading = self._valued[key]
-        return np.asarray(np.exp(np.multiply.outer(y, -loading)) @ (flows.amounts * today))
+        if (key := (id(flows), time)) not in self._valued:
+            today, loading = self._bonds(flows.times, time)
+            self._valued[key] = flows, flows.amounts * today, -loading  # kept, so that its id stays its own
+        _, weights, exponents = self._valued[key]
+        return np.asarray(np.exp(y[..., None] * exponents).dot(weights))
 
     def cash(self, time: Array | float, y: Array) -> Array:
         """The worth of one unit of money that is paid then."""
@@ -202,7 +203,7 @@ class HullWhiteMesh(Mesh):
         self.changes[stepping.starts[-2]] = True
 
     def operator(self, stages: Array) -> Array:
-        return np.asarray(self._operators[np.minimum(self.span[stages], 1)])
+        return self._operators.take(self.span[stages], axis=0, mode="clip")
 
     def stages(self, sign: float, strike: float, floored_from: int) -> Array:
         return self.stepping.stages(self.stepping.spans(self.plan.lengths))

@@ -66,7 +66,7 @@ class Axis:
     reach: float
 
     def at(self, index: Array, steps: int) -> Array:
-        return np.asarray(CORE * self.deviation * np.sinh((2 * index / steps - 1) * self._stretch))
+        return np.asarray(CORE * self.deviation * np.sinh((index - steps / 2) * (2 * self._stretch / steps)))
 
     @property
     def _stretch(self) -> float:
@@ -239,8 +239,9 @@ class PairMesh(TwoFactorMesh):
 
     def _points(self, border: int, x: Array, w: Array) -> Points:
         time = self.timeline.times[border]
-        first = self.place * np.exp(x + self.frames["shift_after"][border])
-        return Points(time, first, self.discount_at(border), self._second(time, x, w))
+        first = np.exp(x + (math.log(self.place) + self.frames["shift_after"][border]))
+        median = math.log(self._model.second.spot) + self._model.base.second_median(time)
+        return Points(time, first, self.discount_at(border), np.exp(w + (self._beta * x + median)))
 
     def settle(self, date: DateToSettle) -> Array:
         """Kinks and jumps cross this grid at any angle, so the cells that hold them are averaged over."""

@@ -40,7 +40,7 @@ class Flows(NamedTuple):
         return Flows(self.times, factor * self.amounts)
 
     def with_payment(self, time: float, amount: float) -> "Flows":
-        return Flows(np.append(time, self.times), np.append(amount, self.amounts))
+        return Flows(np.concatenate(([time], self.times)), np.concatenate(([amount], self.amounts)))
 
 
 NO_FLOWS = Flows(np.empty(0), np.empty(0))
