@@ -164,7 +164,7 @@ def workers(threads: object, scheduler: object = None, processes: bool = False) 
 
 
 @contextmanager
-def helped_by(count: int) -> Iterator[None]:
+def extra_threads(count: int) -> Iterator[None]:
     """Lets `share_out` call on so many more threads. They start only if it does."""
     with workers(count) if count else nullcontext() as pool:
         token = _helpers.set(pool)
@@ -174,7 +174,7 @@ def helped_by(count: int) -> Iterator[None]:
             _helpers.reset(token)
 
 
-def hands() -> int:
+def thread_count() -> int:
     """How many threads `share_out` has, counting this one."""
     return 1 + (pool.size if (pool := _helpers.get()) else 0)
 
@@ -192,7 +192,7 @@ def share_out(work: Callable[[Chunk], object], chunks: Sequence[Chunk], task: st
         finally:
             collections.deque(waiting, 0)  # after a failure, that leaves nothing for the others
 
-    wanted = min(hands(), len(chunks)) - 1
+    wanted = min(thread_count(), len(chunks)) - 1
     helping = [pool.executor.submit(take_chunks) for _ in range(wanted)] if pool else []
     take_chunks()
     for helper in helping:

@@ -8,7 +8,7 @@ from payoffs import Call, Put
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import silenced
-from pde.base.workers import checked_threads, helped_by, workers
+from pde.base.workers import checked_threads, extra_threads, workers
 from pde.batch.book import Book
 from pde.batch.problem import BookProblem
 from pde.engine.kernels.reading import VALUE
@@ -43,7 +43,7 @@ def in_shares(work: Callable[[Array], Columns], size: int, threads: object) -> C
     at_once = next(part for part in range(min(count, max(needed, 1)), 0, -1) if count % part == 0)
 
     def helped(rows: Array) -> Columns:
-        with helped_by(count // at_once - 1):
+        with extra_threads(count // at_once - 1):
             return work(rows)
 
     if needed <= 1:

@@ -18,7 +18,7 @@ from pde.compiled.cache import allocating, helper, kernel
 from pde.compiled.memory import empty
 from pde.market.black import implied_deviation
 from pde.terms.calendar import SAME_TIME
-from pde.terms.settings import FINEST_TOLERANCE
+from pde.terms.precision import FINEST_TOLERANCE
 
 OK, TOO_LOW, TOO_HIGH, INDETERMINATE, MISSING = range(5)
 ACCURACY = 2e-4

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.workers import hands, share_out
+from pde.base.workers import share_out, thread_count
 from pde.batch import kernels
 from pde.batch.book import Book
 from pde.compiled.packs import WIDTH
@@ -95,7 +95,7 @@ class BookProblem(Sensitive):
 
         heads, level = lanes[order[::width]], levels[order[::width]]
         work = (self.convergence["space_steps"][heads] << level) * ((self._steps[heads] << level) + SET_UP)
-        cuts = itertools.pairwise(_cuts(np.cumsum(work), hands()))
+        cuts = itertools.pairwise(_cuts(np.cumsum(work), thread_count()))
         share_out(march, [order[width * start : width * stop] for start, stop in cuts], "Marching")
         return found
 

@@ -137,7 +137,12 @@ def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
         kinks=tuple(kinks[real].tolist()),
         powers=(_power(payoff, reach.lowest, 0.5, size), max(_power(payoff, reach.highest, 2.0, size), 1.0)),
         payoff_size=size,
-        steepness=float(max(np.abs(bend).sum(), statistics.median(np.abs(np.diff(near)).tolist()) / (spot * move / 4 + TINY))),
+        steepness=float(
+            max(
+                np.abs(bend).sum(),
+                statistics.median(np.abs(np.diff(near)).tolist()) / (spot * move / 4 + TINY),
+            )
+        ),
         least_cells=max(features.cells, SEARCHED_CELLS * (declared is None)),
         discontinuous=bool(jump.any()),
     )

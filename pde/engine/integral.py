@@ -13,7 +13,7 @@ import scipy  # which loads its slow parts only when they are used
 from pde.base.arrays import Array
 
 
-class Explicit:
+class Extrapolated:
     """Remembers the term at the last two times, and extends it in a straight line, for second order."""
 
     def __init__(self) -> None:

@@ -1,4 +1,8 @@
-"""Error control: solve on a ladder of finer and finer grids until the estimated error meets the tolerance."""
+"""Error control: solve on a ladder of finer and finer grids until the estimated error meets the tolerance.
+
+Each level has half the steps' size and so a quarter of the error. Richardson's extrapolation (1911) of the
+last two, (4·fine - coarse) / 3, is the answer. `kernels.estimate` judges its error from the last three.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -13,7 +17,7 @@ MOST_WORK = 70_000_000
 """Space steps times time steps of the finest grid that error control will try."""
 
 
-class Problem(ABC):
+class Refinable(ABC):
     """One or more problems, each in a lane of its own, that can be solved on any level of the ladder.
 
     Each level has a quarter of the error of the one before.
@@ -29,12 +33,12 @@ class Problem(ABC):
 
 def cautious(space_steps: int, time_steps: int, scale: float, smooth: bool, truncation: float = 0.0) -> Array:
     """The convergence of a lone problem with no known irregular error. See `CONVERGENCE`."""
-    model = np.zeros(1, CONVERGENCE)
-    model[["space_steps", "time_steps", "time_growth"]] = space_steps, time_steps, 2
-    model[["extrapolated", "raw", "extrapolated_if_regular"]] = *CAUTIOUS, CAUTIOUS[0]
-    model[["smooth", "truncation", "scale"]] = smooth, truncation, scale
-    model["last_level"] = last_level(space_steps, time_steps, 2, float(MOST_WORK))
-    return model
+    convergence = np.zeros(1, CONVERGENCE)
+    convergence[["space_steps", "time_steps", "time_growth"]] = space_steps, time_steps, 2
+    convergence[["extrapolated", "raw", "extrapolated_if_regular"]] = *CAUTIOUS, CAUTIOUS[0]
+    convergence[["smooth", "truncation", "scale"]] = smooth, truncation, scale
+    convergence["last_level"] = last_level(space_steps, time_steps, 2, float(MOST_WORK))
+    return convergence
 
 
 class Outcome(NamedTuple):
@@ -49,19 +53,21 @@ class Outcome(NamedTuple):
         return extrapolate(self.grids[:, 1 - back].copy(), self.grids[:, 2 - back].copy())
 
 
-def climb(problem: Problem, tolerance: Array, first_level: int = 0) -> Outcome:
+def climb(problem: Refinable, tolerance: Array, first_level: int = 0) -> Outcome:
     """Each lane stops when it meets its own tolerance, so its result does not depend on the others."""
     lanes, levels = first_grids(problem.convergence, tolerance, first_level)
     grids = problem.read(lanes, levels).reshape(len(tolerance), 3, -1)
-    outcome, lanes = Outcome(grids, levels[2::3].copy(), np.empty(len(tolerance))), lanes[::3].copy()
-    while len(
-        lanes := settle(outcome.grids, lanes, outcome.levels, problem.convergence, tolerance, outcome.error)
-    ):
-        outcome.grids[lanes, 2] = problem.read(lanes, outcome.levels[lanes])
-    return outcome
+    outcome = Outcome(grids, levels=levels[2::3].copy(), error=np.empty(len(tolerance)))
+    unsettled = lanes[::3].copy()
+    while True:
+        # This writes each lane's error. One that misses its tolerance goes up a level, with room for that grid.
+        unsettled = settle(grids, unsettled, outcome.levels, problem.convergence, tolerance, outcome.error)
+        if not len(unsettled):
+            return outcome
+        grids[unsettled, 2] = problem.read(unsettled, outcome.levels[unsettled])
 
 
-def deepen(problem: Problem, outcome: Outcome, wanted: Array) -> Outcome:
+def deepen(problem: Refinable, outcome: Outcome, wanted: Array) -> Outcome:
     """The outcome with the `wanted` lanes one level finer, where the limits allow. The errors are kept."""
     lanes = np.flatnonzero(wanted & (outcome.levels < problem.convergence["last_level"]))
     if not len(lanes):

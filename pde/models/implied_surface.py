@@ -13,6 +13,7 @@ from pde.market.surface import Surface
 from pde.models.local_features import LocalFeatures
 from pde.models.local_volatility import LocalModel
 from pde.models.surface_fit import FAR, MOVED, Fit, fit
+from pde.terms.calendar import SAME_TIME
 
 _remembered_fit = functools.lru_cache(maxsize=8)(fit)
 
@@ -64,9 +65,8 @@ class SurfaceModel(LocalModel):
 
     def _report(self) -> None:
         expiry, strike, quoted, _, moved = self._quotes.values()
-        near = np.abs(np.concatenate([quotes.k for quotes in self._fit.quotes])) < FAR * quoted * np.sqrt(
-            expiry
-        )
+        log_moneyness = np.concatenate([quotes.k for quotes in self._fit.quotes])
+        near = np.abs(log_moneyness) < FAR * quoted * np.sqrt(expiry)
         if (rows := np.flatnonzero(near & (np.abs(moved) > MOVED))).size:
             worst = rows[np.argsort(-np.abs(moved[rows]))[:3]]
             listed = ", ".join(
@@ -86,4 +86,5 @@ class SurfaceModel(LocalModel):
 
     @property
     def _shown_times(self) -> Array:
-        return np.array(self._fit.dates) * (1 - 1e-9)
+        """Just before each expiry, where the volatility jumps."""
+        return np.array(self._fit.dates) * (1 - SAME_TIME)

@@ -92,7 +92,7 @@ class JumpMesh(StockMesh):
     def feedback(self, segment: Segment) -> Feedback | None:
         if not self.jumps:
             return None
-        term, past = self._integral(segment.live), integral.Explicit()
+        term, past = self._integral(segment.live), integral.Extrapolated()
         elapsed = np.append(0.0, np.cumsum(self.stepping.step * self.plan.lengths[self.stepping.span]))
 
         def source(stage: int, values: Array, tails: Array) -> Array:

@@ -6,6 +6,11 @@ from pde.base.arrays import Array
 
 Crossings = list[tuple[float, bool]]
 """Each boundary's spot, and whether exercise lies below it."""
+TIE_ON_A_DATE, TIE_WITH_A_FLOOR = 1e-11, 1e-12
+"""Of the spot: holding and exercising that differ by less are equal but for the march's rounding."""
+STRAIGHT, NO_LOSS = 1e-7, 1e-9
+"""A payoff's change of slope, and its loss by waiting, are rounding below these shares of the slope and of
+itself."""
 
 
 def _crossings(spots: Array, exercised: Array, distance: Array, from_inside: bool) -> Crossings:
@@ -23,30 +28,32 @@ def _crossings(spots: Array, exercised: Array, distance: Array, from_inside: boo
 
 
 def on_a_date(spots: Array, gain_from_holding: Array) -> Crossings:
-    rounding = 1e-11 * spots
-    return _crossings(spots, gain_from_holding < -rounding, gain_from_holding, from_inside=True)
+    exercised = gain_from_holding < -TIE_ON_A_DATE * spots
+    return _crossings(spots, exercised, gain_from_holding, from_inside=True)
 
 
 def at_any_time(spots: Array, values: Array, paid: Array, worthwhile: Array) -> Crossings:
     """Value less payoff rises from the boundary as a parabola, so its root is straight."""
     gap = np.maximum(values - paid, 0.0)
-    return _crossings(
-        spots, (gap <= 1e-12 * (spots + np.abs(paid))) & worthwhile, np.sqrt(gap), from_inside=False
-    )
+    exercised = (gap <= TIE_WITH_A_FLOOR * (spots + np.abs(paid))) & worthwhile
+    return _crossings(spots, exercised, np.sqrt(gap), from_inside=False)
 
 
 def loses_by_waiting(spots: Array, paid: Array, rate: float, growth: float, variance: float) -> Array:
-    """Where the payoff earns less than the rate. Elsewhere a value equal to the payoff is only a tie."""
+    """Where the payoff P earns less than the rate: r·P − g·S·P' − σ²/2·S²·P'' > 0.
+
+    Elsewhere a value equal to the payoff is only a tie.
+    """
     slopes = np.diff(paid) / np.diff(spots)
     bends = np.diff(slopes)
-    bends[np.abs(bends) < 1e-7 * np.abs(slopes[1:])] = 0.0
+    bends[np.abs(bends) < STRAIGHT * np.abs(slopes[1:])] = 0.0
     inner = spots[1:-1]
     loss = (
         rate * paid[1:-1]
         - growth * inner * slopes[1:]
         - variance * inner**2 * bends / (spots[2:] - spots[:-2])
     )
-    return np.pad(loss > 1e-9 * np.abs(paid[1:-1]), 1, mode="edge")
+    return np.pad(loss > NO_LOSS * np.abs(paid[1:-1]), 1, mode="edge")
 
 
 def columns(crossings: list[Crossings]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.catalogue import contract_for
 from pde.contracts.contract import Contract
-from pde.engine.ladder import Problem
+from pde.engine.ladder import Refinable
 from pde.files.stored import Tables
 from pde.models.catalogue import model_for
 from pde.models.pair import SECOND_READINGS, PairModel
@@ -52,7 +52,7 @@ class OptionResult(Marched):
         trade: Trade,
         problem: Sensitive,
         solved: Solved,
-        struck: Callable[[Array], Problem],
+        struck: Callable[[Array], Refinable],
         settings: Settings,
         tolerance: float,
         solve: Callable[[Trade, Settings], Result],

@@ -11,7 +11,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.contract import Contract
 from pde.contracts.schedule import Schedule
-from pde.engine.ladder import MOST_WORK, Outcome, Problem, climb
+from pde.engine.ladder import MOST_WORK, Outcome, Refinable, climb
 from pde.engine.stepping import Resolution, Stepping
 from pde.models.mesh import Mesh
 from pde.models.model import Model
@@ -48,7 +48,7 @@ class Scales(NamedTuple):
     most_delta: Array
 
 
-class Sensitive(Problem):
+class Sensitive(Refinable):
     """A problem with Greeks."""
 
     is_explicit = False
@@ -60,12 +60,12 @@ class Sensitive(Problem):
         """See `Scales`."""
 
     @abstractmethod
-    def shifted(self, volatility: Array, rate: Array) -> Problem:
+    def shifted(self, volatility: Array, rate: Array) -> Refinable:
         """The same lanes after these shifts of the market, on the same nodes so that the grid's
         error cancels.
         """
 
-    def refitted(self, move: Array) -> Problem | None:
+    def refitted(self, move: Array) -> Refinable | None:
         """See `StockModel.refitted`."""
         return None
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.engine.kernels.reading import CURVATURE, FLOOR, NEAR, ON_FLOOR, ROOT, SLOPE, TIME_SLOPE, VALUE
-from pde.engine.ladder import MOST_WORK, Outcome, Problem, deepen
+from pde.engine.ladder import MOST_WORK, Outcome, Refinable, deepen
 from pde.solver.problem import Sensitive
 from pde.solver.shifts import Shifts
 
@@ -56,7 +56,7 @@ class Sensitivities:
     """Each is worked out on first use. With `thorough`, grids are refined further for their sake."""
 
     def __init__(
-        self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Problem]
+        self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Refinable]
     ) -> None:
         """`struck` gives the problem with its strikes raised by some amounts."""
         self.problem, self.outcome, self.thorough = problem, outcome, thorough

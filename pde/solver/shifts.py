@@ -16,7 +16,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.engine.kernels.reading import FLOOR, FLOOR_SLOPE, ROOT, SLOPE, VALUE, extrapolate
-from pde.engine.ladder import Outcome, Problem
+from pde.engine.ladder import Outcome, Refinable
 from pde.solver.problem import Sensitive
 
 SMALL, JUMP = 1e-5, 0.01
@@ -39,7 +39,7 @@ class Shifts:
     """
 
     def __init__(
-        self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Problem]
+        self, problem: Sensitive, outcome: Outcome, thorough: bool, struck: Callable[[Array], Refinable]
     ) -> None:
         self._problem, self._outcome, self._thorough, self._struck = problem, outcome, thorough, struck
         self._scales = scales = problem.scales
@@ -50,7 +50,7 @@ class Shifts:
         vega = np.clip(1e-9 / scales.deviation, share, 1e-2) * scales.deviation / np.sqrt(scales.expiry)
         self.small = {"vega": vega, "rho": move / scales.expiry, "dual_delta": move * scales.spot}
         self._unchecked = set(self.small)
-        self._moved: dict[str, Problem] = {}
+        self._moved: dict[str, Refinable] = {}
         self._read: dict[tuple[str, bytes], Array] = {}
 
     @cached_property
@@ -90,7 +90,7 @@ class Shifts:
         first = np.where(close, shift / 2, np.where(may_fall, -shift, shift / 8))
         return {"first": first, "second": np.where(close | may_fall, shift, shift / 4)}
 
-    def _shifted(self, name: str, amount: Array) -> Problem:
+    def _shifted(self, name: str, amount: Array) -> Refinable:
         if name == "dual_delta":
             return self._struck(amount)
         return self._problem.shifted(*((0 * amount, amount) if name == "rho" else (amount, 0 * amount)))

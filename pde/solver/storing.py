@@ -6,6 +6,7 @@ such grids is the estimate.
 
 import numpy as np
 
+from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine.kernels.interpolation import interpolate
 from pde.files.stored import MOST_STORED
@@ -13,10 +14,16 @@ from pde.results.value_grid import Rows, ValueGrid
 from pde.solver.problem import GridProblem
 
 USUALLY_STORED = 4_000_000
+"""Values, which sets the count of rows unless the settings do."""
 MOST_VALUES = 1_500_000
 """Error control stops before it would keep more."""
+PLANE_SHARE = 1 / 8
+"""A grid in two dimensions is stored from levels that take at most this share of the most work."""
 LAST_DAY = 1 / 365
 SAMPLED_ROWS = 80
+"""Two grids are compared on about so many rows, and on a quarter as many that come just before a date."""
+ON_THE_FLOOR = 1e-13
+"""A value within this share of the floor was set to it."""
 
 
 def _rows(problem: GridProblem, level: int, kept_level: int, slices: int | None) -> Rows:
@@ -33,26 +40,29 @@ def _rows(problem: GridProblem, level: int, kept_level: int, slices: int | None)
     return problem.rows(resolution, lambda stepping: stepping.evenly_kept(count, every))
 
 
+def _richardson(coarse: Array, fine: Array) -> Array:
+    return fine + (fine - coarse) / 3
+
+
 def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
     """On a level's nodes and times, from it and the next."""
     coarse, fine = _rows(problem, level, level, None), _rows(problem, level + 1, level, None)
     shared = np.s_[:, ::2]
-    values = fine.value[shared]
+    finer = fine.value[shared]
     # A user's own grids need not nest.
     if (
-        coarse.spot.shape != values.shape
+        coarse.spot.shape != finer.shape
         or not np.allclose(coarse.spot, fine.spot[shared], rtol=1e-9)
         or not np.allclose(coarse.time, fine.time)
     ):
         return ValueGrid(fine.time, fine.spot, fine.value, None, fine.fresh), fine
-    values = values + (values - coarse.value) / 3
+    values = _richardson(coarse.value, finer)
     if fine.floor is not None:
         floor = np.nan_to_num(fine.floor[shared], neginf=-1e300)
-        values = np.where(
-            fine.value[shared] <= floor + 1e-13 * np.abs(floor), fine.value[shared], np.maximum(values, floor)
-        )
+        is_exercised = finer <= floor + ON_THE_FLOOR * np.abs(floor)
+        values = np.where(is_exercised, finer, np.maximum(values, floor))
     # Extrapolation must not turn a far tail negative.
-    values = np.where(values * fine.value[shared] < 0, fine.value[shared], values)
+    values = np.where(values * finer < 0, finer, values)
     return ValueGrid(coarse.time, coarse.spot, values, None, coarse.fresh), fine
 
 
@@ -75,9 +85,8 @@ def _distance(coarse: ValueGrid, fine: ValueGrid, scale: float) -> float:
         nodes, values = coarse.row(fine.time[row])
         inside = (fine.spot[row] >= nodes[0]) & (fine.spot[row] <= nodes[-1])
         spots, own = fine.spot[row, inside], fine.value[row, inside]
-        gaps = np.abs(coarse.at(spots, fine.time[row]) - own) / np.maximum(
-            np.maximum(np.abs(spots), np.abs(own)) / scale, 1.0
-        )
+        size = np.maximum(np.abs(spots), np.abs(own))
+        gaps = np.abs(coarse.at(spots, fine.time[row]) - own) / np.maximum(size / scale, 1.0)
         worst = max(worst, float(gaps.max(initial=0.0)))
     return worst
 
@@ -97,7 +106,7 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
         interpolate(*(row.copy() for row in rows))
         for rows in zip(coarse.spot, coarse.value, fine.spot, strict=True)
     ]
-    values = fine.value + (fine.value - rough) / 3
+    values = _richardson(np.array(rough), fine.value)
     exact = 0 if problem.model.runs_forward else -1  # the row that the march starts from
     values[exact] = fine.value[exact]
     return ValueGrid(
@@ -111,14 +120,12 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
 
 
 def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float) -> ValueGrid:
-    """A given grid's own values; or else extrapolated ones, from about `level` on until they meet
-    the tolerance.
-    """
-    problem, slices = problem.for_storing(), problem.settings.time_slices
+    """A given grid's own values; or extrapolated ones, from about `level` on until they meet the tolerance."""
+    problem = problem.for_storing()
     if problem.settings.fixes_grid:
         return extrapolated_grid(problem, 0)
     if problem.model.dimensions == 2:  # finer grids for its own sake would cost too much
-        while level > 2 and problem.levels[level].work > problem.most_work / 8:
+        while level > 2 and problem.levels[level].work > PLANE_SHARE * problem.most_work:
             level -= 1
         return extrapolated_grid(problem, level - 1)
     last = int(problem.convergence["last_level"][0]) - 1
@@ -131,11 +138,13 @@ def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float
         if error <= tolerance or level >= last or problem.levels[level + 1].work > MOST_VALUES:
             break
         earlier, level = grid, level + 1
-    boundary, count = fine.boundary(), len(grid.time)
+    return _thinned(grid, fine, problem.settings.time_slices, error)
+
+
+def _thinned(grid: ValueGrid, fine: Rows, slices: int | None, error: float) -> ValueGrid:
+    """With the finer level's boundary. Fewer rows than all lose the dates, and with them the error."""
+    count = len(grid.time)
     rows = np.unique(np.linspace(0, count - 1, min(slices or count, count)).round().astype(int))
-    dates = np.diff(np.cumsum(fine.fresh)[rows], prepend=0) > 0
-    whole = len(rows) == count
-    return ValueGrid(
-        grid.time[rows], grid.spot[rows], grid.value[rows], None if boundary is None else boundary[rows],
-        dates if whole else None, error if whole else np.nan,
-    )  # fmt: skip
+    boundary = fine.boundary()
+    values = grid.time[rows], grid.spot[rows], grid.value[rows], None if boundary is None else boundary[rows]
+    return ValueGrid(*values, fine.fresh, error) if len(rows) == count else ValueGrid(*values, None, np.nan)

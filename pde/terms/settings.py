@@ -12,12 +12,11 @@ from pde.engine.kernels import march
 from pde.engine.kernels.estimate import MOST_SPACE_STEPS, MOST_TIME_STEPS
 from pde.engine.schemes import Automatic, Scheme
 from pde.terms.boundaries import Asymptotic, Boundary, checked_boundary
-from pde.terms.precision import FINEST_TOLERANCE as FINEST_TOLERANCE
 from pde.terms.precision import is_too_fine, tolerance_problem
 
 RELATIVE_TOLERANCE = 1e-5
 """The default error allowed in a price, as a fraction of the spot."""
-MOST_WORK = 2_000_000_000
+MOST_GIVEN_WORK = 2_000_000_000
 """Space steps times time steps."""
 TRANSFORMS = ("auto", "moving", "fixed", "classic")
 _METHODS = {
@@ -70,9 +69,9 @@ def _time_grid(field: str, given: object) -> TimeGrid:
 def check_size(space_steps: int, time_steps: int) -> None:
     checks.count("space_steps", space_steps, 4, MOST_SPACE_STEPS)
     checks.count("time_steps", time_steps, 1, MOST_TIME_STEPS)
-    if space_steps * time_steps > MOST_WORK:
+    if space_steps * time_steps > MOST_GIVEN_WORK:
         size = f"{space_steps:,} space_steps × {time_steps:,} time_steps"
-        raise InputError("time_steps", f"{size} is past the limit of {MOST_WORK:,}; lower either")
+        raise InputError("time_steps", f"{size} is past the limit of {MOST_GIVEN_WORK:,}; lower either")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pytest
 
 import pde
 from pde.base import progress
-from pde.base.workers import hands, helped_by, share_out, workers
+from pde.base.workers import extra_threads, share_out, thread_count, workers
 from tests.common import MARKET, RUNS, written
 
 OWN_PAYOFF = """\
@@ -63,10 +63,10 @@ def test_helpers_work_at_the_same_time_and_each_chunk_is_done_once():
             together.wait()
         done.append(chunk)
 
-    with helped_by(2):
-        assert hands() == 3
+    with extra_threads(2):
+        assert thread_count() == 3
         share_out(work, range(50), "Marching")
-    assert (sorted(done), hands()) == (list(range(50)), 1)
+    assert (sorted(done), thread_count()) == (list(range(50)), 1)
 
 
 @pytest.mark.parametrize("failing", ["caller", "helper"])
@@ -81,7 +81,7 @@ def test_a_failure_on_either_thread_is_raised_and_ends_the_work(failing):
         time.sleep(0.01)
         done.append(chunk)
 
-    with pytest.raises(MemoryError), helped_by(1):
+    with pytest.raises(MemoryError), extra_threads(1):
         share_out(work, range(1000), "Marching")
     assert len(done) < 500
 
