@@ -133,16 +133,12 @@ def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
     move = min(reach.deviation, 1.0)
     near = finite(payoff, spot * np.exp(move * _NEAR))
     size = float(np.ptp(near) + np.abs(jump).sum() + np.abs(bend).sum() * spot * move)
+    typical_slope = statistics.median(np.abs(np.diff(near)).tolist()) / (spot * move / 4 + TINY)
     requirements = GridRequirements(
         kinks=tuple(kinks[real].tolist()),
         powers=(_power(payoff, reach.lowest, 0.5, size), max(_power(payoff, reach.highest, 2.0, size), 1.0)),
         payoff_size=size,
-        steepness=float(
-            max(
-                np.abs(bend).sum(),
-                statistics.median(np.abs(np.diff(near)).tolist()) / (spot * move / 4 + TINY),
-            )
-        ),
+        steepness=max(float(np.abs(bend).sum()), typical_slope),
         least_cells=max(features.cells, SEARCHED_CELLS * (declared is None)),
         discontinuous=bool(jump.any()),
     )

@@ -60,7 +60,7 @@ def climb(problem: Refinable, tolerance: Array, first_level: int = 0) -> Outcome
     outcome = Outcome(grids, levels=levels[2::3].copy(), error=np.empty(len(tolerance)))
     unsettled = lanes[::3].copy()
     while True:
-        # This writes each lane's error. One that misses its tolerance goes up a level, with room for that grid.
+        # This writes each error. A lane that misses its tolerance goes up a level to be solved again.
         unsettled = settle(grids, unsettled, outcome.levels, problem.convergence, tolerance, outcome.error)
         if not len(unsettled):
             return outcome

@@ -9,8 +9,7 @@ Crossings = list[tuple[float, bool]]
 TIE_ON_A_DATE, TIE_WITH_A_FLOOR = 1e-11, 1e-12
 """Of the spot: holding and exercising that differ by less are equal but for the march's rounding."""
 STRAIGHT, NO_LOSS = 1e-7, 1e-9
-"""A payoff's change of slope, and its loss by waiting, are rounding below these shares of the slope and of
-itself."""
+"""Under these shares of a payoff's slope and of itself, its bend and its loss by waiting are rounding."""
 
 
 def _crossings(spots: Array, exercised: Array, distance: Array, from_inside: bool) -> Crossings:

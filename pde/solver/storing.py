@@ -120,7 +120,7 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
 
 
 def solved_grid(problem: GridProblem, level: int, tolerance: float, scale: float) -> ValueGrid:
-    """A given grid's own values; or extrapolated ones, from about `level` on until they meet the tolerance."""
+    """A given grid's own values; or extrapolated ones, from about `level` on until the tolerance is met."""
     problem = problem.for_storing()
     if problem.settings.fixes_grid:
         return extrapolated_grid(problem, 0)
