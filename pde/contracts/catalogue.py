@@ -16,7 +16,7 @@ from pde.contracts.contract import Contract, between
 from pde.contracts.events import End, OnDate, Pay
 from pde.contracts.option import levels_within, option_on, with_barrier
 from pde.contracts.payments import PairPayment
-from pde.contracts.profile import profile_of
+from pde.contracts.profile import option_profile
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Compound, Option
 from pde.trades.averaging import Averaging
@@ -31,7 +31,7 @@ def contract_for(claim: Claim, trade: Trade, reach: Reach) -> Contract:
 
 
 def _plain(payoff: payoffs.Payoff, terms: Option, trade: Trade, reach: Reach, start: float = 0.0) -> Contract:
-    profile = profile_of(payoff, trade.spot, reach)
+    profile = option_profile(payoff, trade.spot, reach)
     option = option_on(profile, terms, profile.bounds, not_before=start)
     if profile.requirements.discontinuous and option.floors and trade.dynamics.escrowed and trade.pays_cash:
         combination = "american exercise of a payoff that jumps, with escrowed dividends,"

@@ -1,14 +1,20 @@
 """A contract as the solver takes it: events on dates, and floors and walls that hold at every moment."""
 
+import copy
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.contracts.events import Event, Floor, OnDate, Outline
 from pde.contracts.path import Path
 from pde.contracts.payments import Payment
+from pde.terms.calendar import SAME_TIME
 from pde.trades.requirements import Wall
 from pde.trades.timeline import Timeline
 
@@ -21,13 +27,14 @@ def between(least: float, most: float = math.inf) -> Bounds:
 
 @dataclass(eq=False)
 class Contract:
-    """It starts in state 0, and after its last event it is worth nothing.
+    """After the expiry it is worth nothing.
 
     Attributes:
-        floors, walls: Each state has at most one floor, and one wall on each side.
+        floors, walls: Each state has at most one floor, and at any time one wall on each side.
         bounds: Gives the least and the most that it can be worth in any model. A price outside is refused.
         payoff: Its payment, if it is no more than that and the right to take it early.
         is_settled: Whether it ends today for sure.
+        first_state: Today's.
     """
 
     events: Sequence[OnDate]
@@ -36,6 +43,31 @@ class Contract:
     bounds: Bounds = between(-math.inf)
     payoff: Payment | None = None
     is_settled: bool = False
+    first_state: int = 0
+
+    def __post_init__(self) -> None:
+        if len({floor.state for floor in self.floors}) < len(self.floors):
+            raise InputError("floors", "a state has two; give one, whose payment is the larger of theirs")
+        if not all(isinstance(floor.payment, Payment) for floor in self.floors):
+            raise InputError("floors", "give each payment as profile_of(payoff, spot, reach)")
+        if any(wall.becomes is not None and wall.becomes <= wall.state for wall in self.walls):
+            raise InputError("walls", "one becomes a state that is no later than its own; number them anew")
+        in_order = sorted(self.walls, key=lambda wall: (wall.state, wall.side, wall.window))
+        for one, other in itertools.pairwise(in_order):
+            if (one.state, one.side) == (other.state, other.side) and other.window.start < one.window.stop:
+                raise InputError("walls", f"state {one.state} has two on one side at once; keep the nearer")
+
+    def from_spot(self, spot: float) -> "Contract":
+        """Once it has met any walls that today's spot is already past."""
+        for wall in self.walls:
+            stands = wall.state == self.first_state and wall.window.start <= SAME_TIME and not wall.slope
+            if stands and wall.is_past(np.array(spot)):
+                if wall.becomes is None:
+                    return Contract([], walls=[wall._replace(state=0)], is_settled=True)
+                moved = copy.copy(self)
+                moved.first_state = wall.becomes
+                return moved.from_spot(spot)
+        return self
 
     @property
     def dates(self) -> list[float]:
@@ -49,15 +81,17 @@ class Contract:
 
     @cached_property
     def states(self) -> int:
-        named = [dated.state for dated in self.events] + [wall.becomes or 0 for wall in self.walls]
-        return 1 + max(named + [outline.last_state for outline in self.outlines.values()], default=0)
+        named = [dated.state for dated in self.events] + [floor.state for floor in self.floors]
+        named += [wall.becomes or wall.state for wall in self.walls]
+        named += [state for outline in self.outlines.values() for state in outline.moves]
+        return 1 + max(named, default=0)
 
     def floor_in(self, state: int) -> Floor | None:
         return next((floor for floor in self.floors if floor.state == state), None)
 
     def shown(self, time: Array, values: Array) -> Array:
         """Its solved grid, or the first rows of it, from the values by state, time, column and node."""
-        return values[0]
+        return values[self.first_state]
 
     def certain(self, path: Path) -> tuple[float, float | None] | None:
         """Its price if the stock can only take this path; and its theta, if the equation does not give that.

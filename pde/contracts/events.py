@@ -13,6 +13,7 @@ Events nest, and each tells the solver where it puts kinks and jumps, so error c
 """
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,13 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.contracts.payments import Payment
 from pde.contracts.snapshot import Snapshot
 from pde.engine.kernels.conditions import CUT_ABOVE, CUT_BELOW, RAISE
 from pde.trades.requirements import LOWER
 
-Conditions = list[tuple[int, float, float]]
-"""Step conditions that the compiled march applies by itself, in its own order; see `kernels.conditions`."""
+CompiledEvent = list[tuple[int, float, float]]
+"""The operations by which the compiled march applies an event itself; see `kernels.conditions`."""
 
 
 class Outline(NamedTuple):
@@ -36,14 +38,14 @@ class Outline(NamedTuple):
         levels: The spots at which it may jump.
         chooses: Whether it has kinks that depend on the values.
         cash: The size of the fixed amounts that it pays.
-        last_state: The highest that it moves to.
+        moves: The states that it may move to.
     """
 
     levels: tuple[float, ...] = ()
     chooses: bool = False
     payments: tuple[Payment, ...] = ()
     cash: float = 0.0
-    last_state: int = 0
+    moves: tuple[int, ...] = ()
 
     def joined(self, other: "Outline") -> "Outline":
         return Outline(
@@ -51,7 +53,7 @@ class Outline(NamedTuple):
             self.chooses or other.chooses,
             self.payments + other.payments,
             self.cash + other.cash,
-            max(self.last_state, other.last_state),
+            self.moves + other.moves,
         )
 
 
@@ -82,9 +84,17 @@ class Event(ABC):
     @abstractmethod
     def outline(self) -> Outline: ...
 
-    def conditions(self, line: Line) -> Conditions | None:
+    def conditions(self, line: Line) -> CompiledEvent | None:
         """The same event as data for the compiled march, if it can be. That is only faster."""
         return None
+
+
+def _check(event: str, given: object, *kinds: type) -> None:
+    if not isinstance(given, kinds):
+        mend = (
+            "an event, such as Pay(100, then=End())" if Event in kinds else "profile_of(payoff, spot, reach)"
+        )
+        raise InputError(event, f"got {given!r}; give {mend}")
 
 
 class End(Event):
@@ -101,7 +111,7 @@ class End(Event):
 
 @dataclass(frozen=True)
 class Continue(Event):
-    """The contract goes on: in another `state` if one is given, and as so many of itself."""
+    """The contract goes on as so many of itself; if a `state` is given, with that one's later steps."""
 
     state: int | None = None
     quantity: float = 1.0
@@ -111,9 +121,9 @@ class Continue(Event):
         return held if self.quantity == 1 else self.quantity * held
 
     def outline(self) -> Outline:
-        return Outline(last_state=self.state or 0)
+        return Outline(moves=() if self.state is None else (self.state,))
 
-    def conditions(self, line: Line) -> Conditions | None:
+    def conditions(self, line: Line) -> CompiledEvent | None:
         return [] if self == Continue() else None
 
 
@@ -122,6 +132,8 @@ class Pay(Event):
 
     def __init__(self, amount: float | Payment, then: Event | None = None) -> None:
         """By default the contract then goes on."""
+        _check("Pay", amount, Payment, numbers.Real)
+        _check("Pay", then or Continue(), Event)
         self._payment = amount if isinstance(amount, Payment) else None
         self._cash = 0.0 if isinstance(amount, Payment) else float(amount)
         self._then = then or Continue()
@@ -143,6 +155,10 @@ class Larger(Event):
 
     first: Event
     second: Event
+
+    def __post_init__(self) -> None:
+        for event in (self.first, self.second):
+            _check(type(self).__name__, event, Event)
 
     def worth(self, now: Snapshot) -> Array:
         return now.larger(self.first.worth(now), self.second.worth(now))
@@ -166,13 +182,17 @@ class Splice(Event):
     below: Event
     above: Event
 
+    def __post_init__(self) -> None:
+        for event in (self.below, self.above):
+            _check("Splice", event, Event)
+
     def worth(self, now: Snapshot) -> Array:
         return now.splice(self.level, self.below.worth(now), self.above.worth(now))
 
     def outline(self) -> Outline:
         return Outline(levels=(self.level,)).joined(self.below.outline()).joined(self.above.outline())
 
-    def conditions(self, line: Line) -> Conditions | None:
+    def conditions(self, line: Line) -> CompiledEvent | None:
         place = (self.level - line.constant) / line.slope
         for kind, cut, kept in ((CUT_BELOW, self.below, self.above), (CUT_ABOVE, self.above, self.below)):
             if cut.final_cash is not None and (inner := kept.conditions(line)) is not None:
@@ -189,9 +209,12 @@ def knock(level: float, side: int, hit: Event, missed: Event) -> Event:
 
 @dataclass(frozen=True)
 class Exercise(Event):
-    """The holder may take a payment and stop. A call or a put is never exercised out of the money."""
+    """The holder may take a payment and stop."""
 
     exercises: Payment
+
+    def __post_init__(self) -> None:
+        _check("Exercise", self.exercises, Payment)
 
     def worth(self, now: Snapshot) -> Array:
         sign, strike, *_ = self.exercises.requirements
@@ -202,7 +225,7 @@ class Exercise(Event):
     def outline(self) -> Outline:
         return Outline(chooses=True, payments=(self.exercises,))
 
-    def conditions(self, line: Line) -> Conditions | None:
+    def conditions(self, line: Line) -> CompiledEvent | None:
         sign, strike, *_ = self.exercises.requirements
         if not sign or (sign < 0 and line.is_cut_off):
             return None
@@ -213,13 +236,15 @@ class Exercise(Event):
 class OnDate(NamedTuple):
     """An event at a time in years, for a contract that is then in this `state`.
 
-    Those of one date happen in the order in which they are listed, and by default after its dividend. One
-    that `is_idle` is today's, and is known to change nothing at today's spot. Past ones are skipped.
+    Those of one date happen by `step`, then as they are listed, and by default after its dividend. A move to
+    another state goes on with that state's later steps. One that `is_idle` is today's, and is known to change
+    nothing at today's spot. Past ones are skipped.
     """
 
     time: float
     event: Event
     state: int = 0
+    step: int = 0
     before_dividend: bool = False
     is_idle: bool = False
 

@@ -69,6 +69,7 @@ def with_barrier(option: Contract, barrier: Barrier, levels: list[Level]) -> Con
     for level, side, _ in levels:
         watch = knock(level, side, hit=Continue(1) if barrier.knocks_in else rebate, missed=watch)
     watches = [
-        OnDate(max(time, 0.0), watch, is_idle=time <= SAME_TIME) for time in map(checks.years, barrier.times)
+        OnDate(max(time, 0.0), watch, step=-1, is_idle=time <= SAME_TIME)
+        for time in map(checks.years, barrier.times)
     ]
     return Contract([*watches, *events], floors, bounds=bounds)

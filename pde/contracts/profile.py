@@ -65,7 +65,10 @@ class PayoffProfile(Payment):
 
     @classmethod
     def of_hinge(cls, sign: float, strike: float) -> "PayoffProfile":
-        """Of a call (sign 1) or a put (sign -1)."""
+        """Of a call (sign 1) or a put (sign -1), in a contract that is never worth less than nothing.
+
+        Exercise out of the money can then be ignored, so the solver takes the floor to be a straight line.
+        """
         requirements = GridRequirements(sign, strike, (strike,), is_vanilla=True)
         if sign > 0:
             return cls(Call(strike), requirements, most=Holding(0.0, 1.0))
@@ -117,13 +120,19 @@ class PayoffProfile(Payment):
         return 0.0 - least, most
 
 
+def option_profile(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
+    """For an option that pays nothing else."""
+    if type(payoff) is Call or type(payoff) is Put:
+        return PayoffProfile.of_hinge(payoff.sign, payoff.strike)
+    return profile_of(payoff, spot, reach)
+
+
 def profile_of(payoff: Payoff, spot: float, reach: Reach) -> PayoffProfile:
     """Look at a payoff over the spots that the stock can reach."""
-    if type(payoff) is Call or type(payoff) is Put:  # a user's subclass of either may pay anything
-        return PayoffProfile.of_hinge(payoff.sign, payoff.strike)
     spots = np.exp(math.log(reach.lowest) * (1 - _ACROSS) + math.log(reach.highest) * _ACROSS)
     finite(payoff, spots)
-    declared = None if isinstance(payoff, Call | Put) else payoff.kinks
+    # A user's subclass of a call or a put may pay anything.
+    declared = None if isinstance(payoff, Call | Put) and not is_built_in(payoff) else payoff.kinks
     with inside("option"):
         features = _features(payoff, declared, spot, reach)
     kinks = features.breaks[(features.breaks > reach.lowest) & (features.breaks < reach.highest)]

@@ -1,5 +1,6 @@
 """A contract laid on a timeline: what happens on each border, and what all that asks of a grid."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,6 +18,9 @@ from pde.trades.timeline import Timeline
 
 LARGEST_JUMP = 100.0
 """In spots. A payoff that is larger still at a barrier makes the grid no wider."""
+_FIRST, _AFTER_A_DIVIDEND, _LAST = -2_000_000, -1_000_000, 1_000_000
+"""The steps of the events that floors and walls add, around any of the contract's own."""
+_STEP = operator.attrgetter("step")
 
 
 class Schedule:
@@ -25,6 +29,7 @@ class Schedule:
     Attributes:
         events: By border, in the order in which they happen. What holds at every moment also holds on these
             dates: a floor just before them, and a wall just after a dividend.
+        moves: By border, the states that its events may move to.
     """
 
     def __init__(self, contract: Contract, timeline: Timeline) -> None:
@@ -32,27 +37,49 @@ class Schedule:
         self.timeline = timeline
         self._paydays = np.flatnonzero(timeline.pays).tolist()
         self.events: dict[int, list[OnDate]] = defaultdict(list)
-        for wall in contract.walls:
-            self._watch_dividends(wall)
         for dated in contract.events:
             if dated.time > timeline.times[-1] + SAME_TIME:
-                raise InputError(
-                    "option",
-                    f"a date, {dated.time:g}, is after the expiry; give {timeline.times[-1]:g} or less",
-                )
+                problem = f"a date, {dated.time:g}, is after the expiry; give {timeline.times[-1]:g} or less"
+                raise InputError("option", problem)
             if dated.time >= -SAME_TIME:
                 self.events[timeline.border(dated.time)].append(dated)
+        self.moves = self._moves() if contract.states > 1 else {}
+        for wall in contract.walls:
+            self._watch(wall)
         for floor in contract.floors:
             self._exercise_first(floor)
-        self.events = dict(self.events)
+        self.events = {border: sorted(events, key=_STEP) for border, events in self.events.items()}
 
-    def _watch_dividends(self, wall: Wall) -> None:
-        hit = Pay(wall.amount, then=End()) if wall.becomes is None else Continue(wall.becomes)
-        spans = wall.window.spans(self.timeline)
-        for border in self._paydays:
-            if spans.start <= border <= spans.stop:
-                event = knock(wall.level, wall.side, hit, Continue())
-                self.events[border].append(OnDate(self.timeline.times[border], event, wall.state))
+    def _moves(self) -> dict[int, set[int]]:
+        """Where the state may change, the steps must leave no doubt of the order."""
+        moves = {}
+        for border, events in self.events.items():
+            if states := {state for dated in events for state in self.contract.outlines[dated.event].moves}:
+                moves[border] = states
+                distinct = {(dated.state, dated.step, dated.event) for dated in events}
+                if len({(state, step) for state, step, _ in distinct}) < len(distinct):
+                    problem = f"at {events[0].time:g} a state has two events, and the state may change"
+                    raise InputError("events", f"{problem}; give each its `step`, in the order they happen")
+        return moves
+
+    def _watch(self, wall: Wall) -> None:
+        """The stock can be past a wall just after a dividend, and just after a move to the wall's state."""
+        timeline, spans = self.timeline, wall.window.spans(self.timeline)
+        watched = [
+            (border, _AFTER_A_DIVIDEND) for border in self._paydays if spans.start <= border <= spans.stop
+        ]
+        watched += [
+            (border, _LAST)
+            for border in self.moves
+            if wall.state in self.moves[border] and spans.start <= border <= spans.stop
+        ]
+        for border, step in watched:
+            rebate = float(
+                wall.rebate(timeline.discount[border], timeline.discount[-1]) / timeline.discount[border]
+            )
+            hit = Pay(rebate, then=End()) if wall.becomes is None else Continue(wall.becomes)
+            event = knock(wall.level, wall.side, hit, Continue())
+            self.events[border].append(OnDate(timeline.times[border], event, wall.state, step + wall.state))
 
     def _changes(self, floor: Floor) -> set[int]:
         """The borders after a floor's start on which its state meets anything but the same payment."""
@@ -68,18 +95,20 @@ class Schedule:
     def _exercise_first(self, floor: Floor) -> None:
         # A put is never exercised just before a dividend.
         paydays = self._paydays if floor.payment.requirements.sign >= 0 else []
-        for border in {*self._changes(floor), *paydays}:
+        last = self.timeline.spans
+        is_bare = not any(dated.state == floor.state for dated in self.events.get(last, ()))
+        for border in {*self._changes(floor), *paydays, *[last] * is_bare}:
             if border > self.timeline.border(floor.start) and floor.precedes_dates:
-                first = OnDate(self.timeline.times[border], Exercise(floor.payment), floor.state, True)
-                self.events[border].insert(0, first)
+                time, exercise = self.timeline.times[border], Exercise(floor.payment)
+                self.events[border].append(OnDate(time, exercise, floor.state, _FIRST, before_dividend=True))
 
     @cached_property
     def exercisable_today(self) -> Payment | None:
         """The payment that the holder may take today, if nothing else happens today."""
-        offered = [
-            dated.event.exercises for dated in self.events.get(0, ()) if not (dated.state or dated.is_idle)
-        ]
-        floor = self.contract.floor_in(0)
+        state = self.contract.first_state
+        today = [dated for dated in self.events.get(0, ()) if dated.state == state and not dated.is_idle]
+        offered = [dated.event.exercises for dated in today]  # None for any other kind of event
+        floor = self.contract.floor_in(state)
         if floor and self.timeline.border(floor.start) == 0:
             offered.append(floor.payment)
         return offered[0] if len(set(offered)) == 1 else None

@@ -15,6 +15,8 @@ class Valued(Protocol):
     @property
     def state(self) -> int: ...
     @property
+    def step(self) -> int: ...
+    @property
     def before_dividend(self) -> bool: ...
     def worth(self, now: "Snapshot") -> Array: ...
 
@@ -48,14 +50,19 @@ class Snapshot:
         self._known: dict[int, Array] = {}
 
     def held(self, state: int | None = None) -> Array:
-        """The worth of going on to the date's later events, by default in the same state."""
+        """The worth of going on: with the same state's next event, or with another's of a later step.
+
+        While an event is valued, `_position` is its place in the list, which says what it sees.
+        """
         own = self._position
         state = self._events[own].state if state is None else state
+        has_moved = own >= 0 and state != self._events[own].state
         for position in range(own + 1, len(self._events)):
-            if self._events[position].state == state:
+            dated = self._events[position]
+            if dated.state == state and not (has_moved and dated.step == self._events[own].step):
                 if position not in self._known:
                     self._position = position
-                    self._known[position] = self._events[position].worth(self)
+                    self._known[position] = dated.worth(self)
                     self._position = own
                 return self._known[position]
         return self._continuation(state)

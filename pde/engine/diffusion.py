@@ -40,7 +40,7 @@ QUICK_PIECE = 0.05
 """Seconds. A piece that took less is followed by a longer one."""
 
 
-class End(NamedTuple):
+class EndRule(NamedTuple):
     """An end node equals the stage's given value, plus `near` times its neighbour, plus `far` times the next.
 
     An end that is not `given` follows the straight line that the values have there.
@@ -51,7 +51,7 @@ class End(NamedTuple):
     far: float = 0.0
 
 
-FREE_ENDS = End(), End()
+FREE_ENDS = EndRule(), EndRule()
 
 
 class Segment(NamedTuple):
@@ -70,7 +70,7 @@ class Segment(NamedTuple):
     stop: int
     live: slice
     stages: Array
-    ends: tuple[End, End]
+    ends: tuple[EndRule, EndRule]
     end_values: Array | None
     conditions: Array
     method: int
@@ -81,7 +81,9 @@ class Segment(NamedTuple):
     kept: Array
 
 
-def end_weights(value: float, slope: float, curvature: float, near: float, far: float) -> tuple[float, End]:
+def end_weights(
+    value: float, slope: float, curvature: float, near: float, far: float
+) -> tuple[float, EndRule]:
     """For the condition value·u + slope·u' + curvature·u'' = c, with two nodes at `near` and `far` from
     the end.
 
@@ -90,7 +92,7 @@ def end_weights(value: float, slope: float, curvature: float, near: float, far: 
     on_near = (slope * far - 2 * curvature) / (near * (far - near))
     on_far = (2 * curvature - slope * near) / (far * (far - near))
     own = value - on_near - on_far
-    return own, End(True, -on_near / own, -on_far / own)
+    return own, EndRule(True, -on_near / own, -on_far / own)
 
 
 def central_bands(
@@ -136,7 +138,7 @@ class Diffusion(NamedTuple):
     stages: Array
     operator: ByStage
     changes: Array
-    ends: tuple[End, End] = FREE_ENDS
+    ends: tuple[EndRule, EndRule] = FREE_ENDS
     end_values: Array | None = None
     conditions: Array = NO_CONDITIONS
     method: int = NO_FLOOR
@@ -169,7 +171,7 @@ class Diffusion(NamedTuple):
         )
 
 
-class State:
+class MarchBuffer:
     """The values at the last two stages, and the straight lines that continue them beyond the ends."""
 
     def __init__(self, y: Array, values: Array, tails: Array | None = None) -> None:
@@ -180,7 +182,7 @@ class State:
 
 
 def advance(
-    state: State,
+    state: MarchBuffer,
     problem: Diffusion,
     start: int,
     stop: int,
@@ -192,7 +194,7 @@ def advance(
     Returns the values at the `watched` nodes after each `kept` one.
     """
     if problem.flipped:
-        turned = State(problem.y[::-1].copy(), state.values[::-1], state.tails[_TURNED])
+        turned = MarchBuffer(problem.y[::-1].copy(), state.values[::-1], state.tails[_TURNED])
         history = advance(turned, problem.turned(), start, stop, len(problem.y) - 1 - watched, kept)
         state.values[:], state.tails[:] = turned.values[::-1], turned.tails[_TURNED]
         return history
@@ -259,11 +261,11 @@ def _tables(problem: Diffusion, first: int, last: int) -> Tables:
 
 
 @functools.lru_cache(maxsize=2)
-def _as_array(ends: tuple[End, End]) -> Array:
+def _as_array(ends: tuple[EndRule, EndRule]) -> Array:
     return np.array(ends, dtype=float)
 
 
-def _extras(problem: Diffusion, state: State, first: int, last: int) -> Extras:
+def _extras(problem: Diffusion, state: MarchBuffer, first: int, last: int) -> Extras:
     conditions = problem.conditions
     if len(conditions):
         conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()

@@ -1,7 +1,8 @@
 """Error control: solve on a ladder of finer and finer grids until the estimated error meets the tolerance.
 
-Each level has half the steps' size and so a quarter of the error. Richardson's extrapolation (1911) of the
-last two, (4·fine - coarse) / 3, is the answer. `kernels.estimate` judges its error from the last three.
+Each level has twice the nodes, and enough more time steps to have a quarter of the error. Richardson's
+extrapolation (1911) of the last two, (4·fine - coarse) / 3, is the answer. `kernels.estimate` judges its
+error from the last three.
 """
 
 from abc import ABC, abstractmethod

@@ -16,7 +16,7 @@ import numpy as np
 from grids import Even, Graded
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.engine.diffusion import Diffusion, State, advance
+from pde.engine.diffusion import Diffusion, MarchBuffer, advance
 from pde.engine.kernels.conditions import CONDITION, SHIFT
 from pde.engine.kernels.interpolation import interpolate
 from pde.engine.kernels.stencils import fitted_stencil
@@ -95,7 +95,7 @@ class Leg:
         problem = Diffusion(
             self._y, self._stages, lambda _: bands, changes, conditions=self._conditions, steady=True
         )
-        advance(state := State(self._y, before), problem, 0, len(self._stages))
+        advance(state := MarchBuffer(self._y, before), problem, 0, len(self._stages))
         return state.values * self._gain
 
     def time_values(self, calls: Array, at: Array) -> Array:

@@ -15,7 +15,7 @@ from grids.space import around
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine.averaging import CellMeans
-from pde.engine.diffusion import End, Segment, central_bands, end_weights
+from pde.engine.diffusion import EndRule, Segment, central_bands, end_weights
 from pde.engine.kernels import march
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.interpolation import interpolate
@@ -182,7 +182,9 @@ class EquationMesh(Mesh):
     def _conditions(self) -> list[Condition]:
         return list(self._model.conditions(self.own_times(self.stepping.fraction)))
 
-    def end(self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]) -> tuple[End, Array]:
+    def end(
+        self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]
+    ) -> tuple[EndRule, Array]:
         equals, *weights = self._conditions[side]
         own, end = end_weights(*weights, *(self._x[nodes[1:]] - self._x[nodes[0]]))
         return end, np.asarray(equals)[stages] / own

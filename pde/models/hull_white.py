@@ -1,12 +1,13 @@
 """Hull and White's model of the short rate (1990), in the coordinates that make it the heat equation.
 
-The short rate is r = x + φ(t), and y = x·exp(a·t), less its drift, is a Brownian motion on the clock
-ζ(t) = ∫σ²·exp(2a·s)ds. Values in units of one zero-coupon bond, the *numeraire*, obey u_ζ + u_yy / 2 = 0.
-This is Hagan's linear Gauss-Markov form. The curve enters only through its discount factors, so it is never
-differentiated and its bond prices hold exactly.
+The short rate is r = x + φ(t), where dx = -a·x·dt + σ·dW and φ fits the curve. Then y = x·exp(a·t), less its
+drift, is a Brownian motion on the clock ζ(t) = ∫σ²·exp(2a·s)ds. Values in units of one zero-coupon bond, the
+*numeraire*, obey u_ζ + u_yy / 2 = 0. This is Hagan's linear Gauss-Markov form. The curve enters only through
+its discount factors, so it is never differentiated and its bond prices hold exactly.
 
 That clock can grow a millionfold over a long contract, so the nodes are in z = y / √ζ, deviations at each
-date. Between two dates u then obeys u_s + (u_zz - z·u_z) / 2 = 0 with s = ln ζ.
+date. Between two dates u then obeys u_s + (u_zz - z·u_z) / 2 = 0 with s = ln ζ. The
+mesh's own coordinate, which stands where a stock's mesh has the spot, is z + `OFFSET`.
 """
 
 import functools
@@ -23,7 +24,7 @@ from grids import Nodes
 from pde.base.arrays import ROUNDING, Array
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
-from pde.engine.diffusion import End, central_bands, end_weights
+from pde.engine.diffusion import EndRule, central_bands, end_weights
 from pde.engine.ladder import cautious
 from pde.engine.stepping import Resolution, Stepping
 from pde.models import layout
@@ -182,7 +183,7 @@ class HullWhiteModel(Model):
         return HullWhiteMesh(self, timeline, plan, stepping, nodes_for(plan.extent(), resolution, settings))
 
 
-def _straight(end: float, near: float, far: float) -> End:
+def _straight(end: float, near: float, far: float) -> EndRule:
     return end_weights(value=0, slope=0, curvature=1, near=near - end, far=far - end)[1]
 
 
@@ -209,7 +210,7 @@ class HullWhiteMesh(Mesh):
         return self.stepping.stages(self.stepping.spans(self.plan.lengths))
 
     def times(self, fraction: Array | None = None) -> Array:
-        done = self.stepping.fraction
+        done = self.stepping.fraction if fraction is None else fraction
         shrunk = np.where(self.span > 0, np.exp(-done * self.plan.lengths[self.stepping.span]), 1 - done)
         return self._model.time_on(self._model.clock(self._dates[self.span + 1]) * shrunk)
 
@@ -224,8 +225,9 @@ class HullWhiteMesh(Mesh):
         return np.asarray((self.y - OFFSET) * self._model.deviation(np.maximum(time, self._dates[0])))
 
     def points_at(self, stages: Array, nodes: slice | list[int] = EVERY) -> Points:
-        points = super().points_at(stages)
-        return points._replace(discount=self._model.cash(points.time, self._state(np.asarray(points.time))))
+        points = super().points_at(stages, nodes)
+        y = self._state(np.asarray(points.time))[..., nodes]
+        return points._replace(discount=self._model.cash(points.time, y))
 
     def presented(self, rows: Rows, stages: Array) -> Rows:
         """Against the short rate."""

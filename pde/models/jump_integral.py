@@ -11,7 +11,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine import integral
-from pde.engine.diffusion import Feedback, Segment, State
+from pde.engine.diffusion import Feedback, MarchBuffer, Segment
 from pde.engine.kernels import stages as table
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.factors import JumpLaw
@@ -108,6 +108,6 @@ class JumpMesh(StockMesh):
         theta = super().theta(values, segment, price, delta, gamma)
         if not self.jumps:
             return theta
-        tails = np.array([State(self.y[segment.live], column).tails for column in values])
+        tails = np.array([MarchBuffer(self.y[segment.live], column).tails for column in values])
         term = self._integral(segment.live)(values, tails, segment, segment.stop - 1)
         return theta + self.jumps.drift * self.place * delta - self.value_today(term, segment.live)

@@ -19,10 +19,10 @@ from pde.engine.diffusion import (
     NOTHING,
     ByStage,
     Diffusion,
-    End,
+    EndRule,
     Feedback,
+    MarchBuffer,
     Segment,
-    State,
     bias_of,
     end_weights,
 )
@@ -77,12 +77,14 @@ class Mesh:
 
     Attributes:
         y: The positive coordinate of each node: for a stock, the risky part of it today. `place` is today's.
-        span: The timeline's span of each stage.
+        span: The timeline's span of each stage, counted from today. `stepping.span` and a plan's arrays count
+            from the last date, as the march does.
         takes_conditions: Whether `advance` applies a segment's step conditions. If not, it is given none.
         sees_past_walls: Whether `advance` needs a segment's `beyond`.
         ends: What holds at its two ends at every stage, unless it `has_own_ends`, which `end` then gives.
         has_exercise_boundary: Whether a stored grid shows one.
-        decay: A rate in each span at which the values as a whole grow, which tails know nothing of.
+        decay: For the classic transform alone: its β in each span, which tails know nothing of.
+        bias: The term that keeps a corrected kink monotone, if there is a floor; see `kernels.breaks`.
         second_axis: The name of the second factor in a stored grid.
         stored: The part of each axis that a stored grid shows.
     """
@@ -142,7 +144,7 @@ class Mesh:
 
     def end(
         self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]
-    ) -> tuple[End, Array | float]:
+    ) -> tuple[EndRule, Array | float]:
         """With `has_own_ends`: what holds at one, and the value given there by stage and by column.
 
         `nodes` are the three at that end, from the outside in. `tail` gives the value that goes on as a
@@ -150,7 +152,7 @@ class Mesh:
         """
         raise NotImplementedError
 
-    def end_with(self, condition: Condition, nodes: list[int], stages: Array) -> tuple[End, Array]:
+    def end_with(self, condition: Condition, nodes: list[int], stages: Array) -> tuple[EndRule, Array]:
         """For a condition in that day's money."""
         own, end = end_weights(*condition[1:], *(self.y[nodes[1:]] / self.y[nodes[0]] - 1))
         return end, condition.equals * self.discount[stages, None] / own
@@ -177,7 +179,7 @@ class Mesh:
             source=self.source,
             feedback=self.feedback(segment),
         )
-        state = State(problem.y, values[0], tails[0])
+        state = MarchBuffer(problem.y, values[0], tails[0])
         history = diffusion.advance(
             state, problem, segment.start, segment.stop, segment.watched, segment.kept
         )
@@ -210,9 +212,9 @@ class Mesh:
     def spot_lines(self, fraction: Array | None = None) -> tuple[Array, Array]:
         """The a and b at each stage with which the stock is a + b·y."""
         logs = self.timeline.log_discount
-        held = self.timeline.escrow[self.span] * np.exp(-self._backwards(logs, logs, fraction))
+        escrow = self.timeline.escrow[self.span] * np.exp(-self._backwards(logs, logs, fraction))
         shift = self._backwards(self.frames["shift_before"], self.frames["shift_after"], fraction)
-        return held, np.exp(shift)
+        return escrow, np.exp(shift)
 
     @cached_property
     def _by_stage(self) -> Array:
@@ -220,15 +222,15 @@ class Mesh:
 
     def points_at(self, stages: Array, nodes: slice | list[int] = EVERY) -> Points:
         """At the end of some stages: by stage, by column and by node."""
-        time, held, movement, discount = self._by_stage[:, stages]
-        return Points(time, held + movement * self.y[nodes], discount)
+        time, escrow, movement, discount = self._by_stage[:, stages]
+        return Points(time, escrow + movement * self.y[nodes], discount)
 
     def spots_at(self, border: int, before: bool = False) -> Array:
         """The stock at each node, just after or just before the border's dividend."""
         if self.plan.frames is None:
             return self.y
-        held, movement = spot_line(self.timeline.borders, self.frames, border, before)
-        return np.asarray(held + movement * self.y)
+        escrow, movement = spot_line(self.timeline.borders, self.frames, border, before)
+        return np.asarray(escrow + movement * self.y)
 
     def points_on(self, border: int, spots: Array) -> Points:
         return Points(self.timeline.times[border], spots, self.discount_at(border))

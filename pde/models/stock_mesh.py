@@ -14,7 +14,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.engine.diffusion import End, Segment
+from pde.engine.diffusion import EndRule, Segment
 from pde.engine.kernels.reading import CURVATURE, FLOOR, NEAR, ON_FLOOR, ROOT, SLOPE, TIME_SLOPE, VALUE
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.engine.stepping import Resolution, Stepping
@@ -64,7 +64,9 @@ class StockMesh(Mesh):
     def per_growth(self) -> Array:
         return self.stencil(0.0, 1.0)
 
-    def end(self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]) -> tuple[End, Array]:
+    def end(
+        self, side: int, nodes: list[int], stages: Array, tail: Callable[[], Array]
+    ) -> tuple[EndRule, Array]:
         time, spot, discount, *_ = self.points_at(stages, nodes[:1])
         edge = Edge(spot[:, 0], np.asarray(time)[:, 0], tail() / np.asarray(discount)[:, 0])
         return self.end_with(self._boundaries[side].condition(edge), nodes, stages)

@@ -11,7 +11,7 @@ from payoffs import Payoff
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, unsupported
-from pde.contracts.profile import PayoffProfile, profile_of
+from pde.contracts.profile import PayoffProfile, option_profile
 from pde.engine.kernels.interpolation import derivative, interpolate
 from pde.market.market import Market
 from pde.models.catalogue import model_for
@@ -86,7 +86,7 @@ class Followed:
 
     @cached_property
     def _profile(self) -> PayoffProfile:
-        return profile_of(self.payoff, self.trade.spot, self.model.reach)
+        return option_profile(self.payoff, self.trade.spot, self.model.reach)
 
     def exercised_at_a_peak(
         self, time: float, entered: Array, touched: Callable[[float], Array], spots: Array

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.contracts.events import Conditions, Line, OnDate
+from pde.contracts.events import CompiledEvent, Line, OnDate
 from pde.contracts.schedule import Schedule
 from pde.engine.kernels.conditions import CONDITION, RAISE, SHIFT
 from pde.models.frame import dividend_shift, spot_line
@@ -48,22 +48,20 @@ def compiled_conditions(schedule: Schedule, mesh: Mesh) -> Compiled:
     return Compiled(frozenset(borders), tuple(np.array(own, CONDITION) for own in listed))
 
 
-def _of_a_date(events: list[OnDate], mesh: Mesh, border: int) -> Conditions | None:
+def _of_a_date(events: list[OnDate], mesh: Mesh, border: int) -> CompiledEvent | None:
     """The dividend comes first, while the values are still smooth, and then the events from the last."""
     timeline = mesh.timeline
-    held, movement = spot_line(timeline.borders, mesh.frames, border, True)
-    before = after = Line(held, movement, False, mesh.discount_at(border))
-    conditions: Conditions = []
+    escrow, movement = spot_line(timeline.borders, mesh.frames, border, True)
+    before = after = Line(escrow, movement, False, mesh.discount_at(border))
+    conditions: CompiledEvent = []
     if timeline.pays[border]:
         a, b = dividend_shift(timeline.borders, mesh.frames, border)
-        held, movement = spot_line(timeline.borders, mesh.frames, border, False)
-        after = Line(held + movement * a, movement * b, a < 0, before.discount)
+        escrow, movement = spot_line(timeline.borders, mesh.frames, border, False)
+        after = Line(escrow + movement * a, movement * b, a < 0, before.discount)
         conditions = [(SHIFT, a, b)] if border in timeline.drops else []
     for dated in reversed(events):
-        has_a_jump = bool(conditions) and conditions[-1][0] not in (
-            SHIFT,
-            RAISE,
-        )  # which would spoil the next
+        # The next correction needs smooth values.
+        has_a_jump = bool(conditions) and conditions[-1][0] not in (SHIFT, RAISE)
         if has_a_jump or (own := dated.event.conditions(before if dated.before_dividend else after)) is None:
             return None
         conditions += own

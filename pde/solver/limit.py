@@ -75,7 +75,7 @@ def along(schedule: Schedule, path: Path) -> float:
                     if wall.is_past(np.array(path.after[span]))
                     else max(path.time_at(span, wall.level), start)
                 )
-                rebate = wall.amount * float(path.points(span, np.array(stop)).discount)
+                rebate = float(wall.rebate(path.points(span, np.array(stop)).discount, timeline.discount[-1]))
                 value = rebate if wall.becomes is None else in_a_span(span, wall.becomes, stop, later)
         if (floor := contract.floor_in(state)) and span >= timeline.border(floor.start):
             return max(value, path.best(floor.payment.amount, span, start, stop))
@@ -86,7 +86,7 @@ def along(schedule: Schedule, path: Path) -> float:
         values = on_a_date(
             span, [in_a_span(span, state, timeline.times[span], values) for state in range(len(values))]
         )
-    return values[0]
+    return values[contract.first_state]
 
 
 class ExactResult(Result):

@@ -31,7 +31,7 @@ CHANGE_WEIGHT = 1.5
 
 def posed(trade: Trade, settings: Settings) -> tuple[Contract, StockModel]:
     model = model_for(trade, settings)
-    return contract_for(trade.option.payoff, trade, model.reach), model
+    return contract_for(trade.option.payoff, trade, model.reach).from_spot(trade.spot), model
 
 
 def with_strikes_raised(trade: Trade, amount: float) -> Trade:
@@ -41,9 +41,8 @@ def with_strikes_raised(trade: Trade, amount: float) -> Trade:
 
 def _restruck(problem: GridProblem, trade: Trade, amount: Array) -> GridProblem:
     raised = with_strikes_raised(trade, float(amount[0]))
-    return problem.restruck(
-        contract_for(raised.option.payoff, raised, problem.stock.reach), problem.stock.restruck(raised)
-    )
+    contract = contract_for(raised.option.payoff, raised, problem.stock.reach).from_spot(trade.spot)
+    return problem.restruck(contract, problem.stock.restruck(raised))
 
 
 class OptionResult(Marched):

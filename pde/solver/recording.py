@@ -32,7 +32,8 @@ class Record:
     def __init__(self, rollback: Rollback) -> None:
         self._rollback = rollback
         self._mesh = mesh = rollback.mesh
-        self._own = rollback.states[0]
+        self._own = rollback.own
+        self._state = rollback.schedule.contract.first_state
         self._events = rollback.schedule.events
         self._stages = stages = np.flatnonzero(rollback.kept)[::-1]
         last = mesh.timeline.spans
@@ -68,9 +69,10 @@ class Record:
                     rollback.date(events, border, state, self._held[:, row])
                 )
                 values[state, row] = function(Branches(spots, on_nodes=True))
-        for wall in rollback.schedule.contract.walls:
+        for wall in sorted(rollback.schedule.contract.walls, key=lambda wall: -wall.state):
             past = wall.is_past(self.spots * (1 + (ON_THE_WALL if wall.side == LOWER else -ON_THE_WALL)))
-            hit = wall.amount * self._discount if wall.becomes is None else values[wall.becomes]
+            rebate = wall.rebate(self._discount, self._mesh.discount_at(-1))
+            hit = rebate if wall.becomes is None else values[wall.becomes]
             np.copyto(values[wall.state], hit, where=past[:, None] & (not wall.slope))
         return values
 
@@ -93,7 +95,7 @@ class Record:
                 offered := {
                     one.before_dividend: one.event.exercises
                     for one in events
-                    if one.event.exercises and not one.state
+                    if one.event.exercises and one.state == self._state
                 }
             )
         }
@@ -180,7 +182,7 @@ class Record:
             return []
         before = False not in offered
         points = mesh.points_on(border, mesh.spots_at(border, before)[self._nodes])
-        held = self._rollback.before_events[border] if before else self._held[0, row]
+        held = self._rollback.before_events[border] if before else self._held[self._state, row]
         value, paid = mesh.today(held)[self._nodes] / points.discount, offered[before].amount(points)
         return edges.on_a_date(points.spot, np.where(paid != 0, value - paid, np.abs(value) * before))
 

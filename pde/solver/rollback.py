@@ -32,9 +32,10 @@ class Rollback:
         kept: The stages to record in each state's `history`.
 
     Attributes:
+        own: Today's state.
         values: Today's, before any of today's events. Only those between a state's walls are up to date.
-        arrived, before_events: With a record, state 0's values on each border: as the march arrives there,
-            and once the dividend is crossed.
+        arrived, before_events: With a record, the values of today's state on each border: as the march
+            arrives there, and once the dividend is crossed.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Rollback:
         for state, values in enumerate(self.values):
             own = compiled.conditions[state] if compiled.borders else NO_CONDITIONS
             self.states.append(StateMarch(schedule.contract, state, mesh, values, own, self.states))
+        self.own = self.states[schedule.contract.first_state]
         later = mesh.timeline.spans
         self._settle(later, [state.live(later - 1) for state in self.states], None)
         for border in self._pauses(compiled):
@@ -72,8 +74,10 @@ class Rollback:
         mesh = self.mesh
         live = [state.pause(border) for state in reversed(self.states)][::-1]
         if len(self.kept):
-            self.arrived[border] = self.values[0].copy()
+            self.arrived[border] = self.own.values.copy()
         if border in mesh.timeline.drops:
+            for moved_to in self.schedule.moves.get(border, ()):  # the dividend may bring it back past a wall
+                live[moved_to] = slice(0, len(mesh.y))
             a, b = dividend_shift(mesh.timeline.borders, mesh.frames, border)
             for state, nodes in zip(self.states, live, strict=True):
                 y = mesh.y[nodes]
@@ -82,7 +86,7 @@ class Rollback:
                     conditions.mend_tails(y, column, tails)
                     conditions.apply(conditions.SHIFT, a, b, mesh.bias, y, column, tails, spare)
         if len(self.kept):
-            self.before_events[border] = self.values[0].copy()
+            self.before_events[border] = self.own.values.copy()
         self._settle(border, live, self.values)
 
     def _settle(self, border: int, live: list[slice], later: Array | None) -> None:
@@ -111,14 +115,14 @@ class Rollback:
 
     def read_today(self, refinement: int) -> Array:
         """Today's events need no correction, since only the branch that today's spot takes is read."""
-        mesh, own = self.mesh, self.states[0]
+        mesh, own, first = self.mesh, self.own, self.schedule.contract.first_state
         live = [state.pause(0) for state in reversed(self.states)][::-1]
-        values = own.values[:, live[0]]
+        values = own.values[:, live[first]]
         if payment := self.schedule.exercisable_today:
             return mesh.read(values, own.segment, refinement, own.exercise_today(payment, refinement))
         if events := self.schedule.events.get(0):
-            function, spots = mesh.piecewise(self.date(events, 0, 0, self.values, live))
+            function, spots = mesh.piecewise(self.date(events, 0, first, self.values, live))
             spot = mesh.place + float(mesh.timeline.escrow[0])
-            branches = BranchesAtAPlace(spots, spot, lambda gap: mesh.value_today(gap, live[0]))
+            branches = BranchesAtAPlace(spots, spot, lambda gap: mesh.value_today(gap, live[first]))
             values = np.array(np.broadcast_to(function(branches), values.shape))
         return mesh.read(values, own.segment, refinement, None)

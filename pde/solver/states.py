@@ -8,7 +8,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.contract import Contract
 from pde.contracts.payments import Payment
-from pde.engine.diffusion import NO_NODES, NONE_KEPT, End, Segment
+from pde.engine.diffusion import NO_NODES, NONE_KEPT, EndRule, Segment
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import TAIL_ROWS, mend_tails
 from pde.engine.kernels.march import NO_FLOOR, SWEEPS
@@ -49,18 +49,19 @@ class StateMarch:
         self._all_nodes = slice(0, len(mesh.y))
         self.floor = contract.floor_in(state)
         self.floored_from = mesh.timeline.border(self.floor.start) if self.floor else mesh.timeline.spans
-        placed = {
+        self.walls = {
             wall: (spans, int(np.abs(mesh.spots_at(spans.start) - wall.level).argmin()))
             for wall in contract.walls
-            if (spans := wall.window.spans(mesh.timeline))
+            if wall.state == state and (spans := wall.window.spans(mesh.timeline))
         }
-        self.walls = {wall: place for wall, place in placed.items() if wall.state == state}
-        traced = [node for wall, (_, node) in placed.items() if wall.becomes == state]
-        if traced and mesh.sees_past_walls:
-            traced = list(range(len(mesh.y)))
-        if any(floor.renews == state for floor in contract.floors):
-            traced.append(int(np.abs(mesh.y - mesh.place).argmin()))
-        self.traced = traced
+        traced: set[int] = set()
+        for earlier in every:
+            for wall, (_, node) in earlier.walls.items():
+                if wall.becomes == state:
+                    traced |= set(range(len(mesh.y))) if mesh.sees_past_walls else {node, *earlier.traced}
+            if earlier.floor and earlier.floor.renews == state:
+                traced.add(int(np.abs(mesh.y - mesh.place).argmin()))
+        self.traced: list[int] = sorted(traced)
 
     @property
     def changes(self) -> list[int]:
@@ -87,15 +88,11 @@ class StateMarch:
         for wall, node in self._standing(border).values():
             self.tails[:, 2 * wall.side] = np.nan  # so that it is measured afresh
             past = slice(0, node) if wall.side == LOWER else slice(node + 1, None)
-            if wall.becomes is None:
-                self.values[:, past] = wall.amount * self.mesh.discount_at(border)
-            else:
-                self.values[:, past] = self._every[wall.becomes].values[:, past]
+            self.values[:, past] = self._hit_on(border, wall)[:, past]
         for wall, (spans, _) in self.walls.items():
             # Once a hit is sure, the living values no longer matter, and their jump at the wall would ring.
             if wall.window.sure and spans.stop == border:
-                hit = wall.amount * self.mesh.discount_at(border)
-                self.values[:] = hit if wall.becomes is None else self._every[wall.becomes].values
+                self.values[:] = self._hit_on(border, wall)
         live = self.live(border)
         return live if not border or live == self.live(border - 1) else self._all_nodes
 
@@ -105,10 +102,8 @@ class StateMarch:
         self.segment = segment = self._segment(later, earlier)
         values = self.values[:, segment.live]
         if self.traced:  # a record takes a march of its own, so then this one is on copies
-            every_stage = np.ones(len(mesh.span), dtype=bool)
-            tracing = segment._replace(watched=np.array(self.traced), kept=every_stage)
             own = (values.copy(), self.tails.copy()) if len(kept) else (values, self.tails)
-            self.trace = mesh.advance(*own, tracing)
+            self.trace = self._traced_march(*own, earlier)
         if len(kept):
             found = mesh.advance(
                 values, self.tails, segment._replace(watched=np.arange(values.shape[1]), kept=kept)
@@ -118,12 +113,28 @@ class StateMarch:
         elif not self.traced:
             mesh.advance(values, self.tails, segment)
 
+    def _traced_march(self, values: Array, tails: Array, span: int) -> Array:
+        segment, traced = self.segment, np.array(self.traced)
+        is_live = (traced >= segment.live.start) & (traced < segment.live.stop)
+        every_stage = np.ones(len(self.mesh.span), dtype=bool)
+        tracing = segment._replace(watched=traced[is_live] - segment.live.start, kept=every_stage)
+        found = self.mesh.advance(values, tails, tracing)
+        if not self.walls:
+            return found
+        trace = np.empty((*found.shape[:2], len(traced)))
+        trace[..., is_live] = found
+        for wall, node in self._standing(span).values():
+            past = traced < node if wall.side == LOWER else traced > node
+            stages = np.arange(segment.start, segment.stop)
+            trace[..., past] = self._hit(wall, stages, traced[past])
+        return trace
+
     def _segment(self, later: int, earlier: int) -> Segment:
         mesh, live = self.mesh, self.live(earlier)
         first_stage = mesh.stepping.starts[::-1]  # of the span that ends at each border
         start, stop = int(first_stage[later]), int(first_stage[earlier])
         conditions = self._conditions
-        if len(conditions):
+        if len(conditions):  # they are listed by border, and the march wants them by stage
             conditions = conditions[(conditions["stage"] > earlier) & (conditions["stage"] < later)]
             conditions["stage"] = first_stage[conditions["stage"]]
         method = mesh.plan.method if earlier >= self.floored_from else NO_FLOOR
@@ -145,14 +156,14 @@ class StateMarch:
             method=method,
             flipped=method in SWEEPS and self.floor is not None and self.floor.payment.requirements.sign > 0,
             shape=partial(self.exercise_values, nodes=live) if is_tabled else None,
-            beyond=partial(self._beyond, span=earlier, start=start) if is_walled else None,
+            beyond=partial(self._beyond, span=earlier) if is_walled else None,
             watched=NO_NODES,
             kept=NONE_KEPT,
         )
 
     # Its ends
 
-    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[End, End], Array]:
+    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[EndRule, EndRule], Array]:
         """What holds at the live nodes' ends, and the values there: by side, by stage and by column."""
         mesh, standing = self.mesh, self._standing(span)
         ends, values = list(mesh.ends), np.zeros((2, len(stages), mesh.columns))
@@ -168,23 +179,33 @@ class StateMarch:
                 )
         return (ends[LOWER], ends[UPPER]), values
 
-    def _on_wall(self, wall: Wall, node: int, stages: Array) -> Condition:
-        discount = self.mesh.discount[stages, None]
-        if wall.becomes is not None:
-            other = self._every[wall.becomes]
-            return Condition(other.trace[:, :, other.traced.index(node)] / discount, value=1)
-        deferral = self.mesh.discount_at(-1) / discount if wall.deferred else 1.0
-        return Condition(wall.amount * deferral, value=1, delta=wall.slope)
+    def _hit(self, wall: Wall, stages: Array, nodes: Array) -> Array:
+        """What a hit is worth in the present segment: by stage, by column and by node."""
+        if wall.becomes is None:
+            return wall.rebate(self.mesh.discount[stages, None, None], self.mesh.discount_at(-1))
+        other = self._every[wall.becomes]
+        return np.asarray(
+            other.trace[stages - other.segment.start][..., np.searchsorted(other.traced, nodes)]
+        )
 
-    def _beyond(self, stage: int, span: int, start: int) -> Array:
+    def _hit_on(self, border: int, wall: Wall) -> Array:
+        """The same on a border, at every node."""
+        if wall.becomes is None:
+            return np.full(
+                self.values.shape, wall.rebate(self.mesh.discount_at(border), self.mesh.discount_at(-1))
+            )
+        return self._every[wall.becomes].values
+
+    def _on_wall(self, wall: Wall, node: int, stages: Array) -> Condition:
+        worth = self._hit(wall, stages, np.array([node]))[..., 0]
+        return Condition(worth / self.mesh.discount[stages, None], value=1, delta=wall.slope)
+
+    def _beyond(self, stage: int, span: int) -> Array:
         """What the contract is worth past its walls, by column and by node."""
-        beyond = np.empty(self.values.shape)
+        beyond, nodes = np.empty(self.values.shape), np.arange(len(self.mesh.y))
         for wall, node in self._standing(span).values():
             past = slice(0, node + 1) if wall.side == LOWER else slice(node, None)
-            if wall.becomes is None:
-                beyond[:, past] = wall.amount * self.mesh.discount[stage]
-            else:
-                beyond[:, past] = self._every[wall.becomes].trace[stage - start, :, past]
+            beyond[:, past] = self._hit(wall, np.array([stage]), nodes[past])[0]
         return beyond
 
     def _tail(self, side: int, stages: Array, span: int) -> Array:
@@ -203,7 +224,7 @@ class StateMarch:
         """The sign and the strike of a floor that is straight on this mesh; zeros for a tabled one."""
         if not self.floor or (self.mesh.decay is not None and self.mesh.timeline.escrow[0]):
             return 0.0, 0.0
-        return self.floor.payment.requirements[:2]
+        return self.floor.payment.requirements.sign, self.floor.payment.requirements.strike
 
     @cached_property
     def _stages(self) -> Array:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from pde.base.arrays import Array
 from pde.terms.cash_flows import Flows
 from pde.trades.timeline import Timeline
@@ -66,7 +68,7 @@ class Wall(NamedTuple):
 
     Attributes:
         side: `LOWER` or `UPPER`.
-        amount, slope: On the wall, V + slope·S·dV/dS is the amount. With no slope, that is a rebate.
+        amount: The rebate. With a `slope`, which only a lookback has, V + slope·S·dV/dS is that on the wall.
         deferred: Whether the amount is paid at expiry, and not at once.
         becomes: In place of an amount, the state that the contract moves to. It must be a later one.
         state: The one that it applies in.
@@ -83,6 +85,10 @@ class Wall(NamedTuple):
 
     def is_past(self, spot: Array) -> Array:
         return spot <= self.level if self.side == LOWER else spot >= self.level
+
+    def rebate(self, discount: Array | float, at_expiry: float) -> Array:
+        """The worth of the amount, from the discount factors at the hit and at expiry."""
+        return np.asarray(self.amount * (np.full_like(discount, at_expiry) if self.deferred else discount))
 
 
 class Region(IntEnum):
