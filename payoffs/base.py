@@ -53,6 +53,10 @@ class Claim:
         """The last time that matters to its value."""
         return expiry
 
+    def scale_for(self, spot: float) -> float:
+        """The amount that its default tolerance is a share of."""
+        return spot
+
     def check_dates(self, expiry: float) -> None:
         """Raise `InputError` for a time of its own that does not fit the option's expiry."""
         for field in self.dated_fields:

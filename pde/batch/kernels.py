@@ -310,11 +310,11 @@ def read(
         _start(problems, pack, y, state, bias, spare)
         tables = march.Tables(y, stages, lengths[: len(pack)], bands, operator_at=zero, shapes=y)
         if ends is None:
-            march.march(state, tables, options, no_history, None)
+            march.march(state, tables, options, no_history, None, None)
         else:
             conditions = empty(2 * len(spans), CONDITION)
             count = _dividend_conditions(problems, pack, spans, conditions)
             extras = march.Extras(numbers[:0], ends, by_stage(conditions[:count], longest))
-            march.march(state, tables, options, no_history, extras)
+            march.march(state, tables, options, no_history, extras, None)
         _finish(problems, pack, y, state, level, found[done:], spare)
         done += len(pack)

@@ -15,7 +15,7 @@ from pde.contracts.events import Event, Floor, OnDate, Outline
 from pde.contracts.path import Path
 from pde.contracts.payments import Payment
 from pde.terms.calendar import SAME_TIME
-from pde.trades.requirements import Wall
+from pde.trades.requirements import GridRequirements, Hazard, Wall
 from pde.trades.timeline import Timeline
 
 Bounds = Callable[[Timeline], tuple[float, float]]
@@ -35,6 +35,8 @@ class Contract:
         payoff: Its payment, if it is no more than that and the right to take it early.
         is_settled: Whether it ends today for sure.
         first_state: Today's.
+        hazards: What may happen at random times.
+        lists_every_watch: Whether its events already apply its walls on every date and at every dividend.
     """
 
     events: Sequence[OnDate]
@@ -44,6 +46,8 @@ class Contract:
     payoff: Payment | None = None
     is_settled: bool = False
     first_state: int = 0
+    hazards: Sequence[Hazard] = ()
+    lists_every_watch: bool = False
 
     def __post_init__(self) -> None:
         if len({floor.state for floor in self.floors}) < len(self.floors):
@@ -88,6 +92,31 @@ class Contract:
 
     def floor_in(self, state: int) -> Floor | None:
         return next((floor for floor in self.floors if floor.state == state), None)
+
+    def resting(self, time: float) -> Sequence[int]:
+        """The states that it can be in just after a time. The others are not marched."""
+        return range(self.states)
+
+    def lanes(self, time: float) -> int:
+        """Just after a time, how many rows of values each state has.
+
+        A lane stands for something that the contract remembers and that changes only on dates, such as a count
+        or a node of a running sum. So a state's lanes share its walls, and are marched side by side.
+        """
+        return 1
+
+    def refined(self, fineness: float) -> "Contract":
+        """With the lanes for a grid that has so many times the coarsest one's nodes."""
+        return self
+
+    def requirements(self, found: GridRequirements) -> GridRequirements:
+        """What it asks of a grid, given what was `found` in its events, floors and walls."""
+        return found
+
+    @property
+    def shown_until(self) -> float:
+        """Its solved grid ends then, if that is before the expiry."""
+        return math.inf
 
     def shown(self, time: Array, values: Array) -> Array:
         """Its solved grid, or the first rows of it, from the values by state, time, column and node."""

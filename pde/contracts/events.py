@@ -22,7 +22,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.contracts.payments import Payment
+from pde.contracts.payments import Ceiling, Payment
 from pde.contracts.snapshot import Snapshot
 from pde.engine.kernels.conditions import CUT_ABOVE, CUT_BELOW, RAISE
 from pde.trades.requirements import LOWER
@@ -260,6 +260,7 @@ class Floor(NamedTuple):
         renews: For a shout: the state that is an option struck at today's spot. Exercise then locks the
             payment in until expiry, and also gives such an option, struck at the spot of that moment.
         precedes_dates: Whether the holder may also exercise just before each dividend and each event.
+        ceiling: The issuer's right to do the same.
     """
 
     payment: Payment
@@ -268,3 +269,4 @@ class Floor(NamedTuple):
     anchors: tuple[float, ...] = ()
     renews: int | None = None
     precedes_dates: bool = True
+    ceiling: Ceiling | None = None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,38 @@ class Payment(ABC):
     def slopes(self, spot: float) -> tuple[float, float, float]:
         """Today's exercise value, with its delta and its gamma. Only a mesh of one stock asks for them."""
         raise NotImplementedError
+
+    def time_slope(self, spot: float) -> float:
+        """How fast that changes as time passes."""
+        return 0.0
+
+
+class Edges(NamedTuple):
+    """Where a region in which the contract stops for sure begins. A row has as many as the fullest.
+
+    Attributes:
+        spots: By time and by edge.
+        sides: 1 if the region lies above the edge, -1 if below, and 0 for no edge.
+        values: What the contract is worth on it: by time, by lane and by edge.
+    """
+
+    spots: Array
+    sides: Array
+    values: Array
+
+
+class Ceiling(Payment):
+    """The issuer's right to pay an amount and stop. Where it meets the floor, neither side has a choice.
+
+    Attributes:
+        has_moving_edges: Whether such a region has an edge on which no node can stay.
+    """
+
+    has_moving_edges = False
+
+    @abstractmethod
+    def edges(self, times: Array, lowest: float, highest: float) -> Edges:
+        """At some times, between two spots."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class Schedule:
             if dated.time >= -SAME_TIME:
                 self.events[timeline.border(dated.time)].append(dated)
         self.moves = self._moves() if contract.states > 1 else {}
-        for wall in contract.walls:
+        for wall in () if contract.lists_every_watch else contract.walls:
             self._watch(wall)
         for floor in contract.floors:
             self._exercise_first(floor)
@@ -143,7 +143,7 @@ class Schedule:
         barriers = np.array([*levels, *(wall.level for wall in contract.walls)])
         cash = sum(outline.cash for listed in outlines.values() for outline in listed)
         floors = [floor for floor in contract.floors if timeline.border(floor.start) < timeline.spans]
-        return wanted._replace(
+        found = wanted._replace(
             event_size=cash
             + sum(abs(wall.amount) for wall in contract.walls)
             + self._jump_size(payments, barriers),
@@ -161,6 +161,7 @@ class Schedule:
             region=max(map(self._region, floors), default=Region.NONE),
             exercise_value=floors[0].payment.exercise_value if floors else None,
         )
+        return contract.requirements(found)
 
     def _kinks_at_expiry(self, outlines: Sequence[Outline]) -> list[float]:
         """A stored grid shows another state only past a wall."""

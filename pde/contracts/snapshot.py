@@ -29,6 +29,7 @@ class Snapshot:
 
     Attributes:
         points: The market, on the event's own side of any dividend.
+        before_dividend: The market just before the date's dividend, if there is one to cross.
     """
 
     def __init__(
@@ -42,10 +43,11 @@ class Snapshot:
         """The `points` and the `continuation` are those just before the `drop`."""
         self._events = events
         self._continuation = continuation
-        self._branches = branches
+        self.branches = branches
         self._drop = drop
         self._before = points
         self._after = points._replace(spot=drop.after(points.spot)) if drop else points
+        self.before_dividend = points if drop else None
         self._position = -1
         self._known: dict[int, Array] = {}
 
@@ -67,6 +69,10 @@ class Snapshot:
                 return self._known[position]
         return self._continuation(state)
 
+    def held_in(self, states: Array, lanes: Array) -> Array:
+        """What it is worth once the date is past, with a state and a lane for each point."""
+        return self._continuation.in_lanes(states, lanes)
+
     def held_at(self, spot: float) -> Array:
         """What it would be worth at another spot, once the date is past."""
         return self._continuation(self._events[self._position].state, self._on_mesh(spot))
@@ -86,12 +92,12 @@ class Snapshot:
         return self._drop.before(level) if self._drop and self._is_after_dividend else level
 
     def larger(self, first: Array, second: Array) -> Array:
-        return self._branches.larger(first, second)
+        return self.branches.larger(first, second)
 
     def splice(self, level: float, below: Array, above: Array) -> Array:
         """`below` where the spot is under the level, and `above` from it on."""
-        return self._branches.splice(self._on_mesh(level), below, above)
+        return self.branches.splice(self._on_mesh(level), below, above)
 
     def note_kinks(self, levels: Iterable[float]) -> None:
         """The spots at which something that the event has worked out for itself bends or jumps."""
-        self._branches.note(map(self._on_mesh, levels))
+        self.branches.note(map(self._on_mesh, levels))

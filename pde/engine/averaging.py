@@ -143,11 +143,21 @@ def smoothed(
     )
 
 
-def interpolated(values: Array, rows: Array, columns: Array) -> Array:
-    """At fractional indexes, by the quadratic through the one inner node that each row of them surrounds."""
-    j, i = (np.rint(index[:, :1]).astype(int) for index in (rows, columns))
-    s, t, middle = rows - j, columns - i, values[j, i]
-    up, down, right, left = values[j + 1, i], values[j - 1, i], values[j, i + 1], values[j, i - 1]
-    cross = (values[j + 1, i + 1] - values[j + 1, i - 1] - values[j - 1, i + 1] + values[j - 1, i - 1]) / 4
+def interpolated(stack: Array, planes: Array, rows: Array, columns: Array) -> Array:
+    """At fractional indexes in some planes of a stack, by the quadratic through the nearest inner node.
+
+    The indexes are a column and a row that span a grid; or two tables, each row of which is in one cell.
+    """
+    if rows.dtype.kind == "i":
+        return np.asarray(stack[planes, rows, columns])
+    nearest = (rows[:, :1], columns[:, :1] if columns.ndim == 2 else columns)
+    j, i = (np.clip(np.rint(index).astype(int), 1, stack.shape[-1] - 2) for index in nearest)
+
+    def at(down_by: int, right_by: int) -> Array:
+        return np.asarray(stack[planes, j + down_by, i + right_by])
+
+    s, t, middle = rows - j, columns - i, at(0, 0)
+    up, down, right, left = at(1, 0), at(-1, 0), at(0, 1), at(0, -1)
+    cross = (at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)) / 4
     along = s * ((up - down) / 2 + s * ((up + down) / 2 - middle) + t * cross)
     return np.asarray(middle + along + t * ((right - left) / 2 + t * ((right + left) / 2 - middle)))

@@ -13,10 +13,11 @@ import numpy as np
 
 from pde.base import progress
 from pde.base.arrays import Array
+from pde.engine.buffers import MarchBuffer, Piece
 from pde.engine.kernels import breaks
 from pde.engine.kernels import stages as table
-from pde.engine.kernels.conditions import CONDITION, TAIL_ROWS, mend_tails
-from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Extras, History, Options, Tables, march
+from pde.engine.kernels.conditions import CONDITION
+from pde.engine.kernels.march import NO_FLOOR, PSOR, SWEEPS, Extras, History, Options, Tables
 
 TABLE_SIZE = 200_000
 """Nodes times stages of a table that is held at one time."""
@@ -28,7 +29,6 @@ NO_NODES, NONE_KEPT = np.empty(0, dtype=np.int64), np.empty(0, dtype=bool)
 
 _NO_RECORD = History(NO_NODES, NONE_KEPT, NOTHING)
 _FIRST_OPERATOR = np.zeros(1, dtype=np.int64)
-_UNMEASURED = np.full(TAIL_ROWS, np.nan)
 _TURNED = [2, 3, 0, 1]
 """The rows of the tails, with the two ends exchanged."""
 
@@ -36,6 +36,8 @@ ByStage = Callable[[Array], Array]
 """From some stages' numbers to an array with a first axis for those stages."""
 Feedback = Callable[[int, Array, Array], Array]
 """From a stage, and the values and the tails before it by column, to a source that depends on them."""
+Amend = Callable[[Array, Array], tuple[Array, Array]]
+"""From some stages and the weights at each to new weights, and a source a year by stage, row and node."""
 QUICK_PIECE = 0.05
 """Seconds. A piece that took less is followed by a longer one."""
 
@@ -57,8 +59,7 @@ FREE_ENDS = EndRule(), EndRule()
 class Segment(NamedTuple):
     """The stages from `start` up to `stop`, which need nothing from Python, and what holds in them.
 
-    The fields that it shares with `Diffusion` are described there, but `shape` has an axis for the columns
-    too.
+    The fields that it shares with `Diffusion` are described there.
 
     Attributes:
         live: The nodes between the walls.
@@ -79,6 +80,8 @@ class Segment(NamedTuple):
     beyond: Callable[[int], Array] | None
     watched: Array
     kept: Array
+    ceiling: ByStage | None = None
+    amend: Amend | None = None
 
 
 def end_weights(
@@ -129,7 +132,8 @@ class Diffusion(NamedTuple):
         end_values: What the given `ends` equal: by side, by stage from the first that is taken, and by
             column.
         method: How the floor is met. `flipped` says that a sweep's floor touches the upper end.
-        shape: The floor's shape at each node, if that is not `y`.
+        shape: The floor's shape by stage, row and node, if that is not `y`. A `ceiling` is in its units.
+        amend: Adds the terms of the contract's own to the equation.
         source: What each stage adds, already multiplied by its step. `feedback` takes its place if that
             depends on the values.
     """
@@ -148,12 +152,14 @@ class Diffusion(NamedTuple):
     shape: ByStage | None = None
     source: ByStage | None = None
     feedback: Feedback | None = None
+    ceiling: ByStage | None = None
+    amend: Amend | None = None
 
     def turned(self) -> "Diffusion":
         """With the nodes in the opposite order."""
 
         def reversed_(table: ByStage | None) -> ByStage | None:
-            return table and (lambda stages: table(stages)[:, ::-1])
+            return table and (lambda stages: table(stages)[..., ::-1])
 
         def feedback(stage: int, values: Array, tails: Array) -> Array:
             assert self.feedback
@@ -171,16 +177,6 @@ class Diffusion(NamedTuple):
         )
 
 
-class MarchBuffer:
-    """The values at the last two stages, and the straight lines that continue them beyond the ends."""
-
-    def __init__(self, y: Array, values: Array, tails: Array | None = None) -> None:
-        self.array = np.concatenate((values, values, _UNMEASURED if tails is None else tails))
-        self.values = self.array[: len(y)]
-        self.tails = self.array[2 * len(y) :]
-        mend_tails(y, self.values, self.tails)
-
-
 def advance(
     state: MarchBuffer,
     problem: Diffusion,
@@ -191,33 +187,34 @@ def advance(
 ) -> Array:
     """Take the stages from `start` up to `stop`.
 
-    Returns the values at the `watched` nodes after each `kept` one.
+    Returns the values at the `watched` nodes after each `kept` one: by stage, by row and by node.
     """
     if problem.flipped:
         turned = MarchBuffer(problem.y[::-1].copy(), state.values[::-1], state.tails[_TURNED])
         history = advance(turned, problem.turned(), start, stop, len(problem.y) - 1 - watched, kept)
         state.values[:], state.tails[:] = turned.values[::-1], turned.tails[_TURNED]
         return history
-    if problem.end_values is not None:
-        problem.stages[start:stop, table.LOWER : table.UPPER + 1] = problem.end_values[:, :, 0].T
     method = problem.method
     is_direct = method == NO_FLOOR or method in SWEEPS
-    has_extras = not is_direct or _has_extras(problem, start, stop)
-    longest = _longest_piece(problem, start, stop)
+    has_extras = not is_direct or state.rows > 1 or _has_extras(problem, start, stop)
+    longest = _longest_piece(problem, start, stop, state.rows)
     # An iteration's cost cannot be foreseen, so its pieces start small and grow while they are quick.
     stride = longest if is_direct else 1 if method == PSOR else 1 + longest // 50
     is_watched = len(kept) > 0
-    history = np.empty((np.count_nonzero(kept[start:stop]) if is_watched else 0, len(watched)))
+    history = np.empty((np.count_nonzero(kept[start:stop]) if is_watched else 0, state.rows, len(watched)))
     record, first, rows = _NO_RECORD, start, 0
     while first < stop:
         began = time.monotonic()
         last = min(first + stride, stop)
         options = Options(method, problem.steady and method == NO_FLOOR, first == start, problem.bias)
-        extras = _extras(problem, state, first, last) if has_extras else None
         if is_watched:
             record = History(watched, kept[first:last], history[rows:].ravel())
             rows += int(np.count_nonzero(record.kept))
-        march(state.array, _tables(problem, first, last), options, record, extras)
+        tables, added = _tables(problem, first, last)
+        extras = _extras(problem, state, first, last, added) if has_extras else None
+        ceilings = np.array(problem.ceiling(np.arange(first, last))).ravel() if problem.ceiling else None
+        ends = None if problem.end_values is None else problem.end_values[:, first - start : last - start]
+        state.march(Piece(tables, options, record, extras, ceilings, ends))
         first = last
         stride = min(2 * stride, longest) if time.monotonic() - began < QUICK_PIECE else max(stride // 2, 1)
         progress.report("Marching", last / len(problem.stages))
@@ -226,38 +223,44 @@ def advance(
 
 def _has_extras(problem: Diffusion, start: int, stop: int) -> bool:
     """Without any, the march takes a form that is quicker to compile and to run."""
-    if problem.source or problem.feedback or len(problem.conditions) or problem.steady:
+    if problem.source or problem.feedback or problem.amend or len(problem.conditions) or problem.steady:
         return True
     return problem.ends != FREE_ENDS or bool(np.count_nonzero(problem.stages[start:stop, table.EXPLICIT]))
 
 
-def _longest_piece(problem: Diffusion, start: int, stop: int) -> int:
+def _longest_piece(problem: Diffusion, start: int, stop: int, rows: int) -> int:
     if problem.feedback:
         return 1
     nodes = len(problem.y)
-    if nodes * (stop - start) <= TABLE_SIZE:
-        return TABLE_SIZE // nodes
+    is_tabled = problem.shape or problem.source or problem.amend
+    if is_tabled or nodes * (stop - start) <= TABLE_SIZE:
+        return max(TABLE_SIZE // (nodes * rows if is_tabled else nodes), 1)
     operators = np.count_nonzero(problem.changes[start + 1 : stop])
-    is_tabled = problem.shape or problem.source or operators * nodes > TABLE_SIZE
-    return max((TABLE_SIZE if is_tabled else PIECE_WORK) // nodes, 1)
+    return max((TABLE_SIZE if operators * nodes > TABLE_SIZE else PIECE_WORK // rows) // nodes, 1)
 
 
-def _tables(problem: Diffusion, first: int, last: int) -> Tables:
+def _tables(problem: Diffusion, first: int, last: int) -> tuple[Tables, Array | None]:
+    """And the source that comes with amending the operator."""
     stages = np.arange(first, last)
     new, operator_at = stages[:1], _FIRST_OPERATOR
     if len(later := problem.changes[first + 1 : last].nonzero()[0]):
         new = np.concatenate((new, stages[later + 1]))
         operator_at = np.full(later[-1] + 2, -1)
         operator_at[new - first] = np.arange(len(new))
+    operators, added = problem.operator(new), None
+    if problem.amend:
+        operators, added = problem.amend(stages, operators[np.searchsorted(new, stages, side="right") - 1])
+        operator_at = stages - first
     plain_shape = NOTHING if problem.method == NO_FLOOR else problem.y
-    return Tables(
+    tables = Tables(
         y=problem.y,
         stages=problem.stages[first:last].ravel(),
         lengths=np.array([last - first]),
-        operators=problem.operator(new).ravel(),
+        operators=operators.ravel(),
         operator_at=operator_at,
         shapes=np.array(problem.shape(stages)).ravel() if problem.shape else plain_shape,
     )
+    return tables, added
 
 
 @functools.lru_cache(maxsize=2)
@@ -265,12 +268,15 @@ def _as_array(ends: tuple[EndRule, EndRule]) -> Array:
     return np.array(ends, dtype=float)
 
 
-def _extras(problem: Diffusion, state: MarchBuffer, first: int, last: int) -> Extras:
+def _extras(problem: Diffusion, state: MarchBuffer, first: int, last: int, added: Array | None) -> Extras:
     conditions = problem.conditions
     if len(conditions):
         conditions = conditions[slice(*np.searchsorted(conditions["stage"], (first, last)))].copy()
         conditions["stage"] -= first
     sources = problem.source(np.arange(first, last)) if problem.source else NOTHING
     if problem.feedback:
-        sources = problem.feedback(first, state.values[None], state.tails[None])
+        sources = problem.feedback(first, np.atleast_2d(state.values), np.atleast_2d(state.tails))
+    if added is not None:
+        steps = problem.stages[first:last, table.IMPLICIT] + problem.stages[first:last, table.EXPLICIT]
+        sources = steps[:, None, None] * added + (sources if len(sources) else 0.0)
     return Extras(sources.ravel(), _as_array(problem.ends), conditions)

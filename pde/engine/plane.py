@@ -12,7 +12,7 @@ from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine.alternating import Alternating
-from pde.engine.diffusion import Feedback, Segment
+from pde.engine.diffusion import Amend, Feedback, Segment
 from pde.engine.kernels import splitting
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import mend_tails
@@ -54,6 +54,7 @@ class Plane(NamedTuple):
     operator: From a stage to its weights. While it gives the same object, a factorisation is used again.
     steps: The length of each stage.
     feedback: Gives a source for each unit of time.
+    columns: Of one plane. The values may be several planes, one after another, that obey one equation.
     """
 
     y: Array
@@ -61,6 +62,7 @@ class Plane(NamedTuple):
     stepping: Stepping
     steps: Array
     feedback: Feedback | None
+    columns: int
 
 
 def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Array:
@@ -73,29 +75,43 @@ def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Ar
     current = np.array(values, order="C")
     for column, own in zip(current, tails, strict=True):
         mend_tails(y, column, own)
-    work = np.empty((splitting.ARRAYS, *values.shape))
+    planes = [slice(first, first + problem.columns) for first in range(0, len(values), problem.columns)]
+    work = np.empty((splitting.ARRAYS, problem.columns, len(y)))
     lagrange_multiplier = np.zeros(values.shape)
     is_damped = problem.stepping.centre == problem.stepping.fraction
     factorised, factorised_step = None, 0.0
     history = []
     for stage in range(segment.start, segment.stop):
         source = problem.feedback(stage, current, tails) if problem.feedback else _NONE
-        floor = _floor(segment, stage, y)
-        terms = splitting.Terms(_ends(tails, segment, stage, floor, y), source, floor, lagrange_multiplier)
-        weights = _DAMPED if is_damped[stage] else scheme.weights
         step, own_operator = float(problem.steps[stage]), problem.operator(stage)
+        if segment.amend:
+            own_operator, source = _amended(segment.amend, stage, own_operator, source, values.shape)
+        floor = _floor(segment, stage, y)
+        ends = _ends(current, tails, segment, stage, floor, y)
+        weights = _DAMPED if is_damped[stage] else scheme.weights
         is_new = (
             own_operator is not factorised or abs(factorised_step / (weights.theta * step) - 1) > SAME_STEP
         )
         if is_new:
             factorised, factorised_step = own_operator, weights.theta * step
-        splitting.step(current, own_operator, weights, step, terms, work, is_new)
+        for rows in planes:
+            own_floor = floor[rows] if len(floor) == len(values) else floor
+            terms = splitting.Terms(ends[:, rows].copy(), source[rows], own_floor, lagrange_multiplier[rows])
+            splitting.step(current[rows], own_operator, weights, step, terms, work, is_new and not rows.start)
         if len(segment.kept) and segment.kept[stage]:
             history.append(current[:, segment.watched])
         if values.size > REPORTED_NODES:
             progress.report("Marching", (stage + 1) / len(problem.steps))
     values[:] = current
     return np.array(history).reshape(len(history), len(values), len(segment.watched))
+
+
+def _amended(
+    amend: Amend, stage: int, own: Operator, source: Array, shape: tuple[int, ...]
+) -> tuple[Operator, Array]:
+    bands, added = amend(np.array([stage]), own.plain.T[None])
+    total = np.zeros(shape) + added[0] + (source if len(source) else 0.0)
+    return own._replace(plain=np.ascontiguousarray(bands[0].T)), total
 
 
 def _floor(segment: Segment, stage: int, y: Array) -> Array:
@@ -106,15 +122,18 @@ def _floor(segment: Segment, stage: int, y: Array) -> Array:
     return np.asarray(segment.stages[stage, table.LEVEL] + segment.stages[stage, table.SLOPE] * shape)
 
 
-def _ends(tails: Array, segment: Segment, stage: int, floor: Array, y: Array) -> Array:
+def _ends(values: Array, tails: Array, segment: Segment, stage: int, floor: Array, y: Array) -> Array:
     """After a stage, by side and by column. An end that the floor overtakes follows it from then on."""
     rise = tails[:, 1::2] * segment.stages[stage, table.RISE]
     tails[:, ::2] += rise
     tails[:, 1::2] += rise
     ends = tails[:, ::2].T.copy()
     for side, (end, inner) in enumerate(((0, 1), (-1, -2))):
-        if segment.ends[side].given and segment.end_values is not None:
+        given, near, far = segment.ends[side]
+        if given and segment.end_values is not None:
             ends[side] = segment.end_values[side, stage - segment.start]
+            if near or far:  # taken from the stage before, which is exact enough so far out
+                ends[side] += near * values[:, inner] + far * values[:, 2 * inner - end]
         if len(floor) and (under := ends[side] < floor[:, end]).any():
             growing = (floor[:, end] - floor[:, inner]) * y[end] / (y[end] - y[inner])
             np.copyto(ends[side], floor[:, end], where=under)

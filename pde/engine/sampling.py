@@ -6,7 +6,7 @@ single break, the size of the correction comes from the two branches at the node
 each other's nodes, so then each is located between the nodes, and the whole function is measured on its two
 sides.
 
-Values have a row for each column of a mesh, or one row that serves them all.
+Values have several rows, or one that serves them all.
 """
 
 from collections.abc import Callable, Iterable
@@ -14,13 +14,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.engine.kernels import breaks
+from pde.engine.kernels import breaks, crossings
 from pde.engine.scanning import BESIDE, measure_breaks
 
 ABOVE_A_JUMP = 1 + 1e-12
 """Moves a node that lies right on a jump to its upper side, whatever the rounding."""
-SECANT_STEPS = 4
-"""From the width of a cell, these find a crossing to far less than `BESIDE`."""
+MOST_ROUNDS = 12
+"""Of the search for breaks. One or two do for straight lines, and four or five for the rest."""
+USUAL_BREAKS = 8
 TIE = 1e-12
 """Branches that differ by less than this share of themselves are equal, and do not cross."""
 
@@ -31,18 +32,28 @@ class Branches:
     Attributes:
         at: The positive coordinates of the points, and `on_nodes` whether they are the nodes.
         levels: The known places of breaks.
-        choices: The two branches of each choice by size.
+        gaps: For each choice, something that is negative where it takes its second branch.
     """
 
     def __init__(self, at: Array, on_nodes: bool = False) -> None:
         self.at = at
         self.on_nodes = on_nodes
         self.levels: list[float] = []
-        self.choices: list[tuple[Array, Array]] = []
+        self.gaps: list[Array] = []
 
     def larger(self, first: Array, second: Array) -> Array:
-        self.choices.append((first, second))
+        self.gaps.append(first - second + TIE * np.abs(first))
         return np.maximum(first, second)
+
+    def inner_larger(self, first: Array, second: Array) -> Array:
+        """For a result that is then used in more than sums and multiples."""
+        self.gaps.append(first - second)
+        return np.maximum(first, second)
+
+    def holds(self, gap: Array) -> Array:
+        """1 where the gap is zero or more, and elsewhere 0."""
+        self.gaps.append(gap)
+        return np.heaviside(gap, 1.0)
 
     def splice(self, level: float, below: Array, above: Array) -> Array:
         """`below` under the level, and `above` from it on."""
@@ -64,6 +75,11 @@ class BranchesAtAPlace(Branches):
 
     def larger(self, first: Array, second: Array) -> Array:
         return first if self._value_there(first - second) >= 0 else second
+
+    inner_larger = larger
+
+    def holds(self, gap: Array) -> Array:
+        return np.array(np.heaviside(self._value_there(gap), 1.0))
 
     def splice(self, level: float, below: Array, above: Array) -> Array:
         return below if self._place < level else above
@@ -102,6 +118,12 @@ class _CorrectedBranches(Branches):
             breaks.splice(self.at, rows[0, row], rows[1, row], level, self._bias, rows[2, row])
         return rows[2]
 
+    def inner_larger(self, first: Array, second: Array) -> Array:
+        raise _NeedsMeasuring
+
+    def holds(self, gap: Array) -> Array:
+        raise _NeedsMeasuring
+
     def note(self, kinks: Iterable[float]) -> None:
         if any(self.at[0] < kink < self.at[-1] for kink in kinks):
             raise _NeedsMeasuring
@@ -110,78 +132,66 @@ class _CorrectedBranches(Branches):
 Piecewise = Callable[[Branches], Array]
 
 
-def sampled(function: Piecewise, nodes: Array, bias: float) -> Array:
+def sampled(function: Piecewise, nodes: Array, bias: float, rows: int) -> Array:
     """Its values at the nodes, with each break corrected. `bias` is that of `kernels.breaks`."""
     try:
         return function(_CorrectedBranches(nodes, bias))
     except _NeedsMeasuring:
-        return _measured(function, nodes, bias)
+        return _measured(function, nodes, bias, rows)
 
 
-def _measured(function: Piecewise, nodes: Array, bias: float) -> Array:
+def _measured(function: Piecewise, nodes: Array, bias: float, rows: int) -> Array:
     """Each break is located, measured on its two sides and corrected."""
     seen = Branches(nodes * ABOVE_A_JUMP, on_nodes=True)
-    values = np.array(function(seen), ndmin=2)
-    columns, lowest, highest = len(values), float(nodes[0]), float(nodes[-1])
-    levels = sorted({level for level in seen.levels if lowest < level < highest})
-    places = np.array([levels] * columns)
-    if seen.choices:
-        places = np.concatenate((places, _crossings(function, seen, levels, columns)), axis=1)
-        places.sort()
+    found = function(seen)
+    is_shared = np.ndim(found) < 2 and not seen.gaps
+    values = np.empty((1 if is_shared else rows, len(nodes)))
+    values[:] = found
+    places = breaks_of(function, seen, len(values))
     if not places.size:
         return values
 
     def around(flat: Array) -> Array:
-        """`measure_breaks` lists its points by offset first, and the function takes them by column."""
+        """`measure_breaks` lists its points by offset first, and the function takes them by row."""
         points = flat.reshape(-1, *places.shape).swapaxes(0, 1)
-        found = np.empty((columns, flat.size // columns))
+        found = np.empty((len(values), flat.size // len(values)))
         found[:] = function(Branches(points.reshape(found.shape)))
         return found.reshape(points.shape).swapaxes(0, 1)
 
-    jumps, bends = measure_breaks(around, places)
-    for row, *measured in zip(values, places.tolist(), jumps.tolist(), bends.tolist(), strict=True):
-        previous = 0.0
-        for place, jump, bend in zip(*measured, strict=True):
-            # Breaks at one place are measured together, and so must be corrected once.
-            if place - previous > 2 * BESIDE * place and place < highest:
-                breaks.correct_kink(seen.at, row, place, jump, bend, bias)
-            previous = place
+    crossings.correct_breaks(seen.at, values, places, *measure_breaks(around, places), 2 * BESIDE, bias)
     return values
 
 
-def _crossings(function: Piecewise, seen: Branches, levels: list[float], columns: int) -> Array:
-    """Where a choice changes its branch: a row for each column, filled up with the last node."""
+def breaks_of(function: Piecewise, seen: Branches, rows: int) -> Array:
+    """Where it may change its branch, given that it has been `seen` at some points.
 
-    def gaps_of(branches: Branches) -> Array:
-        """The first branch less the second: by column, by choice and by point."""
-        gaps = np.empty((columns, len(branches.choices), branches.at.shape[-1]))
-        for choice, (first, second) in enumerate(branches.choices):
-            gap = first - second
-            gaps[:, choice] = gap * (np.abs(gap) > TIE * np.abs(first))
-        return gaps
+    The places rise along each row, and the last point fills up the shorter rows.
+    """
+    lowest, highest = float(seen.at[0]), float(seen.at[-1])
+    levels = sorted({level for level in seen.levels if lowest < level < highest})
+    places = [np.array([levels] * rows)]
+    if not seen.gaps:
+        return places[0]
+    if levels:  # looking on both sides of each finds the crossings that share a cell with it
+        beside = [level * (1 + side * crossings.TIGHT) for level in levels for side in (-1, 1)]
+        function(seen := Branches(np.sort(np.concatenate((seen.at, beside)))))
+    for round_ in range(MOST_ROUNDS):
+        found, following = _narrowed(seen, rows, round_ > 0, highest)
+        places.append(found)
+        if not following.size:
+            break
+        function(seen := Branches(following))
+    return np.sort(np.concatenate(places, axis=1))
 
-    def gaps_at(at: Array) -> Array:
-        function(branches := Branches(at))
-        return gaps_of(branches)
 
-    # Looking on both sides of each known break finds the crossings that share a cell with it.
-    beside = [level * (1 + side * BESIDE / 10) for level in levels for side in (-1, 1)]
-    points = np.sort(np.concatenate((seen.at, beside)))
-    gaps = gaps_at(points) if levels else gaps_of(seen)
-    is_under = gaps < 0
-    crosses = (is_under[..., 1:] != is_under[..., :-1]) & (points[1:] - points[:-1] > BESIDE * points[1:])
-    if not crosses.any():
-        return np.empty((columns, 0))
-    flat = crosses.reshape(columns, -1)
-    order = np.argsort(~flat, axis=1, kind="stable")[:, : flat.sum(axis=1).max()]
-    column, (choice, cell) = np.arange(columns)[:, None], np.divmod(order, len(points) - 1)
-    left, right = points[cell], points[cell + 1]
-    earlier, earlier_gap = left, gaps[column, choice, cell]
-    latest, latest_gap = right, gaps[column, choice, cell + 1]
-    for step in range(SECANT_STEPS):
-        if step:
-            latest_gap = gaps_at(latest)[column, choice, np.arange(order.shape[1])]
-        change = np.where(latest_gap == earlier_gap, np.inf, latest_gap - earlier_gap)
-        root = np.minimum(np.maximum(latest - latest_gap * (latest - earlier) / change, left), right)
-        earlier, earlier_gap, latest = latest, latest_gap, root
-    return np.where(crosses[column, choice, cell], latest, seen.at[-1])
+def _narrowed(seen: Branches, rows: int, is_grouped: bool, filler: float) -> tuple[Array, Array]:
+    gaps = np.empty((rows, len(seen.gaps), seen.at.shape[-1]))
+    for choice, gap in enumerate(seen.gaps):
+        gaps[:, choice] = gap
+    room = USUAL_BREAKS
+    while True:
+        found, following = np.full((rows, room), filler), np.full((rows, room * crossings.GROUP), filler)
+        roots, points = crossings.narrow(np.atleast_2d(seen.at), gaps, is_grouped, found, following)
+        if (needed := max(roots, points // crossings.GROUP)) <= room:
+            return found[:, :roots], following[:, :points].copy()
+        room = needed

@@ -16,7 +16,8 @@ import numpy as np
 from grids import Even, Graded
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.engine.diffusion import Diffusion, MarchBuffer, advance
+from pde.engine.buffers import MarchBuffer
+from pde.engine.diffusion import Diffusion, advance
 from pde.engine.kernels.conditions import CONDITION, SHIFT
 from pde.engine.kernels.interpolation import interpolate
 from pde.engine.kernels.stencils import fitted_stencil

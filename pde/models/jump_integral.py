@@ -11,7 +11,8 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.engine import integral
-from pde.engine.diffusion import Feedback, MarchBuffer, Segment
+from pde.engine.buffers import MarchBuffer
+from pde.engine.diffusion import Feedback, Segment
 from pde.engine.kernels import stages as table
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.factors import JumpLaw

@@ -2,7 +2,8 @@
 
 Values on a mesh are in units of the model's numeraire, which removes the -rV term from the equation: for a
 stock, they are discounted to today. They are held with a *column* for each level of a second factor, or just
-one, and a *node* for each place along the first. The stages run from the last date back to today.
+one, and a *node* for each place along the first. A contract with several lanes has all the columns of
+one lane and then those of the next, and each of these is a *row*. The stages run from the last date back to today.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.engine import diffusion
+from pde.engine.buffers import MarchBuffer, PackBuffer
 from pde.engine.diffusion import (
     FREE_ENDS,
     NOTHING,
@@ -21,13 +23,12 @@ from pde.engine.diffusion import (
     Diffusion,
     EndRule,
     Feedback,
-    MarchBuffer,
     Segment,
     bias_of,
     end_weights,
 )
 from pde.engine.kernels import reading
-from pde.engine.kernels.interpolation import interpolate
+from pde.engine.kernels.interpolation import interpolate, interpolate_rows
 from pde.engine.sampling import ABOVE_A_JUMP, Branches, Piecewise, sampled
 from pde.engine.stepping import Stepping
 from pde.models.frame import FRAME, fill_spans, spot_line
@@ -47,9 +48,10 @@ class DateToSettle(NamedTuple):
 
     Attributes:
         worth: Their value at some points, from what the states are worth there once the date is past.
-        later: That worth, by state, column and node; None after the last date, when it is nothing.
+        later: That worth, by state, row and node; None after the last date, when it is nothing.
         live: For each state, the nodes between its walls. `own` are this state's.
         before_dividend: Which side of the date's dividend the nodes stand on.
+        lanes: How many the contract has just before the date.
     """
 
     worth: Callable[[Points, Continuation, Branches], Array]
@@ -58,6 +60,7 @@ class DateToSettle(NamedTuple):
     live: Sequence[slice]
     own: slice
     before_dividend: bool = True
+    lanes: int = 1
 
 
 class ExerciseToday(NamedTuple):
@@ -70,6 +73,45 @@ class ExerciseToday(NamedTuple):
     value: Callable[[Points], Array]
     readings: Callable[[], Sequence[float]]
     corners: Sequence[float] | None
+
+
+class _Later(NamedTuple):
+    """The `Continuation` at some points along the first axis, with a row of them for each row of values."""
+
+    date: DateToSettle
+    spots: Array
+    branches: Branches
+    columns: int
+
+    def __call__(self, state: int, spot: float | None = None) -> Array:
+        date = self.date
+        if date.later is None:
+            return np.zeros(())
+        if self.branches.on_nodes and spot is None:
+            return np.asarray(date.later[state][:, date.own])
+        live, at = date.live[state], self.branches.at if spot is None else np.array([spot])
+        pairs = zip(
+            date.later[state][:, live], np.broadcast_to(at, (self.columns, at.shape[-1])), strict=True
+        )
+        return np.array([interpolate(self.spots[live], row, places.copy()) for row, places in pairs])
+
+    def in_lanes(self, states: Array, lanes: Array) -> Array:
+        date = self.date
+        if date.later is None:
+            return np.zeros(())
+        _, each, nodes = date.later.shape
+        table = date.later.reshape(-1, nodes)
+        column = np.arange(date.lanes * self.columns)[:, None] % self.columns
+        rows = states * each + lanes * self.columns + column
+        if self.branches.on_nodes:
+            if rows.shape[-1] == 1:
+                return np.asarray(table[rows[..., 0], date.own])
+            return np.asarray(table.take(rows * nodes + np.arange(nodes)[date.own]))
+        found = np.empty(np.broadcast(rows, self.branches.at).shape)
+        rows, at = (np.broadcast_to(part, found.shape).flatten() for part in (rows, self.branches.at))
+        smooth = np.array([live.indices(nodes)[:2] for live in date.live]).repeat(each, axis=0) - [0, 1]
+        interpolate_rows(self.spots, table, rows, smooth, at, found.reshape(-1))
+        return found
 
 
 class Mesh:
@@ -160,9 +202,9 @@ class Mesh:
     def advance(self, values: Array, tails: Array, segment: Segment) -> Array:
         """Take the segment's stages, changing the live nodes' `values` and their `tails` in place.
 
-        Returns the watched values: by kept stage, by column and by node.
+        Returns the watched values: by kept stage, by row and by node.
         """
-        live, shape = segment.live, segment.shape
+        live = segment.live
         problem = Diffusion(
             y=self.y[live],
             stages=segment.stages,
@@ -175,16 +217,21 @@ class Mesh:
             flipped=segment.flipped,
             steady=self.stepping.steady,
             bias=self.bias,
-            shape=shape and (lambda stages: shape(stages)[:, 0]),
+            shape=segment.shape,
             source=self.source,
             feedback=self.feedback(segment),
+            ceiling=segment.ceiling,
+            amend=segment.amend,
         )
-        state = MarchBuffer(problem.y, values[0], tails[0])
+        is_single = len(values) == 1
+        state = (
+            MarchBuffer(problem.y, values[0], tails[0]) if is_single else PackBuffer(problem.y, values, tails)
+        )
         history = diffusion.advance(
             state, problem, segment.start, segment.stop, segment.watched, segment.kept
         )
-        values[0], tails[0] = state.values, state.tails
-        return history[:, None]
+        values[:], tails[:] = state.values, state.tails
+        return history
 
     def stiffness(self) -> Array:
         """The operator's largest diagonal in each span of the march, which bounds an explicit step."""
@@ -241,25 +288,18 @@ class Mesh:
         """A date's events as a function of the spot, and the spots at the state's own nodes."""
         spots = self.spots_at(date.border, date.before_dividend)
 
-        def function(branches: Branches) -> Array:
-            def later(state: int, spot: float | None = None) -> Array:
-                if date.later is None:
-                    return np.zeros(())
-                if branches.on_nodes and spot is None:
-                    return np.asarray(date.later[state][:, date.own])
-                live, at = date.live[state], branches.at if spot is None else np.array([spot])
-                pairs = zip(
-                    date.later[state][:, live], np.broadcast_to(at, (self.columns, at.shape[-1])), strict=True
-                )
-                return np.array([interpolate(spots[live], row, places.copy()) for row, places in pairs])
+        lane = np.arange(date.lanes).repeat(self.columns)[:, None] if date.lanes > 1 else None
 
-            return date.worth(self.points_on(date.border, branches.at), later, branches)
+        def function(branches: Branches) -> Array:
+            points = self.points_on(date.border, branches.at)
+            points = points if lane is None else points._replace(lane=lane)
+            return date.worth(points, _Later(date, spots, branches, self.columns), branches)
 
         return function, spots[date.own]
 
     def settle(self, date: DateToSettle) -> Array:
         """The state's values at its own nodes just before the events, corrected for their kinks and jumps."""
-        return sampled(*self.piecewise(date), self.bias)
+        return sampled(*self.piecewise(date), self.bias, date.lanes * self.columns)
 
     # Reading it
 

@@ -15,6 +15,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -189,6 +190,24 @@ class PairModel(StockModel):
         return PairMesh(self, timeline, plan, stepping, resolution.size[0])
 
 
+class _Later(NamedTuple):
+    """The `Continuation` at some fractional indexes."""
+
+    later: Array | None
+    rows: Array
+    columns: Array
+
+    def __call__(self, state: int, spot: float | None = None) -> Array:
+        return self.in_lanes(np.array(state), np.array(0))
+
+    def in_lanes(self, states: Array, lanes: Array) -> Array:
+        if self.later is None:
+            return np.zeros(())
+        size = self.later.shape[-1]
+        planes = states * (self.later.shape[1] // size) + lanes
+        return interpolated(self.later.reshape(-1, size, size), planes, self.rows, self.columns)
+
+
 class PairMesh(TwoFactorMesh):
     second_axis = "second_spot"
 
@@ -245,26 +264,19 @@ class PairMesh(TwoFactorMesh):
 
     def settle(self, date: DateToSettle) -> Array:
         """Kinks and jumps cross this grid at any angle, so the cells that hold them are averaged over."""
+        return np.concatenate([self._settle_lane(date, lane) for lane in range(date.lanes)])
 
-        def worth(
-            rows: Array, columns: Array, later: Callable[[int], Array] = lambda state: np.zeros(())
-        ) -> Array:
+    def _settle_lane(self, date: DateToSettle, lane: int) -> Array:
+        def worth(rows: Array, columns: Array) -> Array:
             """At fractional indexes."""
             x, w = self._along.at(columns, self._steps), self._across.at(rows, self._steps)
-            points = self._points(date.border, x, w)
-            found = date.worth(points, lambda state, spot=None: later(state), Branches(points.spot))
+            points = self._points(date.border, x, w)._replace(lane=lane)
+            found = date.worth(points, _Later(date.later, rows, columns), Branches(points.spot))
             return np.broadcast_to(found, np.broadcast_shapes(x.shape, w.shape))
 
-        nodes = np.arange(self.columns)[:, None], np.arange(self.columns)
-        rough = missed(worth(*nodes), worth) > 0 if self.plan.discontinuous else False
-        lattice = FOR_JUMPS if self.plan.discontinuous else FOR_KINKS
-        if (later := date.later) is None:
-            return smoothed(worth(*nodes), worth, lattice, rough)
-
-        def between(rows: Array, columns: Array) -> Array:
-            return worth(rows, columns, lambda state: interpolated(later[state], rows, columns))
-
-        return smoothed(worth(*nodes, later.__getitem__), between, lattice, rough)
+        at_nodes = worth(np.arange(self.columns)[:, None], np.arange(self.columns))
+        rough = missed(at_nodes, worth) > 0 if self.plan.discontinuous else False
+        return smoothed(at_nodes, worth, FOR_JUMPS if self.plan.discontinuous else FOR_KINKS, rough)
 
     def today(self, values: Array) -> Array:
         return values[..., self._steps // 2, :]

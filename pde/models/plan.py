@@ -1,5 +1,6 @@
 """The shape of a problem's grids, which a model chooses before any marching."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,12 @@ from pde.engine.kernels.march import NO_FLOOR
 from pde.engine.stepping import Resolution
 from pde.models import layout
 from pde.terms.settings import Settings
+from pde.trades.requirements import GridRequirements
 
 QUICK_WORK = 60_000
 """Space steps times time steps. On a smaller grid Python sets the pace, and not the march."""
+ROUGH_WEIGHT = 0.5
+"""On the raw change, in the error of a rough contract. `sheets` in benchmarks/ checks it."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,14 @@ class Plan:
     discontinuous: bool = False
     cost: float = 1.0
     quick_work: float = QUICK_WORK
+
+    def for_contract(self, needs: GridRequirements) -> "Plan":
+        """With what a contract adds to any model's cost and error."""
+        if needs.is_rough:
+            self.convergence["raw"] = np.maximum(self.convergence["raw"], ROUGH_WEIGHT)
+            self.convergence["smooth"] = False
+            self.convergence["extrapolated_if_regular"] = self.convergence["extrapolated"]
+        return self if needs.rows == 1 else dataclasses.replace(self, cost=self.cost * needs.rows)
 
     def extent(self, spot: float = 1.0) -> Extent:
         lower, upper, core, today = np.array([[self.lower], [self.upper], [self.core], [spot]])

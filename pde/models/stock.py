@@ -161,6 +161,7 @@ class StockModel(Model):
         _, _, core, deviations, _, stepping = layouts[0].tolist()
         frames = self.framed(timeline, frames)
         ends = list(self.extent(timeline, frames, deviations, needs.powers, tolerance / 100))
+        ends[UPPER] += needs.added_drift
         places = [
             math.log(wall.level / timeline.spot) - frames["shift_after"][walls[wall].start] for wall in walls
         ]

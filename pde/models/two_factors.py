@@ -38,5 +38,6 @@ class TwoFactorMesh(Mesh):
             stepping=self.stepping,
             steps=self.stepping.step * self.plan.lengths[self.stepping.span],
             feedback=self.feedback(segment),
+            columns=self.columns,
         )
         return plane.advance(values, tails, problem, segment)

@@ -18,7 +18,7 @@ from pde.trades.trade import Trade
 
 def result_for(trade: Trade, settings: Settings) -> Result:
     with inside("solver"):
-        tolerance = settings.tolerance_at(trade.spot)
+        tolerance = settings.tolerance_at(trade.scale)
     if not (settings.is_standard and (book := _as_book(trade, tolerance))):
         return limit.result_for(trade, settings, result_for)
     problem = BookProblem(book, LEAST_REACH)
@@ -35,7 +35,7 @@ def problem_for(trade: Trade, settings: Settings) -> GridProblem:
         raise InputError(
             "option", "its price is an exact limit, which takes no grid; give it time and volatility"
         )
-    return GridProblem(contract, model, settings, settings.tolerance_at(trade.spot))
+    return GridProblem(contract, model, settings, settings.tolerance_at(trade.scale))
 
 
 def _as_book(trade: Trade, tolerance: float) -> Book | None:

@@ -222,7 +222,7 @@ class RateResult(Marched, CurveResult):
         times, ties, swap_rates = np.array([decision.time for decision in decisions]), [], []
         for time, _, flows in decisions:
             y = z * model.deviation(time)
-            held = record.arrived.get(problem.timeline.border(time), [0.0])[0]
+            held = record.arrived[problem.timeline.border(time)][0, 0]
             ties.append(tie := _nearest_root(y, model.worth(flows, time, y) - held))
             if periods:
                 entered = periods.part(slice(len(periods.ends) + 1 - len(flows.times), None))

@@ -7,10 +7,11 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pde.base.arrays import ROUNDING
+from pde.base.arrays import ROUNDING, Array
 from pde.base.errors import AccuracyWarning, warn
 from pde.contracts.contract import Contract
 from pde.contracts.path import Path
@@ -46,8 +47,20 @@ def result_for(
     contract, model = posed(trade, settings)
     if contract.is_settled or model.is_certain:
         return ExactResult(trade, contract, model)
-    problem = GridProblem(contract, model, settings, settings.tolerance_at(trade.spot))
+    problem = GridProblem(contract, model, settings, settings.tolerance_at(trade.scale))
     return OptionResult.of(trade, problem, solve or result_for)
+
+
+class _Later(NamedTuple):
+    """The `Continuation` on one path."""
+
+    values: Array
+
+    def __call__(self, state: int, spot: float | None = None) -> Array:
+        return np.asarray(self.values[state])
+
+    def in_lanes(self, states: Array, lanes: Array) -> Array:
+        return np.asarray(self.values[states])
 
 
 def along(schedule: Schedule, path: Path) -> float:
@@ -57,9 +70,7 @@ def along(schedule: Schedule, path: Path) -> float:
     def on_a_date(border: int, later: list[float]) -> list[float]:
         points = path.points(max(border - 1, 0), np.array([timeline.times[border]]))
         events, drop = schedule.events.get(border, ()), timeline.drop(border)
-        now = Snapshot(
-            events, points, lambda state, spot=None: np.array(later[state]), Branches(points.spot), drop
-        )
+        now = Snapshot(events, points, _Later(np.array(later)), Branches(points.spot), drop)
         return [np.asarray(now.held(state)).item() for state in range(len(later))]
 
     def in_a_span(span: int, state: int, start: float, later: list[float]) -> float:

@@ -57,7 +57,7 @@ class OptionResult(Marched):
         solve: Callable[[Trade, Settings], Result],
     ) -> None:
         """`struck` gives the problem with its strikes raised, and `solve` any other result."""
-        super().__init__(solved, settings, tolerance, trade.spot, partial(solve, trade))
+        super().__init__(solved, settings, tolerance, trade.scale, partial(solve, trade))
         self.names = OF_AN_OPTION + SECOND_GREEKS if trade.dynamics.second else OF_AN_OPTION
         self.problem = problem
         self._trade = trade

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cached_property
 from typing import NamedTuple
 
@@ -104,7 +104,8 @@ class GridProblem(Sensitive):
             self.plan = model.adopt(plan, self.timeline)
         else:
             allowed = tolerance / (GIVEN_GRID_MARGIN if settings.fixes_grid else 1)
-            self.plan = model.plan(self.timeline, self.schedule.requirements(), settings, allowed)
+            needs = self.schedule.requirements()
+            self.plan = model.plan(self.timeline, needs, settings, allowed).for_contract(needs)
         self.levels = levels or Levels(self.plan, settings, model.dimensions, self._stiffness)
         self.most_work = self.levels.most_work
         self.is_explicit = bool(settings.scheme.explicitness)
@@ -120,6 +121,10 @@ class GridProblem(Sensitive):
             self.timeline, self.plan, self.levels.stepping(resolution), resolution, self.settings
         )
 
+    def _schedule_on(self, resolution: Resolution) -> Schedule:
+        contract = self.contract.refined(resolution.size[0] / int(self.plan.convergence["space_steps"][0]))
+        return self.schedule if contract is self.contract else Schedule(contract, self.timeline)
+
     def _stiffness(self, resolution: Resolution) -> Array:
         return self.mesh(resolution).stiffness()
 
@@ -128,7 +133,7 @@ class GridProblem(Sensitive):
             with np.errstate(all="ignore"):  # an unstable grid may overflow; the caller checks the result
                 mesh = self.mesh(resolution)
                 self._compiled = self._compiled or compiled_conditions(self.schedule, mesh)
-                rollback = Rollback(self.schedule, mesh, self._compiled)
+                rollback = Rollback(self._schedule_on(resolution), mesh, self._compiled)
                 self._readings[resolution] = rollback.read_today(resolution.refinement)
         return self._readings[resolution]
 
@@ -148,7 +153,14 @@ class GridProblem(Sensitive):
         """Marched on this grid, with a record of every date and of the stages that `keep` marks."""
         with np.errstate(all="ignore"):
             mesh = self.mesh(resolution)
-            return Rollback(self.schedule, mesh, kept=keep(mesh.stepping))
+            last = self.timeline.border(self.contract.shown_until)
+            kept = keep(mesh.stepping) & (mesh.span < last)
+            return Rollback(self._schedule_on(resolution), mesh, kept=kept, noted=range(last + 1))
+
+    def arrivals(self, resolution: Resolution, borders: Container[int]) -> Rollback:
+        """Marched on this grid, with a record of these borders alone."""
+        with np.errstate(all="ignore"):
+            return Rollback(self._schedule_on(resolution), self.mesh(resolution), noted=borders)
 
     def rows(self, resolution: Resolution, keep: Callable[[Stepping], Array]) -> Rows:
         with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ exercised."""
 
 
 class Record:
-    """Time rises along the rows, and the last row is the expiry's.
+    """Time rises along the rows, and the last row is the expiry's, unless the contract's grid ends sooner.
 
     Attributes:
         dated: The border of each row that is on a date, by row.
@@ -36,7 +36,7 @@ class Record:
         self._state = rollback.schedule.contract.first_state
         self._events = rollback.schedule.events
         self._stages = stages = np.flatnonzero(rollback.kept)[::-1]
-        last = mesh.timeline.spans
+        self._last = last = mesh.timeline.border(rollback.schedule.contract.shown_until)
         ends_a_span = np.flatnonzero(np.isin(stages + 1, mesh.stepping.starts)).tolist()
         self.dated = {row: int(mesh.span[stages[row]]) for row in ends_a_span} | {len(stages): last}
         self.time = np.append(mesh.times()[stages], 0.0)
@@ -57,22 +57,30 @@ class Record:
         rollback = self._rollback
         self._held = np.array(
             [
-                np.concatenate((np.zeros((1, *state.values.shape)), *state.history))[::-1]
+                np.concatenate((np.zeros((1, self._mesh.columns, len(self._mesh.y))), *state.history))[::-1]
                 for state in rollback.states
             ]
         )
         values = self._held.copy()
         for row, border in self.dated.items():
             events = [dated for dated in self._events.get(border, ()) if not dated.before_dividend]
+            later = rollback.arrived[border] if border == self._last else self._held[:, row]
             for state in {dated.state for dated in events}:
-                function, spots = self._mesh.piecewise(
-                    rollback.date(events, border, state, self._held[:, row])
-                )
+                function, spots = self._mesh.piecewise(rollback.date(events, border, state, later))
                 values[state, row] = function(Branches(spots, on_nodes=True))
         for wall in sorted(rollback.schedule.contract.walls, key=lambda wall: -wall.state):
             past = wall.is_past(self.spots * (1 + (ON_THE_WALL if wall.side == LOWER else -ON_THE_WALL)))
             rebate = wall.rebate(self._discount, self._mesh.discount_at(-1))
             hit = rebate if wall.becomes is None else values[wall.becomes]
+            if (
+                rollback.schedule.contract.lists_every_watch
+            ):  # its dated rows are done, and its windows are real
+                past &= ((self.time > wall.window.start) & (self.time < wall.window.stop))[:, None]
+                past[list(self.dated)] = False
+                rows = np.flatnonzero(past.any(axis=1))
+                if wall.pays and len(rows):
+                    hit = np.zeros(values.shape[1:])
+                    hit[rows] = self._discount[rows] * wall.pays(self._mesh.points_at(self._stages[rows]))
             np.copyto(values[wall.state], hit, where=past[:, None] & (not wall.slope))
         return values
 
@@ -133,7 +141,7 @@ class Record:
         )
         fresh = np.zeros(len(self.time), dtype=bool)
         for row, border in self.dated.items():
-            fresh[row] = timeline.pays[border] or (border in self._events and border < timeline.spans)
+            fresh[row] = timeline.pays[border] or (border in self._events and border < self._last)
         rows = Rows(
             self.time[:count],
             self.spots[:count, self._nodes],
@@ -164,7 +172,8 @@ class Record:
         )
 
     def _boundary(self) -> Array | None:
-        if not (self._payment and self._mesh.has_exercise_boundary):
+        has_ceiling = self._own.floor and self._own.floor.ceiling
+        if has_ceiling or not (self._payment and self._mesh.has_exercise_boundary):
             return None
         spots, values, paid = self.spots[:, self._nodes], self._today(self.values), self._today(self._paid)
         is_plain = not self._own.floor or self._own.floor.renews is None

@@ -1,10 +1,12 @@
 """The rollback: a contract's values taken back from its last date to today, on one mesh.
 
-The values are an array by state, by column and by node. Between two *pauses* each state is marched by itself,
+The values are an array by state, by row and by node. Between two *pauses* each state is marched by itself,
 the later states first, since a wall or a floor may look at their values. At a pause the stock's dividend is
 crossed, and then the date's events are settled, each state's from what all the states are worth once the date
 is past.
 """
+
+from collections.abc import Container
 
 import numpy as np
 
@@ -30,21 +32,28 @@ class Rollback:
     Args:
         compiled: The dates that need no pause.
         kept: The stages to record in each state's `history`.
+        noted: The borders to record.
 
     Attributes:
         own: Today's state.
         values: Today's, before any of today's events. Only those between a state's walls are up to date.
-        arrived, before_events: With a record, the values of today's state on each border: as the march
+        arrived, before_events: The values on each noted border: as the march
             arrives there, and once the dividend is crossed.
     """
 
     def __init__(
-        self, schedule: Schedule, mesh: Mesh, compiled: Compiled = _NONE_COMPILED, kept: Array = NONE_KEPT
+        self,
+        schedule: Schedule,
+        mesh: Mesh,
+        compiled: Compiled = _NONE_COMPILED,
+        kept: Array = NONE_KEPT,
+        noted: Container[int] = (),
     ) -> None:
         self.schedule = schedule
         self.mesh = mesh
         self.kept = kept
-        self.values = np.full((schedule.contract.states, mesh.columns, len(mesh.y)), np.nan)
+        self._noted = noted
+        self.values = np.zeros((schedule.contract.states, mesh.columns, len(mesh.y)))
         self.arrived: dict[int, Array] = {}
         self.before_events: dict[int, Array] = {}
         self.states: list[StateMarch] = []
@@ -53,10 +62,15 @@ class Rollback:
             self.states.append(StateMarch(schedule.contract, state, mesh, values, own, self.states))
         self.own = self.states[schedule.contract.first_state]
         later = mesh.timeline.spans
+        if later in noted:
+            self.arrived[later] = self.values.copy()
         self._settle(later, [state.live(later - 1) for state in self.states], None)
         for border in self._pauses(compiled):
-            for march in reversed(self.states):
-                march.advance(later, border, kept)
+            resting = schedule.contract.resting(mesh.timeline.times[border])
+            for state in range(len(self.states) - 1, -1, -1):
+                self.states[state].advance(later, border, kept, state in resting)
+            if border in noted:
+                self.arrived[border] = self.values.copy()
             if border:
                 self._cross(border)
             later = border
@@ -73,8 +87,6 @@ class Rollback:
     def _cross(self, border: int) -> None:
         mesh = self.mesh
         live = [state.pause(border) for state in reversed(self.states)][::-1]
-        if len(self.kept):
-            self.arrived[border] = self.own.values.copy()
         if border in mesh.timeline.drops:
             for moved_to in self.schedule.moves.get(border, ()):  # the dividend may bring it back past a wall
                 live[moved_to] = slice(0, len(mesh.y))
@@ -85,7 +97,7 @@ class Rollback:
                 for column, tails in zip(state.values[:, nodes], state.tails, strict=True):
                     conditions.mend_tails(y, column, tails)
                     conditions.apply(conditions.SHIFT, a, b, mesh.bias, y, column, tails, spare)
-        if len(self.kept):
+        if border in self._noted:
             self.before_events[border] = self.own.values.copy()
         self._settle(border, live, self.values)
 
@@ -93,8 +105,15 @@ class Rollback:
         events = self.schedule.events.get(border, [])
         states = range(len(live)) if later is None else {dated.state for dated in events}
         settled = {state: self.mesh.settle(self.date(events, border, state, later, live)) for state in states}
+        if (rows := self._lanes_before(border) * self.mesh.columns) != self.values.shape[1]:
+            self.values = np.zeros((len(live), rows, len(self.mesh.y)))
+            for march, values in zip(self.states, self.values, strict=True):
+                march.hold(values)
         for state, values in settled.items():
             self.values[state][:, live[state]] = values
+
+    def _lanes_before(self, border: int) -> int:
+        return self.schedule.contract.lanes(self.mesh.timeline.times[border - 1]) if border else 1
 
     def date(
         self,
@@ -111,18 +130,18 @@ class Rollback:
             return Snapshot(events, points, continuation, branches, drop).held(state)
 
         nodes = live or [EVERY] * len(self.states)
-        return DateToSettle(worth, border, later, nodes, nodes[state], before_dividend=bool(live))
+        return DateToSettle(worth, border, later, nodes, nodes[state], bool(live), self._lanes_before(border))
 
     def read_today(self, refinement: int) -> Array:
         """Today's events need no correction, since only the branch that today's spot takes is read."""
         mesh, own, first = self.mesh, self.own, self.schedule.contract.first_state
         live = [state.pause(0) for state in reversed(self.states)][::-1]
-        values = own.values[:, live[first]]
+        values, exercise = own.values[: mesh.columns, live[first]], None
         if payment := self.schedule.exercisable_today:
-            return mesh.read(values, own.segment, refinement, own.exercise_today(payment, refinement))
-        if events := self.schedule.events.get(0):
+            exercise = own.exercise_today(payment, refinement)
+        elif events := self.schedule.events.get(0):
             function, spots = mesh.piecewise(self.date(events, 0, first, self.values, live))
             spot = mesh.place + float(mesh.timeline.escrow[0])
             branches = BranchesAtAPlace(spots, spot, lambda gap: mesh.value_today(gap, live[first]))
             values = np.array(np.broadcast_to(function(branches), values.shape))
-        return mesh.read(values, own.segment, refinement, None)
+        return own.read_today(values, refinement, exercise)

@@ -1,26 +1,27 @@
 """One state of a contract between two pauses of the rollback: its live nodes, its ends and its floor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
-from pde.base.arrays import Array
+from pde.base.arrays import ROUNDING, Array
 from pde.contracts.contract import Contract
 from pde.contracts.payments import Payment
 from pde.engine.diffusion import NO_NODES, NONE_KEPT, EndRule, Segment
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import TAIL_ROWS, mend_tails
 from pde.engine.kernels.march import NO_FLOOR, SWEEPS
-from pde.engine.kernels.reading import TIME_SLOPE, VALUE
+from pde.engine.kernels.reading import CURVATURE, SLOPE, TIME_SLOPE, VALUE
 from pde.models.mesh import EVERY, ExerciseToday, Mesh
+from pde.solver.added_terms import AddedTerms
 from pde.terms.boundaries import Condition
 from pde.trades.requirements import LOWER, UPPER, Points, Wall
 
 
 class StateMarch:
     """Attributes:
-    values: By column and by node. They are the rollback's own.
+    values: By row and by node. They are the rollback's own.
     walls: Each with the spans in which it stands, and its node.
     floored_from: The first span with a floor; past the last if there is none.
     segment: The last one that was marched.
@@ -30,6 +31,7 @@ class StateMarch:
 
     segment: Segment
     trace: Array
+    _added: AddedTerms | None
 
     def __init__(
         self,
@@ -41,8 +43,7 @@ class StateMarch:
         every: Sequence["StateMarch"],
     ) -> None:
         self.mesh = mesh
-        self.values = values
-        self.tails = np.full((mesh.columns, TAIL_ROWS), np.nan)
+        self.hold(values)
         self.history: list[Array] = []
         self._conditions = conditions
         self._every = every
@@ -54,14 +55,23 @@ class StateMarch:
             for wall in contract.walls
             if wall.state == state and (spans := wall.window.spans(mesh.timeline))
         }
+        self.hazards = {
+            hazard: hazard.window.spans(mesh.timeline) for hazard in contract.hazards if hazard.state == state
+        }
         traced: set[int] = set()
         for earlier in every:
+            if any(hazard.becomes == state for hazard in earlier.hazards):
+                traced |= set(range(len(mesh.y)))
             for wall, (_, node) in earlier.walls.items():
                 if wall.becomes == state:
                     traced |= set(range(len(mesh.y))) if mesh.sees_past_walls else {node, *earlier.traced}
             if earlier.floor and earlier.floor.renews == state:
                 traced.add(int(np.abs(mesh.y - mesh.place).argmin()))
         self.traced: list[int] = sorted(traced)
+
+    def hold(self, values: Array) -> None:
+        self.values = values
+        self.tails = np.full((len(values), TAIL_ROWS), np.nan)
 
     @property
     def changes(self) -> list[int]:
@@ -96,9 +106,15 @@ class StateMarch:
         live = self.live(border)
         return live if not border or live == self.live(border - 1) else self._all_nodes
 
-    def advance(self, later: int, earlier: int, kept: Array) -> None:
+    def advance(self, later: int, earlier: int, kept: Array, is_needed: bool) -> None:
         """From one border back to another, recording the stages that are `kept`."""
         mesh = self.mesh
+        if len(kept):
+            count = np.count_nonzero(kept[slice(*mesh.stepping.starts[::-1][[later, earlier]])])
+            self.history += [np.full((count, *self.values.shape), np.nan)] if count else []
+            kept = kept if count else NONE_KEPT
+        if not is_needed:
+            return
         self.segment = segment = self._segment(later, earlier)
         values = self.values[:, segment.live]
         if self.traced:  # a record takes a march of its own, so then this one is on copies
@@ -108,7 +124,6 @@ class StateMarch:
             found = mesh.advance(
                 values, self.tails, segment._replace(watched=np.arange(values.shape[1]), kept=kept)
             )
-            self.history.append(np.full((len(found), *self.values.shape), np.nan))
             self.history[-1][:, :, segment.live] = found
         elif not self.traced:
             mesh.advance(values, self.tails, segment)
@@ -143,8 +158,13 @@ class StateMarch:
         is_tabled = method != NO_FLOOR and not self._hinge[0]
         is_walled = bool(self.walls and self._standing(earlier))
         ends, end_values = mesh.ends, None
-        if is_walled or mesh.has_own_ends:
-            ends, end_values = self._ends(np.arange(start, stop), earlier, live)
+        hazards = [hazard for hazard, spans in self.hazards.items() if earlier in spans]
+        if is_walled or hazards or mesh.has_own_ends:
+            ends, end_values = self._ends(np.arange(start, stop), earlier, live, bool(hazards))
+        ceiling = self.floor.ceiling if self.floor and method != NO_FLOOR else None
+        self._added = None
+        if hazards or (ceiling and ceiling.has_moving_edges):
+            self._added = AddedTerms(mesh, live, start, self._on_rows, hazards, self._traced_by, ceiling)
         return Segment(
             start=start,
             stop=stop,
@@ -159,14 +179,49 @@ class StateMarch:
             beyond=partial(self._beyond, span=earlier) if is_walled else None,
             watched=NO_NODES,
             kept=NONE_KEPT,
+            ceiling=partial(self._on_rows, ceiling.exercise_value, nodes=live) if ceiling else None,
+            amend=self._added,
         )
+
+    def _on_rows(self, function: Callable[[Points], Array], stages: Array, nodes: slice | list[int]) -> Array:
+        """By stage, by row and by node; with one row if that serves them all."""
+        points, columns = self.mesh.points_at(stages, nodes), self.mesh.columns
+        if (lanes := len(self.values) // columns) == 1:
+            return function(points)
+        time, spot, discount, second = (
+            None if part is None else np.asarray(part)[:, None] for part in points[:4]
+        )
+        assert time is not None and spot is not None and discount is not None
+        found = function(Points(time, spot, discount, second, lane=np.arange(lanes)[:, None, None]))
+        if found.shape[1:3] != (1, 1):
+            found = np.broadcast_to(found, (len(stages), lanes, columns, found.shape[-1]))
+        return found.reshape(len(stages), -1, found.shape[-1])
+
+    def read_today(self, values: Array, refinement: int, exercise: ExerciseToday | None) -> Array:
+        """From one lane's live values."""
+        mesh, segment = self.mesh, self.segment
+        if beyond := segment.beyond:
+            segment = segment._replace(beyond=lambda stage: beyond(stage)[: mesh.columns])
+        read = mesh.read(values, segment, refinement, exercise)
+        if self._added:
+            read[TIME_SLOPE] -= self._added.today(values, segment.stop - 1)
+        if exercise and self.floor and (ceiling := self.floor.ceiling):
+            spot = mesh.timeline.spot
+            if read[VALUE] >= (called := ceiling.slopes(spot))[0] - ROUNDING * abs(read[VALUE]):
+                read[[VALUE, SLOPE, CURVATURE, TIME_SLOPE]] = *called, ceiling.time_slope(spot)
+        return read
 
     # Its ends
 
-    def _ends(self, stages: Array, span: int, live: slice) -> tuple[tuple[EndRule, EndRule], Array]:
-        """What holds at the live nodes' ends, and the values there: by side, by stage and by column."""
+    def _ends(
+        self, stages: Array, span: int, live: slice, is_straight: bool
+    ) -> tuple[tuple[EndRule, EndRule], Array]:
+        """What holds at the live nodes' ends, and the values there: by side, by stage and by row.
+
+        Tails know nothing of hazards, so with those an end `is_straight` through its two neighbours.
+        """
         mesh, standing = self.mesh, self._standing(span)
-        ends, values = list(mesh.ends), np.zeros((2, len(stages), mesh.columns))
+        ends, values = list(mesh.ends), np.zeros((2, len(stages), len(self.values)))
         first, last = live.start, live.stop - 1
         for side, nodes in ((LOWER, [first, first + 1, first + 2]), (UPPER, [last, last - 1, last - 2])):
             if side in standing:
@@ -177,19 +232,30 @@ class StateMarch:
                 ends[side], values[side] = mesh.end(
                     side, nodes, stages, partial(self._tail, side, stages, span)
                 )
+            elif is_straight:
+                ends[side] = mesh.end_with(Condition(0.0, gamma=1), nodes, stages)[0]
         return (ends[LOWER], ends[UPPER]), values
 
     def _hit(self, wall: Wall, stages: Array, nodes: Array) -> Array:
         """What a hit is worth in the present segment: by stage, by column and by node."""
-        if wall.becomes is None:
-            return wall.rebate(self.mesh.discount[stages, None, None], self.mesh.discount_at(-1))
-        other = self._every[wall.becomes]
+        if wall.becomes is not None:
+            return self._traced_by(wall.becomes, stages, nodes)
+        discount = self.mesh.discount[stages, None, None]
+        if wall.pays:
+            return discount * self._on_rows(wall.pays, stages, nodes.tolist())
+        return wall.rebate(discount, self.mesh.discount_at(-1))
+
+    def _traced_by(self, state: int, stages: Array, nodes: Array) -> Array:
+        other = self._every[state]
         return np.asarray(
             other.trace[stages - other.segment.start][..., np.searchsorted(other.traced, nodes)]
         )
 
     def _hit_on(self, border: int, wall: Wall) -> Array:
         """The same on a border, at every node."""
+        if wall.pays:
+            stage = self.mesh.stepping.starts[::-1][[border]] - 1
+            return np.broadcast_to(self._hit(wall, stage, np.arange(len(self.mesh.y)))[0], self.values.shape)
         if wall.becomes is None:
             return np.full(
                 self.values.shape, wall.rebate(self.mesh.discount_at(border), self.mesh.discount_at(-1))
@@ -249,7 +315,7 @@ class StateMarch:
         """What its floor pays in that day's money: by stage, by column and by node."""
         assert self.floor
         if self.floor.renews is None:
-            return self.floor.payment.exercise_value(self.mesh.points_at(stages, nodes))
+            return self._on_rows(self.floor.payment.exercise_value, stages, nodes)
         level, slope = self._stages[stages, table.LEVEL : table.SLOPE + 1].T[:, :, None, None]
         return np.asarray((level + slope * self.mesh.y[nodes]) / self.mesh.discount[stages, None, None])
 
@@ -269,4 +335,5 @@ class StateMarch:
             return sign * (at.spot - strike) if sign else payment.exercise_value(at)
 
         corners = [*payment.peaks, *(wall.level for wall in self.walls)] if self.floored_from == 0 else None
-        return ExerciseToday(value, lambda: (*payment.slopes(spot), 0.0), corners)
+        corners = None if self.floor and self.floor.ceiling else corners
+        return ExerciseToday(value, lambda: (*payment.slopes(spot), payment.time_slope(spot)), corners)

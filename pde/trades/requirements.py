@@ -19,6 +19,7 @@ class Points(NamedTuple):
         discount: The mesh's value of one unit of money that is paid there.
         second: The second asset's spot, if there is one.
         value_of: Under a model of rates, gives the mesh's value of fixed payments still to come.
+        lane: Which of the contract's lanes each point is for; see `Contract.lanes`.
     """
 
     time: float | Array
@@ -26,11 +27,15 @@ class Points(NamedTuple):
     discount: float | Array
     second: Array | None = None
     value_of: Callable[[Flows], Array] | None = None
+    lane: Array | int = 0
 
 
 class Continuation(Protocol):
     def __call__(self, state: int, spot: float | None = None) -> Array:
         """What a state is worth once the date is past: at the points in hand, or at another spot."""
+
+    def in_lanes(self, states: Array, lanes: Array) -> Array:
+        """The same, with a state and a lane for each point. They may have a first axis of their own."""
 
 
 class Window(NamedTuple):
@@ -72,6 +77,7 @@ class Wall(NamedTuple):
         deferred: Whether the amount is paid at expiry, and not at once.
         becomes: In place of an amount, the state that the contract moves to. It must be a later one.
         state: The one that it applies in.
+        pays: In place of the amount, one that depends on the market.
     """
 
     level: float
@@ -82,6 +88,7 @@ class Wall(NamedTuple):
     deferred: bool = False
     becomes: int | None = None
     state: int = 0
+    pays: Callable[[Points], Array] | None = None
 
     def is_past(self, spot: Array) -> Array:
         return spot <= self.level if self.side == LOWER else spot >= self.level
@@ -89,6 +96,23 @@ class Wall(NamedTuple):
     def rebate(self, discount: Array | float, at_expiry: float) -> Array:
         """The worth of the amount, from the discount factors at the hit and at expiry."""
         return np.asarray(self.amount * (np.full_like(discount, at_expiry) if self.deferred else discount))
+
+
+class Hazard(NamedTuple):
+    """Something that happens at random times, such as a default.
+
+    Attributes:
+        terms: At some points, how many times a year it happens, and what it then pays.
+        ends: Whether the contract then stops. Otherwise it stays in its `state`, or `becomes` a later one.
+        stock_falls: The share of the stock that it takes. Until then the stock's drift makes up for that.
+    """
+
+    terms: Callable[[Points], tuple[Array, Array]]
+    window: Window
+    state: int
+    ends: bool
+    becomes: int | None
+    stock_falls: float
 
 
 class Region(IntEnum):
@@ -117,6 +141,9 @@ class GridRequirements(NamedTuple):
         anchors: Levels other than walls that need a node at all times.
         states: How many it has. With more than one, the grid goes on beyond its walls.
         exercise_value: What exercise between dates pays.
+        added_drift: How far its hazards carry the stock's logarithm up.
+        rows: About how many rows of values it marches.
+        is_rough: Whether something in it leaves an error that does not shrink evenly from grid to grid.
         cash_flows: Under a model of rates, the payments that it values, each with the time at which it does.
     """
 
@@ -138,3 +165,6 @@ class GridRequirements(NamedTuple):
     region: Region = Region.NONE
     exercise_value: Callable[[Points], Array] | None = None
     cash_flows: Sequence[tuple[float, Flows]] = ()
+    added_drift: float = 0.0
+    rows: float = 1.0
+    is_rough: bool = False

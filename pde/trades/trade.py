@@ -28,6 +28,11 @@ class Trade:
         return self.dynamics.spot
 
     @property
+    def scale(self) -> float:
+        """The amount that tolerances are shares of."""
+        return self.option.payoff.scale_for(self.spot)
+
+    @property
     def expiry(self) -> float:
         return years(self.option.expiry)
 

@@ -6,7 +6,7 @@ In the hot loops, `get(a, i, 0)` and `put` stand for `a[i]`, without Numba's tes
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.compiled.cache import allocating, helper, inlined
+from pde.compiled.cache import allocating, helper, inlined, kernel
 from pde.compiled.memory import empty
 from pde.compiled.packs import get, put
 
@@ -110,3 +110,66 @@ def derivative(nodes: Array, values: Array, targets: Array, order: int) -> Array
         table[:] = values[best : best + 5]
         result[index] = polynomial(nodes, best, table, np.int64(5), targets[index])[order]
     return result
+
+
+@inlined
+def _cubic_weight(nodes: Array, first: int, own: int, x: float) -> float:
+    """Lagrange's, on one of the four nodes from `first` on."""
+    above = below = 1.0
+    for other in range(4):
+        if other != own:
+            above *= x - get(nodes, first + other, 0)
+            below *= get(nodes, first + own, 0) - get(nodes, first + other, 0)
+    return above / below
+
+
+@kernel
+def interpolate_rows(nodes: Array, table: Array, rows: Array, smooth: Array, at: Array, into: Array) -> None:
+    """Each point from its own row of a table, by a cubic that crosses neither end of that row's `smooth` part.
+
+    `smooth` gives that part's first and last node for each row.
+    """
+    last = len(nodes) - 1
+    for index in range(len(at)):
+        row, x = rows[index], at[index]
+        cell = cell_of(nodes, x)
+        low, high = smooth[row, 0], smooth[row, 1]
+        if cell < low or cell >= high:
+            low, high = (0, low) if cell < low else (high, last)
+        first = min(max(min(cell - 1, high - 3), low), last - 3)
+        into[index] = 0.0
+        for own in range(4):
+            into[index] += _cubic_weight(nodes, first, own, x) * table[row, first + own]
+
+
+@kernel
+def stencils(nodes: Array, edges: Array, pieces: Array, at: Array, places: Array, weights: Array) -> None:
+    """For each point, four `places` among the nodes and the `weights` of a cubic through them.
+
+    The `edges` cut the axis into pieces that no cubic crosses. Piece k has the nodes from `pieces[k]` up to
+    `pieces[k + 1]`: one, or four or more. Beyond a piece's nodes the values go on straight.
+    """
+    cell = piece = 0
+    for index in range(len(at)):
+        x = at[index]
+        if index and x == at[index - 1]:
+            for own in range(4):
+                places[own, index], weights[own, index] = places[own, index - 1], weights[own, index - 1]
+            continue
+        piece = 0
+        while piece < len(edges) and x >= edges[piece]:
+            piece += 1
+        low, high = pieces[piece], pieces[piece + 1] - 1
+        cell = min(max(cell, low), max(high - 1, low))  # neighbouring points are close, so start at the last
+        while cell > low and x < nodes[cell]:
+            cell -= 1
+        while cell < high - 1 and x > nodes[cell + 1]:
+            cell += 1
+        first = max(min(cell - 1, high - 3), low)
+        is_inside = low < high and nodes[low] <= x <= nodes[high]
+        for own in range(4):
+            places[own, index] = min(first + own, high)
+            weights[own, index] = _cubic_weight(nodes, first, own, x) if is_inside else 0.0
+        if not is_inside:
+            share = (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) if low < high else 0.0
+            weights[cell - first, index], weights[cell - first + 1, index] = 1 - share, share

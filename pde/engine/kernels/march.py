@@ -16,6 +16,7 @@ from pde.compiled.packs import any_lane, at_least, get, load, put, size, splat, 
 from pde.engine.kernels import conditions
 from pde.engine.kernels import stages as table
 from pde.engine.kernels import step as solver
+from pde.engine.kernels.between import iterate_between
 from pde.engine.kernels.conditions import TAIL_ROWS
 from pde.engine.kernels.pasting import paste
 from pde.engine.kernels.step import FIELDS, KNOWN, PINNED, SHAPE, VALUES_A, VALUES_B, End, Floor, Step
@@ -169,11 +170,12 @@ def _add_extras(work: Array, step: Any, stages: Array, k: int, extras: Any, rest
 
 
 @allocating
-def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) -> None:
+def march(state: Array, tables: Any, options: Any, history: Any, extras: Any, ceilings: Any) -> None:
     """Advance a pack of problems through their `Tables`, in place.
 
     `state` holds the values at each node, those one stage earlier, and the tails of `conditions`. For
     implicit stages with a sweep or no floor, `extras` may be None, which compiles in far less time.
+    `ceilings` is None, or a table like that of the floor's shapes.
     """
     y, stages, lengths, operators, operator_at, shapes = tables
     method, steady, starts, bias = options
@@ -209,7 +211,9 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any) ->
         if extras is not None:
             step = _add_extras(work, step, stages, k, extras, restarts)
             iterates = method == PSOR or method == POLICY_ITERATION or method == PROJECTION  # noqa: SIM109
-            if method == PSOR:
+            if ceilings is not None:
+                iterate_between(work, step, shapes, ceilings, k * len(y))
+            elif method == PSOR:
                 solver.relax(work, step, current)
             elif iterates:
                 solver.iterate_policy(work, step, method == POLICY_ITERATION)

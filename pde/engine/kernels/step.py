@@ -32,7 +32,7 @@ _KEEP_NORMAL = 1e-220
 """Added to every equation, so that far tails never decay into slow subnormal numbers."""
 _SHORTEST = 2.0**-130
 """Stands for the zero implicit weight of an explicit step."""
-_POLICY_ROUNDING, _POLICY_ZERO = 1e-14, 1e-200
+POLICY_ROUNDING, POLICY_ZERO = 1e-14, 1e-200
 """A node changes sides only for more than this share of its value, and this amount."""
 _RELAXED, _RELAXED_ZERO = 1e-12, 1e-100
 """Relaxation stops when no node moves by more than this share of a typical value, and this amount."""
@@ -158,6 +158,13 @@ def _project(work: Array, step: Any) -> None:
 
 
 @inlined
+def multiplier_at(work: Array, step: Any, row: int) -> Any:
+    """Lagrange's, A·SPARE - b: the push that holds a pinned node up."""
+    value = load(work, row + SPARE)
+    return value - step.implicit * _operator(work, row, SPARE) - _known_side(work, step, row)
+
+
+@inlined
 def _improve_policy(work: Array, step: Any) -> Any:
     """Pin the nodes of SPARE that fell below the floor, and free those whose Lagrange multiplier is negative.
 
@@ -167,8 +174,8 @@ def _improve_policy(work: Array, step: Any) -> Any:
     for row in range(FIELDS, (step.nodes - 1) * FIELDS, FIELDS):
         value = load(work, row + SPARE)
         was_pinned = load(work, row + PINNED)
-        rounding = _POLICY_ROUNDING * size(value) + _POLICY_ZERO
-        multiplier = value - step.implicit * _operator(work, row, SPARE) - _known_side(work, step, row)
+        rounding = POLICY_ROUNDING * size(value) + POLICY_ZERO
+        multiplier = multiplier_at(work, step, row)
         stays = where(
             multiplier + rounding * (1.0 - step.implicit * load(work, row + CENTRE)) > 0.0, 1.0, 0.0
         )
