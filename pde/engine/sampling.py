@@ -27,41 +27,62 @@ TIE = 1e-12
 
 
 class Branches:
-    """Chooses between branches point by point, and notes where it may have changed from one to another.
+    """Chooses between branches point by point.
 
     Attributes:
         at: The positive coordinates of the points, and `on_nodes` whether they are the nodes.
-        levels: The known places of breaks.
-        gaps: For each choice, something that is negative where it takes its second branch.
     """
 
     def __init__(self, at: Array, on_nodes: bool = False) -> None:
         self.at = at
         self.on_nodes = on_nodes
+
+    def larger(self, first: Array, second: Array) -> Array:
+        return np.maximum(first, second)
+
+    def inner_larger(self, first: Array, second: Array) -> Array:
+        """For a result that is then used in more than sums and multiples."""
+        return np.maximum(first, second)
+
+    def holds(self, gap: Array) -> Array:
+        """1 where the gap is zero or more, and elsewhere 0."""
+        return np.heaviside(gap, 1.0)
+
+    def splice(self, level: float, below: Array, above: Array) -> Array:
+        """`below` under the level, and `above` from it on."""
+        self.note([level])
+        return np.where(self.at < level, below, above)
+
+    def note(self, kinks: Iterable[float]) -> None:
+        """Of a branch that is not smooth."""
+
+
+class WatchedBranches(Branches):
+    """Notes where it may have changed from one branch to another.
+
+    Attributes:
+        levels: The known places of breaks.
+        gaps: For each other choice, something that is negative where it takes its second branch.
+    """
+
+    def __init__(self, at: Array, on_nodes: bool = False) -> None:
+        super().__init__(at, on_nodes)
         self.levels: list[float] = []
         self.gaps: list[Array] = []
 
     def larger(self, first: Array, second: Array) -> Array:
         self.gaps.append(first - second + TIE * np.abs(first))
-        return np.maximum(first, second)
+        return super().larger(first, second)
 
     def inner_larger(self, first: Array, second: Array) -> Array:
-        """For a result that is then used in more than sums and multiples."""
         self.gaps.append(first - second)
-        return np.maximum(first, second)
+        return super().inner_larger(first, second)
 
     def holds(self, gap: Array) -> Array:
-        """1 where the gap is zero or more, and elsewhere 0."""
         self.gaps.append(gap)
-        return np.heaviside(gap, 1.0)
-
-    def splice(self, level: float, below: Array, above: Array) -> Array:
-        """`below` under the level, and `above` from it on."""
-        self.levels.append(level)
-        return np.where(self.at < level, below, above)
+        return super().holds(gap)
 
     def note(self, kinks: Iterable[float]) -> None:
-        """Of a branch that is not smooth."""
         self.levels += kinks
 
 
@@ -142,7 +163,7 @@ def sampled(function: Piecewise, nodes: Array, bias: float, rows: int) -> Array:
 
 def _measured(function: Piecewise, nodes: Array, bias: float, rows: int) -> Array:
     """Each break is located, measured on its two sides and corrected."""
-    seen = Branches(nodes * ABOVE_A_JUMP, on_nodes=True)
+    seen = WatchedBranches(nodes * ABOVE_A_JUMP, on_nodes=True)
     found = function(seen)
     is_shared = np.ndim(found) < 2 and not seen.gaps
     values = np.empty((1 if is_shared else rows, len(nodes)))
@@ -162,7 +183,7 @@ def _measured(function: Piecewise, nodes: Array, bias: float, rows: int) -> Arra
     return values
 
 
-def breaks_of(function: Piecewise, seen: Branches, rows: int) -> Array:
+def breaks_of(function: Piecewise, seen: WatchedBranches, rows: int) -> Array:
     """Where it may change its branch, given that it has been `seen` at some points.
 
     The places rise along each row, and the last point fills up the shorter rows.
@@ -174,17 +195,17 @@ def breaks_of(function: Piecewise, seen: Branches, rows: int) -> Array:
         return places[0]
     if levels:  # looking on both sides of each finds the crossings that share a cell with it
         beside = [level * (1 + side * crossings.TIGHT) for level in levels for side in (-1, 1)]
-        function(seen := Branches(np.sort(np.concatenate((seen.at, beside)))))
+        function(seen := WatchedBranches(np.sort(np.concatenate((seen.at, beside)))))
     for round_ in range(MOST_ROUNDS):
         found, following = _narrowed(seen, rows, round_ > 0, highest)
         places.append(found)
         if not following.size:
             break
-        function(seen := Branches(following))
+        function(seen := WatchedBranches(following))
     return np.sort(np.concatenate(places, axis=1))
 
 
-def _narrowed(seen: Branches, rows: int, is_grouped: bool, filler: float) -> tuple[Array, Array]:
+def _narrowed(seen: WatchedBranches, rows: int, is_grouped: bool, filler: float) -> tuple[Array, Array]:
     gaps = np.empty((rows, len(seen.gaps), seen.at.shape[-1]))
     for choice, gap in enumerate(seen.gaps):
         gaps[:, choice] = gap

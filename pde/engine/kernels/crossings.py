@@ -53,8 +53,8 @@ def _guess(points: Array, gaps: Array, left: int, is_grouped: bool) -> float:
 def narrow(points: Array, gaps: Array, is_grouped: bool, found: Array, following: Array) -> tuple[int, int]:
     """One round. `gaps` is by row, by choice and by point, and `points` has one row or one for each.
 
-    The roots in tight brackets go into `found`, and the next round's points into `following`. Returns how much
-    of each is used in the fullest row. The rest of a row is left as it was.
+    The roots in tight brackets go into `found`, and the next round's points into `following`. Returns how
+    much of each is used in the fullest row. The rest of a row is left as it was.
     """
     most_found = most_following = 0
     for row in range(len(gaps)):

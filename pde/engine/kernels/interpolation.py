@@ -125,7 +125,7 @@ def _cubic_weight(nodes: Array, first: int, own: int, x: float) -> float:
 
 @kernel
 def interpolate_rows(nodes: Array, table: Array, rows: Array, smooth: Array, at: Array, into: Array) -> None:
-    """Each point from its own row of a table, by a cubic that crosses neither end of that row's `smooth` part.
+    """Each point from its own row of a table, by a cubic that crosses no end of that row's `smooth` part.
 
     `smooth` gives that part's first and last node for each row.
     """
