@@ -210,6 +210,14 @@ class BondFlows:
         period = int(np.searchsorted(self._times, time + SAME_TIME)) - 1
         return 0.0 if time - self._times[period] < SAME_TIME else self._interest(period, moment)
 
+    def accrual_through(self, start: float, stop: float) -> tuple[float, float]:
+        """Between two payments: the accrued interest at the start, and its rise a year."""
+        period = int(np.searchsorted(self._times, start + SAME_TIME)) - 1
+        ends_a_period = stop > self._times[period + 1] - SAME_TIME
+        first = self.accrued(start if start else self.calendar.now)
+        last = self._interest(period, self._edges[period + 1] if ends_a_period else stop)
+        return float(first), float(last - first) / (stop - start)
+
     def dirty(self, clean: float, moment: Moment) -> float:
         """The money for a clean price per 100 outstanding."""
         return clean / 100 * self.outstanding(self.within_life("", moment)) + self.accrued(moment)

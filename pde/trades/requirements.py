@@ -11,6 +11,9 @@ from pde.base.arrays import Array
 from pde.terms.cash_flows import Flows
 from pde.trades.timeline import Timeline
 
+CERTAIN_BELOW = 1e-9
+"""A total deviation this small moves no price by more than rounding."""
+
 
 class Points(NamedTuple):
     """The market at some points of a mesh. The arrays broadcast.
@@ -28,6 +31,13 @@ class Points(NamedTuple):
     second: Array | None = None
     value_of: Callable[[Flows], Array] | None = None
     lane: Array | int = 0
+
+    def indexed(self, index: Array | tuple[slice, None]) -> "Points":
+        """For points whose arrays all have the same first axis."""
+        second = None if self.second is None else self.second[index]
+        return Points(
+            np.asarray(self.time)[index], self.spot[index], np.asarray(self.discount)[index], second
+        )
 
 
 class Continuation(Protocol):
