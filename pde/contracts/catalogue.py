@@ -17,10 +17,14 @@ from pde.contracts.events import End, OnDate, Pay
 from pde.contracts.option import levels_within, option_on, with_barrier
 from pde.contracts.payments import PairPayment
 from pde.contracts.profile import option_profile
+from pde.contracts.sheets.certain import CertainSheet
+from pde.contracts.sheets.contract import SheetContract
+from pde.contracts.sheets.story import Story
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Compound, Option
 from pde.trades.averaging import Averaging
-from pde.trades.requirements import GridRequirements, Points, Reach
+from pde.trades.requirements import CERTAIN_BELOW, GridRequirements, Points, Reach
+from pde.trades.sheet import Sheet
 from pde.trades.trade import Trade
 
 
@@ -69,6 +73,15 @@ def _(claim: PairPayoff, trade: Trade, reach: Reach) -> Contract:
     if min(option.dates) <= SAME_TIME:
         return dataclasses.replace(option, bounds=between(float(paid[0, 0])))
     return option
+
+
+@contract_for.register
+@np.errstate(all="ignore")
+def _(claim: Sheet, trade: Trade, reach: Reach) -> Contract:
+    story = Story(claim, trade, reach)
+    if story.reachable.first is None or reach.deviation < CERTAIN_BELOW:
+        return CertainSheet(story)
+    return SheetContract(story)
 
 
 @contract_for.register

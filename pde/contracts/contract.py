@@ -63,7 +63,7 @@ class Contract:
 
     def from_spot(self, spot: float) -> "Contract":
         """Once it has met any walls that today's spot is already past."""
-        for wall in self.walls:
+        for wall in () if self.lists_every_watch else self.walls:
             stands = wall.state == self.first_state and wall.window.start <= SAME_TIME and not wall.slope
             if stands and wall.is_past(np.array(spot)):
                 if wall.becomes is None:
@@ -100,8 +100,8 @@ class Contract:
     def lanes(self, time: float) -> int:
         """Just after a time, how many rows of values each state has.
 
-        A lane stands for something that the contract remembers and that changes only on dates, such as a count
-        or a node of a running sum. So a state's lanes share its walls, and are marched side by side.
+        A lane stands for something that the contract remembers and that changes only on dates, such as a
+        count or a node of a running sum. So a state's lanes share its walls, and are marched side by side.
         """
         return 1
 

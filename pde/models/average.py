@@ -25,11 +25,11 @@ from pde.models import layout
 from pde.models.frame import FRAME, time_decay
 from pde.models.mesh import ExerciseToday, Mesh
 from pde.models.plan import Plan
-from pde.models.stock import CERTAIN_BELOW, LEAST_REACH, StockModel
+from pde.models.stock import LEAST_REACH, StockModel
 from pde.results.value_grid import Rows
 from pde.terms.settings import Settings
 from pde.trades.averaging import Averaging, Forecast
-from pde.trades.requirements import GridRequirements
+from pde.trades.requirements import CERTAIN_BELOW, GridRequirements
 from pde.trades.timeline import Timeline
 from pde.trades.trade import Trade
 

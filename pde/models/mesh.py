@@ -3,7 +3,8 @@
 Values on a mesh are in units of the model's numeraire, which removes the -rV term from the equation: for a
 stock, they are discounted to today. They are held with a *column* for each level of a second factor, or just
 one, and a *node* for each place along the first. A contract with several lanes has all the columns of
-one lane and then those of the next, and each of these is a *row*. The stages run from the last date back to today.
+one lane and then those of the next, and each of these is a *row*. The stages run from the last date back to
+today.
 """
 
 import math

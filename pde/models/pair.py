@@ -36,11 +36,11 @@ from pde.models.frame import FRAME, follow, time_decay
 from pde.models.mesh import EVERY, DateToSettle, ExerciseToday, Mesh
 from pde.models.model import Model
 from pde.models.plan import Plan
-from pde.models.stock import CERTAIN_BELOW, StockModel
+from pde.models.stock import StockModel
 from pde.models.two_factors import TwoFactorMesh
 from pde.terms.calendar import SAME_TIME
 from pde.terms.settings import Settings
-from pde.trades.requirements import GridRequirements, Points
+from pde.trades.requirements import CERTAIN_BELOW, GridRequirements, Points
 from pde.trades.timeline import Timeline
 
 SPACE_STEPS, TIME_STEPS = 20, 5

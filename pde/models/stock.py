@@ -23,12 +23,10 @@ from pde.models.model import Model
 from pde.models.plan import Plan
 from pde.models.windows import DRIFT_AT_REST, FAR, window_of
 from pde.terms.settings import Settings, floor_method
-from pde.trades.requirements import LOWER, UPPER, GridRequirements, Reach, Region, Wall, Window
+from pde.trades.requirements import CERTAIN_BELOW, LOWER, UPPER, GridRequirements, Reach, Region, Wall, Window
 from pde.trades.timeline import Timeline
 from pde.trades.trade import Trade
 
-CERTAIN_BELOW = 1e-9
-"""A total deviation this small moves no price by more than rounding."""
 LEAST_REACH = 5.0
 """Deviations that a single solve's grid covers at least, so that it is useful away from the spot."""
 UPWIND_DRIFT = 4 * DRIFT_AT_REST

@@ -18,10 +18,10 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.contracts.payments import Ceiling
 from pde.engine.diffusion import central_bands
-from pde.engine.sampling import ABOVE_A_JUMP
 from pde.models.mesh import Mesh
 from pde.trades.requirements import Hazard, Points
 
+BESIDE_A_JUMP = 1e-11
 NEAREST_EDGE = 1e-6
 """Of a cell. An edge that is nearer to a node counts as so near, which pins the node as well as any."""
 
@@ -82,7 +82,10 @@ class AddedTerms:
         """λ and λ·P. On a jump, which has a node, each is the mean of its two sides."""
 
         def term(points: Points, is_flow: bool) -> Array:
-            sides = (hazard.terms(points._replace(spot=points.spot * ABOVE_A_JUMP**side)) for side in (-1, 1))
+            sides = (
+                hazard.terms(points._replace(spot=points.spot * (1 + side * BESIDE_A_JUMP)))
+                for side in (-1, 1)
+            )
             mean = sum(rate * paid if is_flow else rate for rate, paid in sides) / 2
             return np.asarray(mean + np.zeros(np.shape(points.spot)))
 

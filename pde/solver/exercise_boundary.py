@@ -38,6 +38,13 @@ def at_any_time(spots: Array, values: Array, paid: Array, worthwhile: Array) -> 
     return _crossings(spots, exercised, np.sqrt(gap), from_inside=False)
 
 
+def lowest_stop(spots: Array, gap: Array) -> float:
+    """Where a gap to a bound first closes, going up, if it stays closed at the next node too; or else NaN."""
+    is_closed = gap <= STRAIGHT * spots
+    found = _crossings(spots, is_closed & np.roll(is_closed, -1), gap, from_inside=False)
+    return next((spot for spot, lies_below in found if not lies_below), np.nan)
+
+
 def loses_by_waiting(spots: Array, paid: Array, rate: float, growth: float, variance: float) -> Array:
     """Where the payoff P earns less than the rate: r·P − g·S·P' − σ²/2·S²·P'' > 0.
 

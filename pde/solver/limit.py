@@ -20,7 +20,7 @@ from pde.contracts.snapshot import Snapshot
 from pde.engine.sampling import Branches
 from pde.market.dynamics import Dynamics
 from pde.models.frame import time_decay
-from pde.models.stock import CERTAIN_BELOW, StockModel
+from pde.models.stock import StockModel
 from pde.results.greeks import OF_AN_OPTION, SECOND_GREEKS
 from pde.results.result import Result
 from pde.results.value_grid import ValueGrid
@@ -29,6 +29,7 @@ from pde.solver.problem import GridProblem
 from pde.terms.precision import FINEST_TOLERANCE
 from pde.terms.settings import Settings
 from pde.trades.intrinsic import intrinsic_value
+from pde.trades.requirements import CERTAIN_BELOW
 from pde.trades.timeline import Timeline
 from pde.trades.trade import Trade
 
@@ -100,13 +101,18 @@ def along(schedule: Schedule, path: Path) -> float:
     return values[contract.first_state]
 
 
+def _on_path(contract: Contract, path: Path) -> float:
+    own = contract.certain(path)
+    return own[0] if own else along(Schedule(contract, path.timeline), path)
+
+
 class ExactResult(Result):
     size = (0, 0)
 
     def __init__(self, trade: Trade, contract: Contract, model: StockModel) -> None:
         self.names = OF_AN_OPTION + SECOND_GREEKS if trade.dynamics.second else OF_AN_OPTION
         self._trade = trade
-        self._contract = contract
+        self.contract = contract
         self._dates = [*contract.dates, *model.dates]
         self.price = self._in(trade.dynamics)
 
@@ -114,9 +120,11 @@ class ExactResult(Result):
         return Path(Timeline.until(self._trade.horizon, self._dates, dynamics), dynamics)
 
     def _in(self, dynamics: Dynamics) -> float:
-        path = self._path(dynamics)
-        own = self._contract.certain(path)
-        return own[0] if own else along(Schedule(self._contract, path.timeline), path)
+        return _on_path(self.contract, self._path(dynamics))
+
+    def price_of(self, contract: Contract) -> float:
+        """Another with the same dates, in the same market."""
+        return _on_path(contract, self._path(self._trade.dynamics))
 
     def _at(self, spot: float) -> float:
         return self._in(dataclasses.replace(self._trade.dynamics, spot=spot))
@@ -156,12 +164,12 @@ class ExactResult(Result):
         """From the equation, unless the contract ends now."""
         dynamics = self._trade.dynamics
         path = self._path(dynamics)
-        if (own := self._contract.certain(path)) and own[1] is not None:
+        if (own := self.contract.certain(path)) and own[1] is not None:
             return own[1]
-        offered = None if own else Schedule(self._contract, path.timeline).exercisable_today
+        offered = None if own else Schedule(self.contract, path.timeline).exercisable_today
         now = offered.amount(path.points(0, np.zeros(1))).item() if offered else -math.inf
         if (
-            self._contract.is_settled
+            self.contract.is_settled
             or not self._trade.horizon
             or self.price <= now + ROUNDING * dynamics.spot
         ):

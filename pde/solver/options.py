@@ -69,13 +69,17 @@ class OptionResult(Marched):
     ) -> "OptionResult":
         struck = partial(_restruck, problem, trade)
         result = cls(trade, problem, problem.solved(), struck, problem.settings, problem.tolerance, solve)
-        result._on_meshes = problem
+        result.on_meshes = problem
         return result
 
     @cached_property
-    def _on_meshes(self) -> GridProblem:
+    def on_meshes(self) -> GridProblem:
         """The compiled path for calls and puts keeps no grid, so that takes the general one."""
         return GridProblem(*posed(self._trade, self.settings), self.settings, self.tolerance)
+
+    @property
+    def contract(self) -> Contract:
+        return self.on_meshes.contract
 
     @cached_property
     def _greeks(self) -> Sensitivities:
@@ -93,7 +97,7 @@ class OptionResult(Marched):
     def _own_error(self, name: str) -> float:
         if name not in SECOND_GREEKS:
             return float(self._greeks.error(name)[0])
-        assert isinstance(model := self._on_meshes.model, PairModel)
+        assert isinstance(model := self.on_meshes.model, PairModel)
         move = model.second.spot * max(axis.deviation for axis in model.coordinates[1:])
         change = abs(self._of_the_second(name) - self._of_the_second(name, 1))
         return CHANGE_WEIGHT * change + self.error_of("price") / (
@@ -101,7 +105,7 @@ class OptionResult(Marched):
         )
 
     def tables(self) -> Tables:
-        return {} if self._trade.dynamics.is_lognormal else self._on_meshes.model.tables()
+        return {} if self._trade.dynamics.is_lognormal else self.on_meshes.model.tables()
 
     def grid(self) -> ValueGrid:
-        return solved_grid(self._on_meshes, self.level, self.tolerance, self.scale)
+        return solved_grid(self.on_meshes, self.level, self.tolerance, self.scale)

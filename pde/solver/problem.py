@@ -178,6 +178,10 @@ class GridProblem(Sensitive):
         """The same contract under a slightly different model, on the same nodes."""
         return GridProblem(self.contract, model, self.settings, self.tolerance, self.plan, self.levels)
 
+    def with_contract(self, contract: Contract) -> "GridProblem":
+        """A slightly different contract, on the same nodes."""
+        return GridProblem(contract, self.model, self.settings, self.tolerance, self.plan, self.levels)
+
     def restruck(self, contract: Contract, model: Model) -> "GridProblem":
         """With its strikes a little moved, on the same nodes but for any that follow a strike."""
         plan = None if self.plan.anchors and model is self.model else self.plan

@@ -14,7 +14,7 @@ from pde.engine.sampling import Branches
 from pde.results.value_grid import Plane, Rows, plane_of
 from pde.solver import exercise_boundary as edges
 from pde.solver.rollback import Rollback
-from pde.trades.requirements import LOWER
+from pde.trades.requirements import LOWER, Wall
 
 ON_THE_WALL, EXERCISED = 1e-12, 1e-11
 """A spot within this share of a wall is on it, and a value within this share of the spot of a payoff is
@@ -70,19 +70,27 @@ class Record:
                 values[state, row] = function(Branches(spots, on_nodes=True))
         for wall in sorted(rollback.schedule.contract.walls, key=lambda wall: -wall.state):
             past = wall.is_past(self.spots * (1 + (ON_THE_WALL if wall.side == LOWER else -ON_THE_WALL)))
-            rebate = wall.rebate(self._discount, self._mesh.discount_at(-1))
-            hit = rebate if wall.becomes is None else values[wall.becomes]
-            if (
-                rollback.schedule.contract.lists_every_watch
-            ):  # its dated rows are done, and its windows are real
-                past &= ((self.time > wall.window.start) & (self.time < wall.window.stop))[:, None]
-                past[list(self.dated)] = False
-                rows = np.flatnonzero(past.any(axis=1))
-                if wall.pays and len(rows):
-                    hit = np.zeros(values.shape[1:])
-                    hit[rows] = self._discount[rows] * wall.pays(self._mesh.points_at(self._stages[rows]))
+            past &= self._rows_to_fill(wall)[:, None]
+            rows = np.asarray(past.any(axis=1))
+            hit = self._ended_by(wall, rows) if wall.becomes is None else values[wall.becomes]
             np.copyto(values[wall.state], hit, where=past[:, None] & (not wall.slope))
         return values
+
+    def _rows_to_fill(self, wall: Wall) -> Array:
+        """An option's wall stands all its life, and its window only says when it can be reached."""
+        if not self._rollback.schedule.contract.lists_every_watch:
+            return np.ones(len(self.time), dtype=bool)
+        stands = (self.time >= wall.window.start) & (self.time < wall.window.stop)
+        stands[[row for row, border in self.dated.items() if border in self._events]] = False
+        return stands
+
+    def _ended_by(self, wall: Wall, rows: Array) -> Array:
+        if not wall.pays:
+            return wall.rebate(self._discount, self._mesh.discount_at(-1))
+        hit = np.zeros((len(rows), self._mesh.columns, len(self._mesh.y)))
+        if len(rows := np.flatnonzero(rows)):
+            hit[rows] = self._discount[rows] * wall.pays(self._mesh.points_at(self._stages[rows]))
+        return hit
 
     @cached_property
     def _nodes(self) -> slice:

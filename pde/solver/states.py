@@ -188,11 +188,7 @@ class StateMarch:
         points, columns = self.mesh.points_at(stages, nodes), self.mesh.columns
         if (lanes := len(self.values) // columns) == 1:
             return function(points)
-        time, spot, discount, second = (
-            None if part is None else np.asarray(part)[:, None] for part in points[:4]
-        )
-        assert time is not None and spot is not None and discount is not None
-        found = function(Points(time, spot, discount, second, lane=np.arange(lanes)[:, None, None]))
+        found = function(points.indexed(np.s_[:, None])._replace(lane=np.arange(lanes)[:, None, None]))
         if found.shape[1:3] != (1, 1):
             found = np.broadcast_to(found, (len(stages), lanes, columns, found.shape[-1]))
         return found.reshape(len(stages), -1, found.shape[-1])
