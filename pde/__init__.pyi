@@ -20,14 +20,18 @@ from .pricing.runs import run
 from .pricing.solve import solve
 from .pricing.stored import load
 from .results.rate_solution import RateSolution
+from .results.sheet_solution import SheetSolution
 from .results.solution import Solution
 from .studies.calibration import calibrate
 from .studies.comparison import compare
 from .studies.curves import curve
 from .studies.refinement import refine
+from .studies.solving import solve_for
 from .studies.sweeps import sweep
+from .terms.autocallable import Autocallable
 from .terms.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
 from .terms.calendar import year_fraction
+from .terms.convertible import Convertible
 from .terms.equation import Equation
 from .terms.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
 from .terms.option import Barrier, Compound, Option
@@ -68,6 +72,7 @@ from .terms.plugins import (
     Uniform,
     WorstOf,
 )
+from .terms.sheet import Clause, TermSheet
 from .version import __version__
 
 __all__ = [
@@ -75,6 +80,7 @@ __all__ = [
     "Asian",
     "AssetOrNothing",
     "Asymptotic",
+    "Autocallable",
     "BDF2",
     "Barrier",
     "Basket",
@@ -90,9 +96,11 @@ __all__ = [
     "Cash",
     "CashOrNothing",
     "Chooser",
+    "Clause",
     "Compound",
     "Concentrated",
     "Condition",
+    "Convertible",
     "CoveredCall",
     "CraigSneyd",
     "CrankNicolson",
@@ -137,6 +145,7 @@ __all__ = [
     "RateSolution",
     "Scheme",
     "SecondAsset",
+    "SheetSolution",
     "Shout",
     "Solution",
     "Stages",
@@ -149,6 +158,7 @@ __all__ = [
     "Swap",
     "Swaption",
     "TRBDF2",
+    "TermSheet",
     "Theta",
     "TimeGrid",
     "Uniform",
@@ -172,6 +182,7 @@ __all__ = [
     "risk",
     "run",
     "solve",
+    "solve_for",
     "sweep",
     "year_fraction",
 ]

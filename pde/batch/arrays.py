@@ -7,7 +7,7 @@ from pde.base.errors import AccuracyWarning, warn
 from pde.batch.book import Book
 from pde.batch.columns import Gathered, gather
 from pde.batch.evaluation import Columns, evaluate, in_shares, single_price
-from pde.models.stock import CERTAIN_BELOW
+from pde.trades.requirements import CERTAIN_BELOW
 
 
 def count_on_the_strike(book: Book, gamma: Array) -> int:

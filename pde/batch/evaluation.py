@@ -13,13 +13,13 @@ from pde.batch.book import Book
 from pde.batch.problem import BookProblem
 from pde.engine.kernels.reading import VALUE
 from pde.engine.ladder import climb
-from pde.models.stock import CERTAIN_BELOW
 from pde.results.greeks import GREEKS, WITH_ERRORS
 from pde.solver import limit
 from pde.solver.marched import within_bounds
 from pde.solver.sensitivities import Sensitivities
 from pde.terms.option import Option
 from pde.terms.settings import Settings
+from pde.trades.requirements import CERTAIN_BELOW
 from pde.trades.trade import Trade
 
 PRICES = ("price", "error")

@@ -57,11 +57,16 @@ def print_table(rows: Iterable[Mapping[str, object]]) -> None:
     Console(width=250).print(table)  # wide, so that no figure is ever cut short
 
 
-def print_solution(solution: BaseSolution, json: bool) -> None:
+def print_solution(
+    solution: BaseSolution, json: bool, solved_for: Mapping[str, object] | None = None
+) -> None:
     figures = solution.to_dict()
     if json:
-        print_json(figures | {name: table.rows for name, table in solution.tables.items()})
+        tables = {name: table.rows for name, table in solution.tables.items()}
+        print_json(({"solved_for": solved_for} if solved_for else {}) | figures | tables)
         return
+    if solved_for:
+        print_text("{key} = {value:.8g} ± {error:.1e}\n".format_map(solved_for))
     space, time = figures.pop("space_steps"), figures.pop("time_steps")
     errors = {name: figures.pop(f"{name}_error") for name in list(figures) if f"{name}_error" in figures}
     notes = {

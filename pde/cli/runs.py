@@ -7,11 +7,14 @@ from typer import Argument, Option
 
 import pde
 from pde.base import checks
+from pde.base.errors import InputError
 from pde.cli import console
 from pde.cli.options import Changes, Json, Overwrite, Picture, RunFile, changed_run
 from pde.pricing.runs import Output
 
-_PLOT_KINDS = "summary (the default), value, surface, greeks, boundary, profit, volatility or plane."
+_PLOT_KINDS = (
+    "summary (the default), value, surface, greeks, boundary, profit, volatility, plane, states or dates."
+)
 PlotKind = Annotated[str | None, Option(help=_PLOT_KINDS)]
 
 
@@ -25,6 +28,10 @@ def run(
     scheme: Annotated[
         str | None, Option(metavar="NAME", help="Such as explicit, implicit or crank-nicolson.")
     ] = None,
+    solve_for: Annotated[
+        str | None, Option(metavar="KEY", help="Find the value of this number that gives --price.")
+    ] = None,
+    price: Annotated[str | None, Option(metavar="P", help="The price that --solve-for must reach.")] = None,
     changes: Changes = None,
     json: Json = False,
     overwrite: Overwrite = False,
@@ -35,7 +42,19 @@ def run(
     wanted = Output(
         output or own.file, plot or own.plot, overwrite or own.overwrite, plot_kind or own.plot_kind
     )
-    console.print_solution(described.solve_and_write(wanted), json)
+    found = None
+    if solve_for or price:
+        if not (solve_for and price):
+            raise InputError(
+                "--price" if solve_for else "--solve-for",
+                "missing; give both, as in --solve-for coupon --price 100",
+            )
+        from pde.studies.solving import fair_value
+
+        wanted.check()
+        key, value, error = fair_value(described, solve_for, price)
+        described, found = described.changed({key: value}), {"key": key, "value": value, "error": error}
+    console.print_solution(described.solve_and_write(wanted), json, found)
     for path in filter(None, (wanted.file, wanted.plot)):
         console.say(f"wrote {path}")
 

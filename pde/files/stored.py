@@ -10,7 +10,9 @@ from pde.base.errors import InputError
 from pde.files import disk
 
 MOST_STORED = 50_000_000
-CONTENTS = ("solution", "rate solution", "equation solution")
+CONTENTS = ("solution", "rate solution", "equation solution", "sheet solution")
+BY_STATE = "states"
+"""The group whose last dataset has the others as its axes."""
 _MARKS = ("creator", "creator_version", "format_version", "content", "run")
 _PLACES = ("spot", "x", "rate")
 SECOND_AXES = ("variance", "second_spot")
@@ -68,6 +70,12 @@ class StoredSolution:
                     hdf5.add_array(file, "exercised", arrays["exercised"].astype(np.int8), axes)
             for name, columns in self.tables.items():
                 group = file.create_group(name, track_order=True)
+                if name == BY_STATE:
+                    *titles, last = columns
+                    for title in titles:
+                        hdf5.add_axis(group, title, columns[title])
+                    hdf5.add_array(group, last, columns[last], titles)
+                    continue
                 hdf5.add_axis(group, "row", np.arange(len(next(iter(columns.values())))))
                 for title, column in columns.items():
                     hdf5.add_array(group, title, column, ("row",))
@@ -93,7 +101,7 @@ class StoredSolution:
                 name: {
                     title: found.asstr()[()] if found.dtype.kind == "O" else found[()]
                     for title, found in group.items()
-                    if title != "row"
+                    if title != "row" or name == BY_STATE
                 }
                 for name, group in groups.items()
             }

@@ -7,12 +7,13 @@ from pde.base.errors import InputError, inside
 from pde.batch.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
 from pde.batch.problem import BookProblem
 from pde.engine.ladder import climb
-from pde.models.stock import CERTAIN_BELOW, LEAST_REACH
+from pde.models.stock import LEAST_REACH
 from pde.results.result import Result
 from pde.solver import limit
 from pde.solver.options import OptionResult, posed
 from pde.solver.problem import GridProblem, Solved
 from pde.terms.settings import Settings
+from pde.trades.requirements import CERTAIN_BELOW
 from pde.trades.trade import Trade
 
 

@@ -14,6 +14,7 @@ from pde.files.stored import StoredSolution
 from pde.market.market import Market
 from pde.pricing.solve import solve_with
 from pde.results.solution import PLOT_KINDS, BaseSolution
+from pde.terms import autocallable, convertible  # noqa: F401 (so that a run file can name them)
 from pde.terms.equation import Equation
 from pde.terms.instruments import Instrument, instrument
 from pde.terms.option import Option
@@ -47,6 +48,13 @@ class Output:
     def __post_init__(self) -> None:
         path = checks.optional(_path)
         checks.settle(self, file=path, plot=path, overwrite=checks.flag, plot_kind=checks.one_of(*PLOT_KINDS))
+
+    def check(self) -> None:
+        """Refuse, before any work is done, what could not be written."""
+        if self.plot:
+            disk.writable(self.plot, disk.PICTURE_SUFFIXES)
+        if self.file:
+            StoredSolution.check_target(self.file, self.overwrite)
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,15 @@ class Run:
                 raise InputError(given[1], f"a run holds only one of {given[0]} and {given[1]}; remove one")
         return given[0]
 
+    @property
+    def subject_type(self) -> type:
+        """As far as it can be told without checking the rest of its section."""
+        kind, given = SUBJECTS[self.subject_name], self.sections.get(self.subject_name)
+        if isinstance(given, kind):
+            return type(given)
+        name = checks.plain(self.value_at(f"{self.subject_name}.type"))
+        return next((found for own, found in parts.named(kind).items() if checks.plain(own) == name), kind)
+
     def subject(self) -> tuple[object, Market | None]:
         """What is to be solved, and its market if it takes one."""
         takes_market = self.subject_name != "equation" or self.sections.get("market") is not None
@@ -149,10 +166,7 @@ class Run:
             return solve_with(*self.subject(), self.settings())
 
     def solve_and_write(self, output: Output) -> BaseSolution:
-        if output.plot:
-            disk.writable(output.plot, disk.PICTURE_SUFFIXES)
-        if output.file:
-            StoredSolution.check_target(output.file, output.overwrite)
+        output.check()
         solution = self.solve()
         with self.located():
             if output.plot:

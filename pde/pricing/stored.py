@@ -2,12 +2,15 @@
 
 import functools
 import math
+from collections.abc import Mapping
 
 from pde.base import checks, parts
+from pde.base.arrays import Array
 from pde.files import disk
-from pde.files.stored import StoredSolution, Tables
+from pde.files.stored import BY_STATE, StoredSolution, Tables
 from pde.market.market import Market
 from pde.pricing.runs import Run
+from pde.pricing.solve import KINDS_OF_SOLUTION
 from pde.results.result import Result
 from pde.results.solution import BaseSolution
 from pde.results.value_grid import ValueGrid
@@ -53,7 +56,10 @@ class StoredResult(Result):
         return ValueGrid.of_arrays(self._stored.arrays, self.figure("grid_error"))
 
     def tables(self) -> Tables:
-        return self._stored.tables
+        return {name: table for name, table in self._stored.tables.items() if name != BY_STATE}
+
+    def by_state(self) -> Mapping[str, Array]:
+        return self._stored.tables.get(BY_STATE, {})
 
 
 def load(path: disk.PathLike) -> BaseSolution:
@@ -71,6 +77,6 @@ def load(path: disk.PathLike) -> BaseSolution:
         10.45
     """
     stored = StoredSolution.read(path)
-    kinds = {kind.content: kind for kind in BaseSolution.__subclasses__()}
+    kinds = {kind.content: kind for kind in KINDS_OF_SOLUTION}
     result = StoredResult(stored)
-    return kinds[stored.content](result, result)  # type: ignore[abstract]
+    return kinds[stored.content](result, result)

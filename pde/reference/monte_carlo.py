@@ -18,12 +18,15 @@ from pde.base import checks, progress
 from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.market.market import Market
+from pde.reference import sheets
 from pde.reference.pairs import Terminal
 from pde.reference.paths import Paths, diffusion_for, even_times
 from pde.reference.scope import discount_to, entry_for, require
 from pde.terms.calendar import SAME_TIME
 from pde.terms.option import Barrier, Compound, Option
-from pde.trades.trade import trade_of
+from pde.terms.sheet import OnTheStock
+from pde.trades.sheet import sheet_trade
+from pde.trades.trade import Trade, trade_of
 
 MOST_PATHS = 100_000_000
 BATCH = 25_000
@@ -34,28 +37,44 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-def monte_carlo(option: Option, market: Market, paths: int = 200_000, seed: int = 0) -> Estimate:
-    """Continuous barriers and extremes use the Brownian bridge between steps."""
+def monte_carlo(option: Option | OnTheStock, market: Market, paths: int = 200_000, seed: int = 0) -> Estimate:
+    """Of a European option, or of a term sheet, whose choices are made by regression.
+
+    Continuous barriers and extremes use the Brownian bridge between steps.
+    """
     pairs = checks.count("paths", paths, 100, MOST_PATHS) // 2
     random = np.random.default_rng(checks.count("seed", seed, 0, 2**53))
-    trade = trade_of(option, market)
-    claim = trade.option.payoff
-    require(option.style == "european", f"it does not cover {option.style} exercise")
-    require(type(claim) not in (Shout, Compound), "it cannot value the holder's choice")
-    paid = entry_for(claim, _PAYMENTS, f"it does not know the {label_of(claim)} payoff")
-    diffusion_for(trade)  # which refuses a model that it does not know
-    require(trade.horizon > SAME_TIME, "no time is left")
-    discount = discount_to(trade.horizon, trade)
+    if isinstance(option, OnTheStock):
+        sheet, trade = sheet_trade(option, market)
+        _check_paths(trade)
+        paid = sheets.payments(sheet, trade, random)
+    else:
+        paid = _of_an_option(trade := trade_of(option, market))
+        _check_paths(trade)
     mean = squares = 0.0
     for done in range(0, pairs, BATCH):
         batch = min(BATCH, pairs - done)
-        worth = discount * paid(claim, Paths(trade, random, batch)).reshape(2, batch).mean(axis=0)
+        worth = paid(Paths(trade, random, batch)).reshape(2, batch).mean(axis=0)
         # The running mean and sum of squares, by the update of Chan, Golub and LeVeque.
         shift = worth.mean() - mean
         mean += shift * batch / (done + batch)
         squares += batch * worth.var() + shift**2 * batch * done / (done + batch)
         progress.report("Simulating", (done + batch) / pairs)
     return Estimate(float(mean), math.sqrt(squares / (pairs - 1) / pairs))
+
+
+def _check_paths(trade: Trade) -> None:
+    diffusion_for(trade)  # which refuses a model that it does not know
+    require(trade.horizon > SAME_TIME, "no time is left")
+
+
+def _of_an_option(trade: Trade) -> Callable[[Paths], Array]:
+    """From some paths to what it pays on each, in today's money."""
+    option, claim = trade.option, trade.option.payoff
+    require(option.style == "european", f"it does not cover {option.style} exercise")
+    require(type(claim) not in (Shout, Compound), "it cannot value the holder's choice")
+    paid = entry_for(claim, _PAYMENTS, f"it does not know the {label_of(claim)} payoff")
+    return lambda paths: discount_to(trade.horizon, trade) * paid(claim, paths)
 
 
 def _count_at(time: float, dates: Sequence[Moment]) -> int:

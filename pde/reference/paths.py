@@ -46,7 +46,7 @@ class Step(NamedTuple):
     Attributes:
         before, after: The ends of its diffusion, between which the logarithm is a Brownian bridge with this
             `variance`. They leave out any escrowed dividends.
-        spot: The stock at the end, after any jumps and dividends.
+        spot: The stock at the end, after any jumps and dividends; and the same `before_dividend`.
     """
 
     start: float
@@ -55,6 +55,7 @@ class Step(NamedTuple):
     after: Array
     variance: Array
     spot: Array
+    before_dividend: Array
 
 
 def even_times(start: float, end: float) -> list[float]:
@@ -66,35 +67,43 @@ def _over(term: TermStructure, start: float, end: float) -> float:
 
 
 class Paths:
-    """A batch of paths, and then their mirror images. It is walked once."""
+    """A batch of paths, and then their mirror images. It is walked once.
+
+    Attributes:
+        added_growth: A rate that the next step adds to each path's drift.
+    """
 
     def __init__(self, trade: Trade, random: np.random.Generator, pairs: int) -> None:
         self.trade = trade
         self.random = random
         self.pairs = pairs
         self.spot = np.full(2 * pairs, trade.spot)
+        self.added_growth = np.zeros(1)
 
     def steps(self, dates: Iterable[Moment]) -> Iterator[Step]:
         """To the horizon, landing on these dates too. The first step has no length, and stands for today."""
         trade, dynamics = self.trade, self.trade.dynamics
         diffuse = diffusion_for(trade)
         risky = self.spot - self._escrow(0.0)
-        yield Step(0.0, 0.0, risky, risky, np.array(ABOVE_ZERO), self.spot)
+        yield Step(0.0, 0.0, risky, risky, np.array(ABOVE_ZERO), self.spot, self.spot)
         for start, end in itertools.pairwise(self._times(dates)):
             shocks = self.random.standard_normal(self.pairs)
             variance, move = diffuse(self, dynamics.model, start, end, np.concatenate((shocks, -shocks)))
             carry = _over(dynamics.rate, start, end) - _over(dynamics.dividend_yield, start, end)
             compensator = dynamics.jumps.drift * (end - start) if dynamics.jumps else 0.0
+            move = move + self.added_growth * (end - start)
             before = risky
             risky = after = np.maximum(before * np.exp(carry - variance / 2 - compensator + move), ABOVE_ZERO)
             if dynamics.jumps:
                 risky = risky * np.exp(dynamics.jumps.sample(end - start, 2 * self.pairs, self.random))
+            before_dividend = risky + self._escrow(end)
             for drop in trade.payouts:
                 if abs(drop.time - end) <= SAME_TIME:
+                    before_dividend = before_dividend + drop.cash * dynamics.escrowed
                     cash = 0.0 if dynamics.escrowed else drop.cash
                     risky = np.maximum(drop.kept * risky - cash, ABOVE_ZERO)
             self.spot = risky + self._escrow(end)
-            yield Step(start, end, before, after, variance, self.spot)
+            yield Step(start, end, before, after, variance, self.spot, before_dividend)
 
     def _times(self, dates: Iterable[Moment]) -> Array:
         model, end = self.trade.dynamics.model, self.trade.horizon

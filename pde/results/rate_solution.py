@@ -9,7 +9,7 @@ from pde.base.arrays import Array
 from pde.files import disk
 from pde.files.results import Table
 from pde.market.market import Market
-from pde.results.solution import BaseSolution, years_of
+from pde.results.solution import BaseSolution, OwnFigure, years_of
 from pde.terms.instruments import Instrument
 
 if TYPE_CHECKING:
@@ -26,23 +26,6 @@ OF_BONDS = (
 )
 _OF_OPTIONS = ("vega", "model_volatility", "black_volatility", "normal_volatility")
 _IN_ORDER = ("dv01", *OF_BONDS, "quoted_yield", "option_value", "par_rate", *_OF_OPTIONS)
-
-
-class _Figure:
-    """A number that only some instruments have."""
-
-    def __init__(self, about: str) -> None:
-        self.__doc__ = about
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, solution: "RateSolution | None", owner: type) -> float:
-        if solution is None:
-            return self  # type: ignore[return-value]
-        if self.name not in solution._names:
-            raise AttributeError(f"this contract has no {self.name}; it has {', '.join(solution._names)}")
-        return solution._figure(self.name)
 
 
 class RateSolution(BaseSolution):
@@ -65,24 +48,26 @@ class RateSolution(BaseSolution):
         "effective_yield": "compounded once a year",
         "duration": "years, Macaulay's",
     }
-    price = _Figure("Today's value, with any accrued interest.")
-    dv01 = _Figure("The change in the price when every continuous zero rate rises by 0.0001.")
-    clean_price = _Figure("A bond's price less its accrued interest, in money.")
-    accrued = _Figure("The interest that a bond has earned since its last coupon.")
-    yield_to_maturity = _Figure(
+    price = OwnFigure("Today's value, with any accrued interest.")
+    dv01 = OwnFigure("The change in the price when every continuous zero rate rises by 0.0001.")
+    clean_price = OwnFigure("A bond's price less its accrued interest, in money.")
+    accrued = OwnFigure("The interest that a bond has earned since its last coupon.")
+    yield_to_maturity = OwnFigure(
         "At the price, compounded `frequency` times a year, were it never called or put."
     )
-    effective_yield = _Figure("That yield, compounded once a year.")
-    quoted_yield = _Figure("The yield to maturity at the bond's own quoted `price`.")
-    duration = _Figure("Macaulay's, in years.")
-    modified_duration = _Figure("−(dP/dy) / P.")
-    convexity = _Figure("(d²P/dy²) / P.")
-    option_value = _Figure("A bond's price less that of the same bond with no calls or puts.")
-    par_rate = _Figure("The fixed rate at which the swap of these periods is worth nothing.")
-    vega = _Figure("dV/dσ, per 1.00 of the model's volatility.")
-    model_volatility = _Figure("The model's volatility, as given or as fitted.")
-    black_volatility = _Figure("The volatility, on act/365, that gives the price in Black's formula; or NaN.")
-    normal_volatility = _Figure("The same, in Bachelier's.")
+    effective_yield = OwnFigure("That yield, compounded once a year.")
+    quoted_yield = OwnFigure("The yield to maturity at the bond's own quoted `price`.")
+    duration = OwnFigure("Macaulay's, in years.")
+    modified_duration = OwnFigure("−(dP/dy) / P.")
+    convexity = OwnFigure("(d²P/dy²) / P.")
+    option_value = OwnFigure("A bond's price less that of the same bond with no calls or puts.")
+    par_rate = OwnFigure("The fixed rate at which the swap of these periods is worth nothing.")
+    vega = OwnFigure("dV/dσ, per 1.00 of the model's volatility.")
+    model_volatility = OwnFigure("The model's volatility, as given or as fitted.")
+    black_volatility = OwnFigure(
+        "The volatility, on act/365, that gives the price in Black's formula; or NaN."
+    )
+    normal_volatility = OwnFigure("The same, in Bachelier's.")
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -131,8 +116,9 @@ class RateSolution(BaseSolution):
         from pde.plots import rates
 
         kind, grid = checks.choice("kind", kind, ("summary", "value", "boundary")), self.grid
-        title = f"{self._title}\nPrice {self.price:.7g} ± {self.error:.1g}"
-        return rates.solution(title, grid.time, grid.spot, grid.value, self._result.tables(), path, kind)
+        return rates.solution(
+            self._priced_title, grid.time, grid.spot, grid.value, self._result.tables(), path, kind
+        )
 
     def __repr__(self) -> str:
         return f"RateSolution(price={self.price:.8g}, error={self.error:.2g})"

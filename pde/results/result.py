@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
+from pde.base.arrays import Array
 from pde.files.stored import Tables
 from pde.results.value_grid import ValueGrid
 
@@ -34,6 +35,10 @@ class Result(ABC):
 
     def tables(self) -> Tables:
         """What else it has to show, such as the fit of a surface."""
+        return {}
+
+    def by_state(self) -> Mapping[str, Array]:
+        """For a contract with a state of its own: some axes by name, and the `value` over them."""
         return {}
 
     def warn_if_short(self) -> None:

@@ -15,7 +15,7 @@ from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files import disk
 from pde.files.results import Table, as_html, shown
-from pde.files.stored import StoredSolution
+from pde.files.stored import StoredSolution, Tables
 from pde.market.market import Market
 from pde.results.greeks import GREEKS, SECOND_GREEKS, WITH_ERRORS
 from pde.results.result import Result
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-PLOT_KINDS = ("summary", "value", "surface", "greeks", "boundary", "profit", "volatility", "plane")
+_OF_OPTIONS = ("summary", "value", "surface", "greeks", "boundary", "profit", "volatility", "plane")
+PLOT_KINDS = (*_OF_OPTIONS, "states", "dates")
 
 
 class Source(Protocol):
@@ -74,6 +75,18 @@ class BaseSolution(ABC):
     @property
     def _title(self) -> str:
         return title_of(self._source.keys())
+
+    @property
+    def _priced_title(self) -> str:
+        return f"{self._title}\nPrice {self._figure('price'):.7g} ± {self.error:.1g}"
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        """Of the figures that its `OwnFigure` attributes may give."""
+        return ("price", "error")
+
+    def _stored_tables(self) -> Tables:
+        return self._result.tables()
 
     @property
     def error(self) -> float:
@@ -139,7 +152,7 @@ class BaseSolution(ABC):
         grid = self.grid
         figures = self.to_dict() | {"grid_error": grid.error}
         StoredSolution(
-            self.content, figures, self._source.keys(), grid.arrays(), self._result.tables()
+            self.content, figures, self._source.keys(), grid.arrays(), self._stored_tables()
         ).write(path, overwrite, self.axis)
 
     def _read_grid(self, place: ArrayLike, time: ArrayLike, order: int) -> Array | float:
@@ -150,17 +163,27 @@ class BaseSolution(ABC):
         return values if values.ndim else float(values)
 
 
-class Solution(BaseSolution):
-    """An option's price with its error, its Greeks and its grid.
+class OwnFigure:
+    """A number that only some contracts have."""
 
-    Example:
-        >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
-        >>> solution = pde.solve(option, pde.Market(spot=36, rate=0.06, volatility=0.2))
-        >>> round(solution.price, 3), round(solution.delta, 3)
-        (4.487, -0.697)
-    """
+    def __init__(self, about: str) -> None:
+        self.__doc__ = about
 
-    content, swept = "solution", ("price", "error", *WITH_ERRORS)
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, solution: "BaseSolution | None", owner: type) -> float:
+        if solution is None:
+            return self  # type: ignore[return-value]
+        if self.name not in solution._names:
+            raise AttributeError(f"this contract has no {self.name}; it has {', '.join(solution._names)}")
+        return solution._figure(self.name)
+
+
+class StockSolution(BaseSolution):
+    """A price on the stock, with its Greeks."""
+
+    swept = ("price", "error", *WITH_ERRORS)
     units = {
         "delta": "per 1 of spot",
         "gamma": "of delta, per 1 of spot",
@@ -190,11 +213,6 @@ class Solution(BaseSolution):
     @property
     def market(self) -> Market:
         return self._source.market
-
-    @property
-    def option(self) -> Option:
-        assert isinstance(option := self._source.subject, Option)
-        return option
 
     @property
     def price(self) -> float:
@@ -237,11 +255,6 @@ class Solution(BaseSolution):
         return self._figure("volga")
 
     @property
-    def dual_delta(self) -> float:
-        """dV/dK, with all strikes moved together."""
-        return self._figure("dual_delta")
-
-    @property
     def elasticity(self) -> float:
         """delta × spot / price; NaN for a price of zero."""
         return self._figure("elasticity")
@@ -274,26 +287,9 @@ class Solution(BaseSolution):
         return {name: self._figure(f"{name}_error") for name in ("price", *WITH_ERRORS, *self._second_greeks)}
 
     @property
-    def intrinsic_value(self) -> float:
-        """What the contract would pay if it ended now."""
-        return self._figure("intrinsic_value")
-
-    @property
-    def time_value(self) -> float:
-        """The price less the intrinsic value."""
-        return self.price - self.intrinsic_value
-
-    @property
     def exercise_boundary(self) -> Array | None:
         """The spot at which to exercise at each of `grid.time`; None for European exercise."""
         return self.grid.exercise_boundary
-
-    @property
-    def break_even(self) -> list[float]:
-        """The spots at expiry at which the payoff crosses today's price."""
-        if (payoff := self._payoff()) is None or self.option.barrier:
-            raise InputError("break_even", "it needs a payoff of the final spot alone")
-        return crossings(payoff, self.price, self._source.spot / 1000, self._source.spot * 1000)
 
     @property
     def fit(self) -> Table | None:
@@ -324,6 +320,76 @@ class Solution(BaseSolution):
         )
         return self._read_grid(self._source.spot if spot is None else spot, years_of(time, self), order)
 
+    def _draw(
+        self,
+        path: disk.PathLike | None,
+        kind: str,
+        payoff: Payoff | None = None,
+        levels: tuple[float, ...] = (),
+        break_even: list[float] | None = None,
+    ) -> "Figure":
+        from pde.plots import plane, volatility
+        from pde.plots import solution as pictures
+
+        if kind == "volatility":
+            return volatility.draw(self._result.tables(), self._title, path)
+        grid = self.grid
+        if kind == "plane":
+            if not (both := grid.plane):
+                raise InputError("kind", "a plane needs a model with two factors; choose another picture")
+            places = both.time, both.second, both.spot
+            today = self._source.spot, self.market.dynamics(grid.time[-1]).second_factor
+            return plane.draw(self._title, both.name, places, both.value, both.exercised, today, path)
+        priced = pictures.Priced(
+            self._priced_title,
+            *(self._source.spot, self.price, self.delta, self.gamma),
+            *(grid.time, grid.spot, grid.value, grid.exercise_boundary),
+            payoff,
+            levels,
+            break_even,
+        )
+        return pictures.draw(priced, path, kind)
+
+
+class Solution(StockSolution):
+    """An option's price with its error, its Greeks and its grid.
+
+    Example:
+        >>> option = pde.Option(pde.Put(strike=40), expiry=1.0, exercise="american")
+        >>> solution = pde.solve(option, pde.Market(spot=36, rate=0.06, volatility=0.2))
+        >>> round(solution.price, 3), round(solution.delta, 3)
+        (4.487, -0.697)
+    """
+
+    content = "solution"
+
+    @property
+    def option(self) -> Option:
+        assert isinstance(option := self._source.subject, Option)
+        return option
+
+    @property
+    def dual_delta(self) -> float:
+        """dV/dK, with all strikes moved together."""
+        return self._figure("dual_delta")
+
+    @property
+    def intrinsic_value(self) -> float:
+        """What the contract would pay if it ended now."""
+        return self._figure("intrinsic_value")
+
+    @property
+    def time_value(self) -> float:
+        """The price less the intrinsic value."""
+        return self.price - self.intrinsic_value
+
+    @property
+    def break_even(self) -> list[float]:
+        """The spots at expiry at which the payoff crosses today's price."""
+        if (payoff := self._payoff()) is None or self.option.barrier:
+            raise InputError("break_even", "it needs a payoff of the final spot alone")
+        return crossings(payoff, self.price, self._source.spot / 1000, self._source.spot * 1000)
+
     def to_dict(self) -> dict[str, float]:
         """The price, every Greek, and their errors."""
         names = (*GREEKS, *self._second_greeks, "intrinsic_value")
@@ -342,28 +408,13 @@ class Solution(BaseSolution):
             kind: "summary", "value", "surface", "greeks", "boundary", "profit", or under a local
                 volatility or an implied surface, "volatility"; or with two factors, "plane".
         """
-        from pde.plots import plane, volatility
-        from pde.plots import solution as pictures
-
-        if (kind := checks.choice("kind", kind, PLOT_KINDS)) == "volatility":
-            return volatility.draw(self._result.tables(), self._title, path)
-        payoff, grid = self._payoff(), self.grid
-        if kind == "plane":
-            if not (both := grid.plane):
-                raise InputError("kind", "a plane needs a model with two factors; choose another picture")
-            places = both.time, both.second, both.spot
-            today = self._source.spot, self.market.dynamics(grid.time[-1]).second_factor
-            return plane.draw(self._title, both.name, places, both.value, both.exercised, today, path)
-        barrier = self.option.barrier if payoff else None
-        priced = pictures.Priced(
-            f"{self._title}\nPrice {self.price:.7g} ± {self.error:.1g}",
-            *(self._source.spot, self.price, self.delta, self.gamma),
-            *(grid.time, grid.spot, grid.value, grid.exercise_boundary),
-            payoff,
-            barrier.corridor if barrier else (),
-            self.break_even if payoff and not barrier else None,
+        kind = checks.choice("kind", kind, _OF_OPTIONS)
+        if kind in ("volatility", "plane") or not (payoff := self._payoff()):
+            return self._draw(path, kind)
+        barrier = self.option.barrier
+        return self._draw(
+            path, kind, payoff, barrier.corridor if barrier else (), None if barrier else self.break_even
         )
-        return pictures.draw(priced, path, kind)
 
     def _payoff(self) -> Payoff | None:
         try:

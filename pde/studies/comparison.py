@@ -30,7 +30,9 @@ from pde.studies.parity_checks import beside_closed_forms, bounds_and_parity
 from pde.studies.sources import as_run
 from pde.terms.instruments import HullWhite, Instrument, quoted_volatilities
 from pde.terms.option import Option
-from pde.trades.trade import trade_of
+from pde.terms.sheet import OnTheStock
+from pde.trades.sheet import sheet_trade
+from pde.trades.trade import Trade, trade_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,7 +121,7 @@ def compare(
     """Set the solver's price beside closed forms, trees and Monte Carlo.
 
     Args:
-        option: An option or an instrument on rates; or a run file or mapping.
+        option: An option or a contract; or a run file or mapping.
         market: Its market, unless it is a run.
         steps: The trees' counts of steps. The default is 100 and 1,000.
         trees: Some of `pde.reference.TREES`.
@@ -142,6 +144,9 @@ def compare(
     seed = checks.count("seed", seed, 0, 2**53)
     if isinstance(subject, Option) and market:
         jobs = _of_an_option(subject, market, counts, trees, paths, seed)
+    elif isinstance(subject, OnTheStock) and market:
+        with run.located():
+            jobs = _of_a_sheet(subject, market, paths, seed)
     elif isinstance(subject, Instrument):
         with run.located():
             jobs = _of_rates(subject, market, counts)
@@ -192,7 +197,19 @@ def _of_an_option(
             taken = trees.steps_taken(method, count)
             jobs.append(_Job(method, functools.partial(reference.tree, option, market, taken, method), taken))
     simulate = functools.partial(reference.monte_carlo, option, paths=paths, seed=seed)
-    return [*jobs, _Job("monte-carlo", lambda: simulate(_simulated(option, market)))]
+    return [*jobs, _Job("monte-carlo", lambda: simulate(_simulated(trade_of(option, market), market)))]
+
+
+def _of_a_sheet(terms: OnTheStock, market: Market, paths: int, seed: int) -> list[_Job]:
+    with silenced():  # the solve gives the same warnings
+        sheet, trade = sheet_trade(terms, market)
+
+    def simulate() -> reference.Estimate:
+        with silenced():
+            return reference.monte_carlo(terms, _simulated(trade, market), paths, seed)
+
+    has_choices = any(rule.choice for rule in sheet.rules)
+    return [_Job("monte-carlo-regression" if has_choices else "monte-carlo", simulate)]
 
 
 def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]) -> list[_Job]:
@@ -219,11 +236,10 @@ def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]
     return jobs + [on_a_tree(checks.count("steps", count, 1, short_rate.MOST_STEPS)) for count in counts]
 
 
-def _simulated(option: Option, market: Market) -> Market:
+def _simulated(trade: Trade, market: Market) -> Market:
     """A surface's paths follow the local volatility that was fitted to it."""
     if type(market.volatility) is not Surface:
         return market
-    trade = trade_of(option, market)
     with silenced():
         fitted = SurfaceModel(trade.dynamics, trade.horizon).function
     return dataclasses.replace(market, volatility=LocalVolatility(fitted, fitted.dates))

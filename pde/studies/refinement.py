@@ -19,12 +19,13 @@ from pde.files.results import Drawn, Record, Table
 from pde.market.market import Market
 from pde.pricing.runs import Run
 from pde.pricing.solve import problem_for, solve_with
-from pde.results.greeks import GREEKS
+from pde.results.greeks import GREEKS, OF_OPTIONS_ALONE
 from pde.results.titles import title_of
 from pde.studies.sources import as_run, dotted
 from pde.terms.equation import Equation
 from pde.terms.option import Option
 from pde.terms.settings import Settings, check_size
+from pde.terms.sheet import OnTheStock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,7 +145,8 @@ def refine(option: object, market: object = None, **keywords: object) -> Refinem
     study = run.section("refine", Study)
     option, market = run.subject()
     if not isinstance(option, Option):
-        checks.choice("refine.quantity", study.quantity, ("price",))
+        greeks = [name for name in GREEKS if name not in OF_OPTIONS_ALONE and isinstance(option, OnTheStock)]
+        checks.choice("refine.quantity", study.quantity, ("price", *greeks))
     quantity = "middle" if isinstance(option, Equation) else study.quantity
     ladders = {}
     variants = _variants(run, study)

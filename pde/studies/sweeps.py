@@ -266,7 +266,7 @@ def sweep(
     if target := disk.writable(output) if output else None:
         hdf5.check_replaceable(target, overwrite)
     shape = tuple(map(len, axes.values()))
-    names = kind_of_solution(run.subject_name).swept
+    names = kind_of_solution(run.subject_type).swept
     names += GREEKS[5:] if all_greeks and "delta" in names else ()
     sections = {name: part for name, part in run.sections.items() if name in _SECTIONS}
     described = documents.dump(parts.describe(sections | {"sweep": as_given}))
