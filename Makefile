@@ -26,6 +26,7 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.factors
+	$(BIN)/python -m benchmarks.sheet_speed
 	$(BIN)/python -m benchmarks.benchop
 	$(BIN)/python -m benchmarks.frontier
 

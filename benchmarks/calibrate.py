@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pde
-from benchmarks import books, models, peer  # noqa: F401  (`models` adds its families)
+from benchmarks import books, models, peer, sheets  # noqa: F401  (`models` and `sheets` add their families)
 from benchmarks.families import FAMILIES
 
 TOLERANCES = (4e-3, 1e-3, 1e-4)
@@ -22,6 +22,7 @@ SLOW_REFERENCES = (
     "shout",
     "heston_american",
     "american_exchange",
+    "sheet_by_simulation",
 )
 COVERAGE = 0.99
 
@@ -66,14 +67,15 @@ def tally_of(name, count, seed, harsh, log=None):
     rows = []
     for index in range(count):
         option, market, truth, doubt = FAMILIES[name](np.random.default_rng([seed, index]), harsh)
-        with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as warned:
+        with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as caught:
             start, solution = time.perf_counter(), pde.solve(option, market)
+        warned = [warning for warning in caught if warning.category is pde.AccuracyWarning]
         rows.append(
             (abs(solution.price - truth) - doubt, solution.error, solution._result.tolerance, bool(warned))
         )
         if log and (warned or rows[-1][0] > solution.error or time.perf_counter() - start > 2):
             took = f"{time.perf_counter() - start:.1f} s"
-            log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {took}; {option}; {market}"[:700])
+            log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {took}; {option}; {market}"[:2000])
     return Tally(*map(np.array, zip(*rows, strict=True)))
 
 
