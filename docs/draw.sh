@@ -17,6 +17,7 @@ pde run "$runs/surface.yaml" --plot surface.png --plot-kind volatility
 pde run "$runs/best_of.yaml" --plot best_of.png --plot-kind plane
 pde refine "$runs/splitting.yaml" --plot splitting.png
 pde run "$runs/swaption.yaml" --plot swaption.png
+pde run "$runs/autocallable.yaml" --plot autocallable.png
 pde margin "$runs/margin.yaml" --along "$runs/closes.csv" --plot margin.png
 pde risk "$runs/positions.csv" --plot risk.png
 pde book "$runs/quotes.csv" --implied --plot smile.png
