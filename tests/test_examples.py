@@ -26,8 +26,9 @@ def test_a_run_is_solved_saved_drawn_refined_and_run_again(name):
     )
     if not solution.space_steps:
         return
+    has_rows = solution.grid.plane or isinstance(solution, pde.SheetSolution)
     with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
-        finest = pde.refine(f"runs/{name}", levels=2 if solution.grid.plane else 4)[-1]
+        finest = pde.refine(f"runs/{name}", levels=2 if has_rows else 4)[-1]
     assert abs(finest["price"] - solution.price) <= solution.error + abs(finest["change"])
 
 

@@ -31,6 +31,8 @@ def solved(run):
         yield solution.price
     if isinstance(solution, pde.RateSolution):
         yield getattr(solution, "quoted_yield", 0), getattr(solution, "yield_to_maturity", 0)
+    if isinstance(solution, pde.SheetSolution):
+        yield getattr(solution, "quoted_yield", 0)
     yield len(solution.grid.time)
 
 
@@ -262,7 +264,33 @@ SETTINGS = {
     "nodes": setting(grid={"type": "nodes", "spots": list(range(40, 201, 10))}, **ENDS),
     "straight ends": setting(lower_boundary={"type": "asymptotic"}, upper_boundary={"type": "zero-gamma"}),
 }
+CLAUSES = [
+    {"during": [0.1, 0.9], "intensity": 0.2, "stock_falls": 0.3, "pay": "spot / 2", "end": True},
+    {"times": {"every": 0.25, "to": 0.75}, "when": "spot > level", "set": {"n": "n + 1"}},
+    {"times": [0.6], "choice": "holder", "pay": "30 + n", "end": True},
+    {"times": [1], "pay": "n * spot / 5"},
+    {"times": [1.5], "pay": 1},
+]
+NOTE = {"type": "autocallable", "times": [0.5, 1, 1.5], "coupon": 0.03, "coupon_level": 0.8, "barrier": 0.7}
+RIGHTS = {"calls": [{"from": 1, "to": 3, "price": 105}], "puts": [{"time": 2, "price": 108}]}
+
+
+def on_the_stock(terms, **market):
+    return Case({"market": MARKET | market, "contract": terms, "solver": GRID}, solved, "contract.*")
+
+
+SHEETS = {
+    "clauses": on_the_stock(
+        {"type": "term-sheet", "clauses": CLAUSES, "state": {"n": 1}, "constants": {"level": 95}}
+    ),
+    "autocallable": on_the_stock(NOTE | {"memory": True, "watched": "dates", "initial": 102}),
+    "worst of": on_the_stock(NOTE | {"worst_of": True, "second_initial": 90}, second=SECOND),
+    "convertible": on_the_stock(
+        BOND | RIGHTS | {"type": "convertible", "conversion_ratio": 0.9, "default_intensity": 0.03}
+    ),
+}
 CASES = {
+    **{f"sheet: {name}": case for name, case in SHEETS.items()},
     **{f"option: {name}": case for name, case in (ON_STOCKS | SETTINGS).items()},
     **{f"rates: {name}": case for name, case in ON_RATES.items()},
     "equation: plain": Case({"equation": ROD | ENDS, "solver": GRID}),
@@ -317,7 +345,7 @@ VALUES = {
     "rebate": [2],
     "times": [[0.3, 0.6]],
     "kind": ["call", "put"],
-    "strike": [98],
+    "strike": [98, 0.9],
     "cash": [2],
     "fixings": [[0.5, 1]],
     "starts_at": [0.2],
@@ -327,7 +355,7 @@ VALUES = {
     # Instruments on rates
     "side": ["receiver"],
     "start": [0.25],
-    "end": [5],
+    "end": [5, True, False],
     "frequency": [2],
     "notional": [50],
     "face": [50],
@@ -339,6 +367,27 @@ VALUES = {
     "black_volatility": [0.3],
     "normal_volatility": [0.012],
     "quotes": [[{"type": "cap", "normal_volatility": 0.012, **PERIODS}]],
+    # Term sheets
+    "during": [[0.2, 0.7]],
+    "from": [0.5],
+    "to": [3.5],
+    "intensity": [0.1],
+    "stock_falls": [0.5],
+    "when": ["spot > 90"],
+    "choice": ["issuer"],
+    "pay": ["spot / 3"],
+    "set": [{"n": 5}],
+    "n": ["n + 2"],
+    "call_level": [1.1],
+    "first_call": [2],
+    "memory": [True, False],
+    "watched": ["continuous"],
+    "worst_of": [True, False],
+    "second_initial": [90],
+    "missed_coupons": [1],
+    "knocked_in": [True],
+    "recovery": [0.4],
+    "trigger": [1.3],
     # Equations
     "initial": [1],
     "drift": [0.2],
@@ -424,6 +473,8 @@ IDLE = [
         "solver.upper_boundary",
         "the grid ends at the barrier or extreme",
     ),
+    Idle("sheet: clauses", "contract.notional", "it only sets the default tolerance"),
+    Idle("sheet: clauses", "contract.clauses.4.end", "nothing comes after the last clause"),
     Idle("position: price", "position.*", "a price is for one unit; `hedge` and `margin` read the position"),
     Idle("position: *", "position.margin", "it is for `margin`", but="position: margin"),
     Idle("position: margin", "position.hedge_with position.costs", "they are for `hedge`"),
@@ -452,6 +503,8 @@ def parts_of(given, path=()):
 
 
 def keys_of(case, path):
+    if path[-1] in ("state", "constants", "set"):  # their keys are the user's own
+        return []
     answer = hedged_today if path[0] == "position" else case.answer  # a plain run does not read a position
     with pytest.raises(pde.InputError, match="unknown key") as refusal:
         next(answer(changed(case.run, (*path, "?"), 1)))

@@ -32,7 +32,8 @@ def keyed(mapping: object, known: Iterable[str]) -> Keys:
     found = {}
     for key, value in mapping.items():
         if (name := names.get(checks.plain(key))) is None:
-            raise InputError(str(key), f"unknown key; {checks.suggestion(key, names.values())}")
+            spelt = [name.rstrip("_") for name in names.values()]  # Python's own `from` is `from_`
+            raise InputError(str(key), f"unknown key; {checks.suggestion(key, spelt)}")
         if name in found:
             raise InputError(str(key), f"{name} is given twice; remove one")
         found[name] = value

@@ -33,13 +33,13 @@ class _Fit(NamedTuple):
             yield first**a * second**b
 
     @classmethod
-    def of(cls, columns: list[Array], values: Array) -> "_Fit":
+    def of(cls, columns: list[Array], values: Array, controls: Array) -> "_Fit":
         shares = np.linspace(0, 1, min(len(values) // PATHS_PER_KNOT + 1, MOST_KNOTS))
         knots = [np.unique(np.quantile(column, shares**2 * (3 - 2 * shares))) for column in columns]
         basis = [np.ones(len(values))]
         for own, column in zip(knots, columns, strict=True):
             basis += [np.interp(column, own, hat) for hat in np.eye(len(own))]
-        design = np.array([*basis, *cls._products(knots, columns)])
+        design = np.array([*basis, *cls._products(knots, columns), *controls])
         normal = design @ design.T
         return cls(
             knots, np.linalg.solve(normal + _RIDGE * len(values) * np.eye(len(normal)), design @ values)
@@ -50,20 +50,23 @@ class _Fit(NamedTuple):
         for own, column in zip(self.knots, columns, strict=True):
             found += np.interp(column, own, self.weights[used : used + len(own)])
             used += len(own)
-        for weight, product in zip(self.weights[used:], self._products(self.knots, columns), strict=True):
+        for weight, product in zip(self.weights[used:], self._products(self.knots, columns), strict=False):
             found += weight * product
         return found
 
 
 class Regression:
-    def __init__(self, variables: Mapping[str, Array], values: Array) -> None:
+    def __init__(self, variables: Mapping[str, Array], values: Array, controls: Array) -> None:
+        """The rows of `controls` have a mean of zero wherever a path is now. They only soak up noise."""
         is_continuous = {
             name: len(np.unique(column)) > MOST_DISCRETE_VALUES for name, column in variables.items()
         }
         self._continuous = [name for name in variables if is_continuous[name]]
         self._discrete = [name for name in variables if not is_continuous[name]]
         self._fits = {
-            key: _Fit.of([variables[name][paths] for name in self._continuous], values[paths])
+            key: _Fit.of(
+                [variables[name][paths] for name in self._continuous], values[paths], controls[:, paths]
+            )
             for key, paths in self._groups(variables, len(values))
         }
 

@@ -26,6 +26,7 @@ from pde.trades.trade import Trade
 
 TRAINING_PAIRS, MOST_TRAINING_VALUES = 25_000, 5_000_000
 """The pairs of paths that a policy is fitted on; but with many choices, only so many paths times choices."""
+HEDGE_QUANTILES = (0.02, 0.25, 0.5, 0.75, 0.98)
 HALVINGS = 12
 """Find the level at which a rule began to apply, within a step."""
 Named = dict[str, Array]
@@ -37,7 +38,7 @@ class Offer(NamedTuple):
     Attributes:
         passed, taken: The market and the state, if it is not taken and if it is.
         paid: If it is taken, in today's money.
-        so_far: What every path has been paid until then.
+        so_far: What every path has been paid until then. `spot` is every path's too.
     """
 
     rule: Rule
@@ -47,6 +48,7 @@ class Offer(NamedTuple):
     taken: Named
     paid: Array
     so_far: Array
+    spot: Array
 
     def is_taken(self, going_on: Regression) -> tuple[Array, Array]:
         """Whether it is, and the fitted worth of the way that is chosen."""
@@ -170,13 +172,24 @@ class Walk:
                 name: np.where(applies, values, self._state[name])[alive] for name, values in changed.items()
             }
             applies[alive] = self._choose(
-                Offer(rule, alive, applies[alive], passed, taken, paid[alive], self.worth)
+                Offer(rule, alive, applies[alive], passed, taken, paid[alive], self.worth, spot)
             )
         self.worth = self.worth + np.where(applies, paid, 0.0)
         self._state |= {
             name: np.where(applies, values, self._state[name]) for name, values in changed.items()
         }
         self._alive = self._alive & ~(applies & rule.ends)
+
+
+def _hedges(spot: Array, later: Array) -> Array:
+    """The gain on the stock until the next choice, less its mean, for each of a few ranges of the spot."""
+    growth = later / spot
+    knots = np.quantile(spot, HEDGE_QUANTILES)
+    return (
+        np.array([np.interp(spot, knots, hat) for hat in np.eye(len(knots))])
+        * spot
+        * (growth - growth.mean())
+    )
 
 
 def policy_for(sheet: Sheet, trade: Trade, random: np.random.Generator) -> list[Regression]:
@@ -200,13 +213,21 @@ def policy_for(sheet: Sheet, trade: Trade, random: np.random.Generator) -> list[
         return taken
 
     # Each path's total under the best choices that are known so far, from the last choice back.
-    total, policy = Walk(sheet, Paths(trade, random, pairs), at_random).worth, []
+    total, policy = Walk(sheet, paths := Paths(trade, random, pairs), at_random).worth, []
+    next_spot = paths.spot
     for offer, was_taken in reversed(offers):
         so_far = offer.so_far[offer.alive]
         after = {
             name: np.where(was_taken, offer.taken[name], passed) for name, passed in offer.passed.items()
         }
-        policy.append(Regression(after, total[offer.alive] - so_far - np.where(was_taken, offer.paid, 0.0)))
+        policy.append(
+            Regression(
+                after,
+                total[offer.alive] - so_far - np.where(was_taken, offer.paid, 0.0),
+                _hedges(offer.spot, next_spot)[:, offer.alive],
+            )
+        )
+        next_spot = offer.spot
         is_taken, fitted = offer.is_taken(policy[-1])
         # A path's own later payments are unbiased, but their noise would swamp the gap between two states.
         is_replaced = (is_taken | (not offer.rule.ends)) & ~np.isnan(fitted)

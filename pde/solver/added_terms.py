@@ -32,7 +32,7 @@ class OnRows(Protocol):
 
 @dataclass(frozen=True)
 class AddedTerms:
-    """It serves as a segment's `amend`.
+    """Called with some stages and their weights, it returns those with its terms added, and a source.
 
     Attributes:
         start: The segment's first stage.
@@ -79,7 +79,7 @@ class AddedTerms:
         return bands, source
 
     def _rate_and_flow(self, hazard: Hazard, stages: Array) -> tuple[Array, Array]:
-        """λ and λ·P. On a jump, which has a node, each is the mean of its two sides."""
+        """λ and λ·P. On a node at which they are discontinuous, each is the mean of its two sides."""
 
         def term(points: Points, is_flow: bool) -> Array:
             sides = (

@@ -63,8 +63,8 @@ def by_date(story: Story, price: float, price_with: Callable[[Marks], float]) ->
     chances = np.diff(np.maximum.accumulate(np.clip([*ended, 1.0], 0, 1)))
     values = np.diff([*paid, base])
     # What coarser grids leave between their own price and the true one is shared out.
-    if size := np.abs(values).sum():
-        values += (price - base) * np.abs(values) / size
+    if gross := np.abs(values).sum():
+        values += (price - base) * np.abs(values) / gross
     return {"time": np.array(story.times)[indexes], "chance_of_ending": chances, "present_value": values}
 
 

@@ -146,13 +146,14 @@ class Convertible(OnTheStock):
             )
         accrued, accrual = flows.accrual_through(start, stop)
         for (party, _), (right, first, last) in rights.items():
-            if first > stop - SAME_TIME or last < start - SAME_TIME:
+            # A right on a payment's date comes after it, in the next period; but none follows the maturity.
+            if (first > stop - SAME_TIME and stop < flows.maturity) or last < start - SAME_TIME:
                 continue
             dirty = f"{right.price / 100 * outstanding + accrued!r} + {accrual!r} * (time - {start!r})"
             level = right.trigger and right.trigger * self.face / self.conversion_ratio
             clauses.append(
                 Clause(
-                    during=(max(first, start), max(min(last, stop), start)),
+                    during=(min(max(first, start), stop), max(min(last, stop), start)),
                     when=f"spot >= {level!r}" if level else None,
                     choice=party,
                     pay=f"max({dirty}, {shares})" if party == "issuer" else dirty,

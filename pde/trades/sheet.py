@@ -1,13 +1,10 @@
 """A term sheet in a market: its times as years, its formulas parsed, and its moments in order."""
 
 import bisect
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from payoffs.base import Claim, Compatibility
 from pde.base import checks
@@ -15,14 +12,10 @@ from pde.base.errors import InputError, inside, warn
 from pde.market.market import Market, calendar_of
 from pde.terms import expressions
 from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar
-from pde.terms.expressions import Term, evaluate, names_in
+from pde.terms.expressions import Term, names_in
 from pde.terms.option import Option
 from pde.terms.sheet import MOST_DATES, Clause, OnTheStock, TermSheet, years_of
 from pde.trades.trade import Trade, trade_of
-
-TIME_SAMPLES, HALVINGS = 2001, 60
-"""A formula of time alone is sampled so many times in its window, and each switch found by bisection."""
-_SWITCHING = (*expressions.COMPARISONS, "min", "max", "abs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,17 +95,11 @@ class Sheet(Claim):
     def scale_for(self, spot: float) -> float:
         return self.notional or spot
 
-    def moments(self, paydays: Iterable[float]) -> list[SheetMoment]:
-        """Today, and each time at which a rule is dated or a window's rules change or meet a dividend."""
-        windowed = [(rule, rule.window) for rule in self.rules if rule.window]
-        listed = {0.0, self.horizon, *(time for rule in self.rules for time in rule.times)}
-        for rule, (start, stop) in windowed:
-            listed |= {
-                start,
-                stop,
-                *_switches_in_time(rule),
-                *(day for day in paydays if start <= day <= stop + SAME_TIME),
-            }
+    def moments(self, paydays: Sequence[float], more: Iterable[float] = ()) -> list[SheetMoment]:
+        """Today, and each time at which a rule is dated or a window begins, ends or meets a dividend."""
+        listed = {0.0, self.horizon, *more, *(time for rule in self.rules for time in rule.times)}
+        for start, stop in (rule.window for rule in self.rules if rule.window):
+            listed |= {start, stop, *(day for day in paydays if start <= day <= stop + SAME_TIME)}
         times = [0.0]
         for time in sorted(listed):
             if time > times[-1] + SAME_TIME:
@@ -191,27 +178,6 @@ def _names_that_matter(rules: Sequence[Rule]) -> frozenset[str]:
         if found == matter:
             return matter
         matter = found
-
-
-def _switches_in_time(rule: Rule) -> list[float]:
-    """Where a part of its formulas that reads nothing but the time jumps or bends."""
-    found: list[float] = []
-    for part in itertools.chain.from_iterable(term.walk() for term in rule.terms if "time" in names_in(term)):
-        if rule.window and part.operation in _SWITCHING and names_in(part) == {"time"}:
-            is_above = Term(
-                ">=", (part.parts[0], expressions.ZERO if part.operation == "abs" else part.parts[1])
-            )
-            times = np.linspace(*rule.window, TIME_SAMPLES)
-            with np.errstate(all="ignore"):
-                sides = evaluate(is_above, {"time": times}) > 0
-                flips = np.flatnonzero(sides[1:] != sides[:-1])
-                left, right = times[flips], times[flips + 1]
-                for _ in range(HALVINGS):
-                    middle = (left + right) / 2
-                    is_before = (evaluate(is_above, {"time": middle}) > 0) == sides[flips]
-                    left, right = np.where(is_before, middle, left), np.where(is_before, right, middle)
-            found += right.tolist()
-    return found
 
 
 def sheet_trade(terms: OnTheStock, market: object) -> tuple[Sheet, Trade]:

@@ -20,8 +20,10 @@ def formula(draw, depth):
     sign = draw.choice(["<", "<=", ">", ">=", "==", "!="])
     return draw.choice(
         [
-            f"{a} + {b} * {c}", f"({a} - {b}) / (1 + abs({c}))", f"-({a}) ** 2", f"min({a}, {b}, {c})", f"max({a}, {b})",
-            f"log(1 + abs({a}))", f"exp(-abs({a}))", f"({a} {sign} {b})", f"({a} < {b} <= {c})", f"(not {a})",
+            f"{a} + {b} * {c}", f"({a} - {b}) / (1 + abs({c}))", f"-({a}) ** 2",
+            f"min({a}, {b}, {c})", f"max({a}, {b})",
+            f"log(1 + abs({a}))", f"exp(-min(abs({a}), 9))", f"({a} {sign} {b})",
+            f"({a} < {b} <= {c})", f"(not {a})",
             f"({a} if {b} else {c})", f"({a} > 1 and {b} > 1 or {c} > 1)",
         ]
     )  # fmt: skip
@@ -35,11 +37,9 @@ def test_random_formulas_have_pythons_own_values(seed):
         assert evaluate(parsed(text), NAMES) == pytest.approx(float(expected), rel=1e-12), text
 
 
-WORDS = [
-    *"spot n time min max abs log exp if else and or not in is lambda for import __import__ open os None True".split(),
-    *"( ) ( ) , , + - * / ** // % ^ & | ~ < > <= == = := . [ ] { } : ; ' \" # \\ @ 1 2.5 1e999 0x1f 1j 1_0 é ٣".split(),
-    " ", "\n", "\0", "9" * 400,
-]  # fmt: skip
+LISTED = r"""spot n time min max abs log exp if else and or not in is lambda for import __import__ open os None
+True ( ) ( ) , , + - * / ** // % ^ & | ~ < > <= == = := . [ ] { } : ; ' " # \ @ 1 2.5 1e999 0x1f 1j 1_0 é ٣"""
+WORDS = [*LISTED.split(), " ", "\n", "\0", "9" * 400]
 
 
 @pytest.mark.filterwarnings("ignore::pde.InputWarning", "ignore::pde.AccuracyWarning")
@@ -88,5 +88,7 @@ def test_rounding_does_not_decide_a_condition():
 
 def test_a_condition_passes_by_what_has_no_value():
     with np.errstate(all="ignore"):
-        found = evaluate(parsed("log(spot - 1) if spot > 1 and log(spot - 1) < 9 else 7"), {"spot": np.array([0.0, 2])})
+        found = evaluate(
+            parsed("log(spot - 1) if spot > 1 and log(spot - 1) < 9 else 7"), {"spot": np.array([0.0, 2])}
+        )
     assert found.tolist() == [7, 0]

@@ -43,7 +43,7 @@ EDGE_SEARCH_POINTS = 9
 
 
 class SheetContract(Contract):
-    """Each regime is one of its states, with one event at each moment.
+    """Each regime is one of the rollback's states, and has one event at each moment.
 
     Attributes:
         by_interval: The lanes.
@@ -62,19 +62,20 @@ class SheetContract(Contract):
         assert story.reachable.first is not None
         first = story.regimes.index(story.reachable.first[: len(story.kinds.regime)])
         events = [
-            OnDate(story.times[index], _Moment(self, index, state), state)
+            OnDate(story.times[index], _Moment(self, index, regime), regime)
             for index in range(1, len(story.moments))
-            for state in story.resting[index - 1] or [first]
+            for regime in story.resting[index - 1] or [first]
         ]
         if any(rule.times for rule in story.moments[0].rules):
+            story.check_today()
             events.append(OnDate(0.0, _Moment(self, 0, first), first))
         floors, walls, hazards = [], [], []
-        for state, regime in enumerate(story.regimes):
-            stretches = story.stretches(regime)
-            floors += self._floor(state, [own for own in stretches if own.bounding])
+        for regime, values in enumerate(story.regimes):
+            stretches = story.stretches(values)
+            floors += self._floor(regime, [own for own in stretches if own.bounding])
             for own in stretches:
-                walls += [self._wall(state, own, *wall) for wall in own.walls]
-                hazards += [self._hazard(state, own, rule) for rule in story.hazards(own, regime)]
+                walls += [self._wall(regime, own, *wall) for wall in own.walls]
+                hazards += [self._hazard(regime, own, rule) for rule in story.hazards(own, values)]
         super().__init__(events, floors, walls, first_state=first, hazards=hazards, lists_every_watch=True)
 
     def interval_at(self, time: float) -> int:
@@ -115,17 +116,17 @@ class SheetContract(Contract):
         interval = self.interval_at(float(np.min(points.time)))
         return self.state_at(regime, interval, points.lane), self.marks.at(self.story.times[interval + 1])
 
-    def _floor(self, state: int, stretches: Sequence[Stretch]) -> list[Floor]:
+    def _floor(self, regime: int, stretches: Sequence[Stretch]) -> list[Floor]:
         if not stretches:
             return []
         ceiling = (
-            _Limit(self, state, stretches, side=1) if any(own.has_ceiling for own in stretches) else None
+            _Limit(self, regime, stretches, side=1) if any(own.has_ceiling for own in stretches) else None
         )
-        floor = _Limit(self, state, stretches, side=-1)
-        return [Floor(floor, stretches[0].start, state, precedes_dates=False, ceiling=ceiling)]
+        floor = _Limit(self, regime, stretches, side=-1)
+        return [Floor(floor, stretches[0].start, regime, precedes_dates=False, ceiling=ceiling)]
 
-    def _wall(self, state: int, stretch: Stretch, level: float, side: int, target: int) -> Wall:
-        wall = Wall(level, side, Window(stretch.start, stretch.stop), state=state)
+    def _wall(self, regime: int, stretch: Stretch, level: float, side: int, target: int) -> Wall:
+        wall = Wall(level, side, Window(stretch.start, stretch.stop), state=regime)
         if target != ENDED:
             return wall._replace(becomes=target)
         steps = until_steady(stretch.rules)
@@ -136,7 +137,7 @@ class SheetContract(Contract):
                 if side == LOWER
                 else np.maximum(points.spot, level * (1 + JUST_PAST))
             )
-            own, marks = self.in_a_window(state, points)
+            own, marks = self.in_a_window(regime, points)
             settlement = Settlement(points._replace(spot=past), Branches(past), marks=marks)
             return np.asarray(
                 settlement.worth(steps, Holding(own), lambda _: np.zeros(past.shape)) / points.discount
@@ -144,14 +145,16 @@ class SheetContract(Contract):
 
         return wall._replace(pays=pays) if self.marks.bonus or any(step.rule.pay for step in steps) else wall
 
-    def _hazard(self, state: int, stretch: Stretch, rule: Rule) -> Hazard:
+    def _hazard(self, regime: int, stretch: Stretch, rule: Rule) -> Hazard:
         def terms(points: Points) -> tuple[Array, Array]:
-            return hazard_terms(rule, points, *self.in_a_window(state, points), Branches(points.spot))
+            return hazard_terms(rule, points, *self.in_a_window(regime, points), Branches(points.spot))
 
         regimes = self.story.regimes
-        target = regimes.index(self.story.after_hazard(rule, regimes[state])) if rule.sets else state
+        target = regimes.index(self.story.after_hazard(rule, regimes[regime])) if rule.sets else regime
         window = Window(stretch.start, stretch.stop)
-        return Hazard(terms, window, state, rule.ends, None if target == state else target, rule.stock_falls)
+        return Hazard(
+            terms, window, regime, rule.ends, None if target == regime else target, rule.stock_falls
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,12 +210,13 @@ class _Limit(Ceiling):
 
     def _within(self, points: Points, side: float, branches: Branches) -> Array:
         """For points that all lie in one interval."""
+        shape = np.broadcast(points.spot, points.time if points.second is None else points.second).shape
         if (stretch := self._stretch_at(float(np.min(points.time)))) is None:
-            return np.full(np.shape(points.spot), side * UNBOUNDED)
+            return np.full(shape, side * UNBOUNDED)
         state, marks = self._contract.in_a_window(self._regime, points)
         steps = [Step(rule, JUST_AFTER) for rule in stretch.bounding]
         worth = limits(steps, Settlement(points, branches, marks=marks), state, side)
-        return np.asarray(worth / points.discount + np.zeros(np.shape(points.spot)))
+        return np.asarray(worth / points.discount + np.zeros(shape))
 
     def _by_interval(self, function: Callable[[Points], Array], points: Points) -> Array:
         times = np.ravel(points.time)

@@ -8,7 +8,7 @@ from pde.contracts.sheets.lanes import Codebook
 from pde.contracts.sheets.settling import Holding, Settlement
 from pde.contracts.sheets.story import Story
 from pde.engine.sampling import Branches, WatchedBranches, breaks_of
-from pde.terms.expressions import names_in
+from pde.terms.expressions import is_curved_in, names_in
 from pde.trades.requirements import Points
 from pde.trades.sheet import Rule
 
@@ -25,6 +25,8 @@ def warn_of_idle_rules(story: Story) -> None:
         rule for rule in story.reachable.applied if rule.intensity or (rule.window and "time" in rule.names)
     }
     for index, moment in enumerate(story.moments):
+        # Two levels of a curved condition can hide between the spots that are tried.
+        seen |= {rule for rule in story.reachable.applied.intersection(moment.rules) if _is_curved(rule)}
         if not (wanted := story.reachable.applied.intersection(moment.rules) - seen):
             continue
         if not index or any(
@@ -38,6 +40,10 @@ def warn_of_idle_rules(story: Story) -> None:
             warn(
                 f"{rule.field}: it can never apply; look at its `when`, and at the clauses that end before it"
             )
+
+
+def _is_curved(rule: Rule) -> bool:
+    return rule.when is not None and is_curved_in(rule.when, "spot")
 
 
 def _applied_at(story: Story, index: int, wanted: set[Rule]) -> set[Rule]:

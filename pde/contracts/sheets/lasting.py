@@ -28,6 +28,7 @@ from pde.contracts.sheets.settling import (
     no_value,
     until_steady,
 )
+from pde.contracts.sheets.switches import moving_levels
 from pde.engine.kernels.between import UNBOUNDED
 from pde.engine.sampling import Branches, WatchedBranches, breaks_of
 from pde.terms.expressions import evaluate
@@ -95,7 +96,7 @@ class Stretch(NamedTuple):
 
 
 class Survey:
-    """Of one sheet in one market. `nodes_keep_still` is whether a node can stay on a level at all."""
+    """Finds the walls and the corners of a sheet's windows."""
 
     def __init__(
         self, spot: float, lowest: float, highest: float, nodes_keep_still: bool, jumps: bool
@@ -168,25 +169,31 @@ class Survey:
         middles = np.sqrt(edges[:, 1:] * edges[:, :-1])
         outcomes = np.broadcast_to(outcome(regime, Branches(middles)), middles.shape)
         is_real = np.diff(edges) > SAME_LEVEL * middles
-        if not (outcomes == regime)[is_real].any():
+        moves = any(map(moving_levels, forced))
+        if not (moves or (outcomes == regime)[is_real].any()):
             return None
         pieces = [
             _joined(*(table[row, is_real[row]] for table in (edges[:, :-1], outcomes))) for row in range(rows)
         ]
         starts, leads_to = pieces[0]
-        is_still = self._nodes_keep_still and all(
-            np.array_equal(other, leads_to) and np.allclose(own, starts, rtol=SAME_LEVEL, atol=0)
-            for own, other in pieces
+        is_still = (
+            self._nodes_keep_still
+            and not moves
+            and all(
+                np.array_equal(other, leads_to) and np.allclose(own, starts, rtol=SAME_LEVEL, atol=0)
+                for own, other in pieces
+            )
         )
-        if (outcomes == regime)[is_real].all():
+        if not moves and (outcomes == regime)[is_real].all():
             return bare
         if not (is_still and np.count_nonzero(leads_to == regime) == 1):
-            if not np.isin(outcomes[is_real], (regime, ENDED)).all():
-                rule = next(rule for rule in forced if rule.sets)
+            setting = [rule for rule in forced if rule.sets]
+            if any(map(moving_levels, setting)) or not np.isin(outcomes[is_real], (regime, ENDED)).all():
                 where = "in a band, beyond a moving level, or with escrowed dividends"
                 combination = f"a state that is set at every moment {where}"
-                raise unsupported(f"{rule.field}.when", combination, "give `times`")
-            return bare._replace(bounding=[rule for rule in bare.rules if not rule.intensity])
+                raise unsupported(f"{setting[0].field}.when", combination, "give `times`")
+            bounding = [rule for rule in bare.rules if not rule.intensity]
+            return bare._replace(bounding=bounding, has_moving_edges=moves)
         free = int((leads_to == regime).argmax())
         walls = [(self._named(starts[free]), LOWER, int(leads_to[free - 1]))] if free else []
         if free + 1 < len(starts):
@@ -233,7 +240,10 @@ class Survey:
             combination = "a choice at every moment whose payment jumps or has a corner at a level that moves"
             raise unsupported(rule.field, combination, "give `times`, or a window for each level")
         anchors = {self._named(level) for level in places[(is_corner | is_edge) & is_still].tolist()}
-        return stretch._replace(anchors=sorted(anchors), has_moving_edges=bool((is_edge & ~is_still).any()))
+        return stretch._replace(
+            anchors=sorted(anchors),
+            has_moving_edges=stretch.has_moving_edges or bool((is_edge & ~is_still).any()),
+        )
 
     def _with_hazard(self, stretch: Stretch, rule: Rule, times: Array, state: State) -> Stretch:
         def both(branches: Branches) -> Array:

@@ -9,6 +9,7 @@ nodes: no price comes from them. Where the value jumps or bends at one level of 
 the axis is cut there, and the cubics keep to one side.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from pde.contracts.sheets.lanes import Axis
 from pde.contracts.sheets.reachable import Discrete, Kinds
 from pde.contracts.sheets.settling import Holding, Settlement, State, Step
 from pde.engine.sampling import Branches, WatchedBranches, breaks_of
+from pde.terms.expressions import COMPARISONS, names_in
 from pde.trades.requirements import Points, Reach
 from pde.trades.sheet import Sheet, SheetMoment
 from pde.trades.trade import Trade
@@ -35,6 +37,8 @@ WILDEST, USUAL_REACH = 2.5, 8.5
 further than so many deviations."""
 TODAYS_SPREAD = 0.02
 """In deviations. Today's spot varies too, so that a number that is set from it today has a delta."""
+STEERED, STEERED_ASIDE = 64, 1e-9
+"""So many paths go to within this share of a level at each moment."""
 SLIVER = 1e-11
 """Of an axis's largest value: how far the nodes on the two sides of a cut are from it."""
 MOST_CUTS, PROBED_SPOTS, PROBED_LEVELS = 64, 24, 129
@@ -109,16 +113,24 @@ class RoughPaths:
         self._markets = self._sampled(trade, reach, np.array([moment.time for moment in moments]))
         self.spreads: list[dict[str, Spread]] = []
         self.size = self.steepness = 0.0
-        usual = slice(count // 2)
+        usual, is_steered = slice(count // 2), 1.0 * (np.arange(count) >= count - STEERED)
         eagerness = np.clip(random.uniform(-0.5, 1.5, count), 0, 1)  # some paths take no choice, and some all
         state: State = {name: np.full(count, value) for name, value in sheet.state.items()}
         for index, points in enumerate(self._markets):
+            own = [step for step in steps[index] if not step.before_dividend]
+            if any(step.rule.sets.keys() & set(kinds.running) for step in own):
+                points = _beside_breaks(points, state, own)
             holding, settlement = Holding(state), Settlement(points, Branches(points.spot), is_checked=False)
             sizes = [np.zeros(count)]
-            for step in (step for step in steps[index] if not step.before_dividend):
-                taken, _ = settlement.after(step, holding)
+            for step in own:
+                taken, applies = settlement.after(step, holding)
                 sizes.append(np.nan_to_num(taken.paid - holding.paid + sizes[0], posinf=0.0, neginf=0.0))
-                if step.rule.choice:
+                if names_in(step.rule.when) & set(kinds.running) and step.rule.sets and not applies.any():
+                    # No path has such a running number, though a rare one may.
+                    taken, _ = settlement.after(
+                        Step(dataclasses.replace(step.rule, when=None, pay=None)), holding, is_steered
+                    )
+                elif step.rule.choice:
                     allowed = (random.random(count) < eagerness) * float(not step.rule.ends)
                     taken, _ = settlement.after(step, holding, allowed)
                 holding = taken
@@ -188,6 +200,36 @@ class RoughPaths:
         return points._replace(
             spot=points.spot[chosen], second=None if points.second is None else points.second[chosen]
         )
+
+
+def _beside_breaks(points: Points, state: State, steps: Sequence[Step]) -> Points:
+    """Steer the last few paths to just beside the moment's levels, so that even a narrow band is visited."""
+    if not any(
+        part.operation in COMPARISONS for step in steps for term in step.rule.terms for part in term.walk()
+    ):
+        return points
+    assets = {"spot": points.spot} | ({} if points.second is None else {"second": points.second})
+    for order, (name, every) in enumerate(assets.items()):
+        paths = np.arange(len(every) - STEERED + order, len(every), len(assets))
+        own = Holding({key: np.asarray(values)[paths, None] for key, values in state.items()})
+
+        def function(branches: Branches, name: str = name, paths: Array = paths, own: Holding = own) -> Array:
+            at = {key: values[paths, None] for key, values in assets.items()} | {name: branches.at}
+            settlement = Settlement(
+                Points(points.time, at["spot"], 1.0, at.get("second")), branches, is_checked=False
+            )
+            for step in steps:
+                own, _ = settlement.after(step, own)
+            return own.paid
+
+        function(seen := WatchedBranches(np.geomspace(every.min(), every.max(), PROBED_LEVELS)))
+        if (places := breaks_of(function, seen, len(paths))).size:
+            turn = np.arange(len(paths))
+            assets[name] = every.copy()
+            assets[name][paths] = places[turn, turn // 2 % places.shape[1]] * (
+                1 + STEERED_ASIDE * (-1) ** turn
+            )
+    return Points(points.time, assets["spot"], 1.0, assets.get("second"))
 
 
 def with_cuts(

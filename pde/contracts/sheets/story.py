@@ -3,6 +3,7 @@
 import graphlib
 import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from pde.contracts.sheets.lasting import ENDED, Stretch, Survey, hazard_terms
 from pde.contracts.sheets.reachable import Discrete, Kinds, Reachable, steps_of
 from pde.contracts.sheets.running import RoughPaths, Spread, with_cuts
 from pde.contracts.sheets.settling import UNMARKED, Holding, Settlement, State, is_forced
+from pde.contracts.sheets.switches import switching_times
 from pde.engine.sampling import Branches
 from pde.terms.expressions import names_in, value_of
 from pde.trades.requirements import Points, Reach
@@ -21,6 +23,7 @@ from pde.trades.sheet import Rule, Sheet
 from pde.trades.trade import Trade
 
 MOST_REGIMES, TRIED_LANES = 256, 5
+PASSED_DEVIATIONS = np.arange(-3.0, 4.0)
 Regime = tuple[float, ...]
 
 
@@ -37,13 +40,24 @@ class Story:
         self.trade = trade
         self.reach = reach
         self.kinds = Kinds.of(sheet)
-        self.moments = sheet.moments([payout.time for payout in trade.payouts])
+        self._check_windows()
+        self._follow(())
+        # Where a window's rules switch may depend on the state, so that is followed first.
+        timed = [rule for rule in sheet.rules if rule.window and "time" in rule.names]
+        held = set().union(*self.reachable.after) if timed else ()
+        states = [dict(zip(self.kinds.discrete, own, strict=True)) for own in held]
+        spots = (trade.spot * np.exp(reach.deviation * PASSED_DEVIATIONS)).tolist()
+        if switches := [time for rule in timed for time in switching_times(rule, states, spots)]:
+            self._follow(switches)
+
+    def _follow(self, switches: Sequence[float]) -> None:
+        trade = self.trade
+        self.moments = self.sheet.moments([payout.time for payout in trade.payouts], switches)
         self.times = [moment.time for moment in self.moments]
         self.steps = [steps_of(self.moments, index) for index in range(len(self.moments))]
         second = trade.dynamics.second
         today = {"spot": trade.spot} | ({"second": second.spot} if second else {})
-        self.reachable = Reachable(sheet, self.kinds, self.moments, self.steps, today)
-        self._check_windows()
+        self.reachable = Reachable(self.sheet, self.kinds, self.moments, self.steps, today)
 
     def _check_windows(self) -> None:
         for rule in (rule for rule in self.sheet.rules if rule.window):
@@ -51,6 +65,14 @@ class Story:
             if self.trade.dynamics.second and (watches or rule.stock_falls):
                 combination = "with two assets, a condition on them at every moment or a fall of the stock"
                 raise unsupported(rule.field, combination, "give `times`, such as {every: 1w, to: 1}")
+
+    def check_today(self) -> None:
+        """Refuse a formula that has no value at today's spot."""
+        second = self.trade.dynamics.second
+        points = Points(0.0, np.array(self.trade.spot), 1.0, np.array(second.spot) if second else None)
+        Settlement(points, Branches(points.spot)).worth(
+            self.steps[0], Holding(self.sheet.state), lambda _: np.zeros(())
+        )
 
     # The lanes
 
@@ -149,7 +171,7 @@ class Story:
 
     @cached_property
     def _surveyed(self) -> tuple[list[Regime], dict[Regime, list[Stretch]], list[set[Regime]]]:
-        """The regimes in any order, their stretches, and those that can rest in each interval."""
+        """The regimes in any order, their stretches, and those that are not left at once in each interval."""
         resting = [set(map(self._regime_of, held)) for held in self.reachable.after]
         regimes = sorted(set().union(*resting))
         if len(regimes) > MOST_REGIMES:
@@ -269,7 +291,7 @@ class Story:
 
     @cached_property
     def resting(self) -> list[list[int]]:
-        """By interval, as places in `regimes`."""
+        """By interval, the regimes that can be held and are not left at once, as places in `regimes`."""
         places = {regime: place for place, regime in enumerate(self.regimes)}
         return [sorted(map(places.__getitem__, own)) for own in self._surveyed[2]]
 
