@@ -474,7 +474,9 @@ IDLE = [
         "the grid ends at the barrier or extreme",
     ),
     Idle("sheet: clauses", "contract.notional", "it only sets the default tolerance"),
-    Idle("sheet: clauses", "contract.clauses.4.end", "nothing comes after the last clause"),
+    Idle(
+        "sheet: clauses", "contract.clauses.4.end contract.clauses.[34].set", "no later clause could see it"
+    ),
     Idle("position: price", "position.*", "a price is for one unit; `hedge` and `margin` read the position"),
     Idle("position: *", "position.margin", "it is for `margin`", but="position: margin"),
     Idle("position: margin", "position.hedge_with position.costs", "they are for `hedge`"),

@@ -31,6 +31,8 @@ _LEAST_SPOT = 1e-9
 """As a fraction of today's. A local volatility may be infinite at zero, so it is read no lower than this."""
 _MOST_VARIANCE = 100.0
 """In one step. With this much, the stock has as good as reached zero."""
+_MOST_GEARING = 100.0
+"""Of the whole stock over its risky part."""
 _LEAST_XI = 1e-4
 """Below this, dividing by Heston's xi magnifies rounding, and the variance is taken to be certain."""
 _LEAST_FREEDOM = 1e-12
@@ -70,7 +72,7 @@ class Paths:
     """A batch of paths, and then their mirror images. It is walked once.
 
     Attributes:
-        added_growth: A rate that the next step adds to each path's drift.
+        added_growth: A rate that the next step adds to the drift of each path's whole stock, escrow and all.
     """
 
     def __init__(self, trade: Trade, random: np.random.Generator, pairs: int) -> None:
@@ -91,7 +93,7 @@ class Paths:
             variance, move = diffuse(self, dynamics.model, start, end, np.concatenate((shocks, -shocks)))
             carry = _over(dynamics.rate, start, end) - _over(dynamics.dividend_yield, start, end)
             compensator = dynamics.jumps.drift * (end - start) if dynamics.jumps else 0.0
-            move = move + self.added_growth * (end - start)
+            move = move + self.added_growth * (end - start) * np.minimum(self.spot / risky, _MOST_GEARING)
             before = risky
             risky = after = np.maximum(before * np.exp(carry - variance / 2 - compensator + move), ABOVE_ZERO)
             if dynamics.jumps:

@@ -10,7 +10,7 @@ against whoever has the choice.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +20,15 @@ from pde.reference.paths import Paths, Step, even_times
 from pde.reference.regression import Regression
 from pde.reference.scope import discount_to, require
 from pde.terms.calendar import SAME_TIME
-from pde.terms.expressions import Term, Values, evaluate
+from pde.terms.expressions import COMPARISONS, Term, Values, evaluate, names_in
 from pde.trades.sheet import Rule, Sheet
 from pde.trades.trade import Trade
 
 TRAINING_PAIRS, MOST_TRAINING_VALUES = 25_000, 5_000_000
 """The pairs of paths that a policy is fitted on; but with many choices, only so many paths times choices."""
 HEDGE_QUANTILES = (0.02, 0.25, 0.5, 0.75, 0.98)
-HALVINGS = 12
-"""Find the level at which a rule began to apply, within a step."""
+HALVINGS = 20
+"""Find a level that a path passed within a step."""
 Named = dict[str, Array]
 
 
@@ -123,7 +123,8 @@ class Walk:
             reach = np.sqrt(move**2 + 2 * step.variance * random.standard_exponential(self._count))
             extreme = start + step.before * np.expm1((move + side * reach) / 2)
             for rule in forced:
-                self._apply(rule, middle, self._first_applying(rule, middle, start, extreme))
+                for spot in self._levels_passed(rule, middle, start, extreme):
+                    self._apply(rule, middle, spot)
         for rule in (rule for rule in lasting if rule.intensity):
             happens = random.standard_exponential(self._count) < self._rate(rule, middle) * (
                 step.end - step.start
@@ -148,12 +149,24 @@ class Walk:
                 rate - other - deviation**2 / 2 + deviation * shock
             )
 
-    def _first_applying(self, rule: Rule, time: float, start: Array, extreme: Array) -> Array:
-        for _ in range(HALVINGS if rule.pay and "spot" in rule.names else 0):
-            middle = (start + extreme) / 2
-            applies = self._value(rule.when, time, middle, 1.0) == 1
-            start, extreme = np.where(applies, start, middle), np.where(applies, middle, extreme)
-        return extreme
+    def _levels_passed(self, rule: Rule, time: float, start: Array, extreme: Array) -> Iterator[Array]:
+        """For each comparison in a rule's condition, the spots just past its level; or at the start."""
+        for part in rule.when.walk() if rule.when else ():
+            if part.operation in COMPARISONS and names_in(part) - self._state.keys() in (
+                {"spot"},
+                {"spot", "time"},
+            ):
+                before = self._value(part, time, start, 0.0)
+                paths = np.flatnonzero(self._alive & (self._value(part, time, extreme, 0.0) != before))
+                values: Values = {name: own[paths] for name, own in self._state.items()}
+                near, far = start[paths], extreme[paths]
+                for _ in range(HALVINGS if len(paths) else 0):
+                    middle = (near + far) / 2
+                    is_past = evaluate(part, {**values, "time": time, "spot": middle}) != before[paths]
+                    near, far = np.where(is_past, near, middle), np.where(is_past, middle, far)
+                spots = start.copy()
+                spots[paths] = far
+                yield spots
 
     def _in_order(self, rules: Sequence[Rule], time: float, spot: Array) -> None:
         for rule in rules:

@@ -75,7 +75,8 @@ class AddedTerms:
             if hazard.ends or hazard.becomes is not None:
                 bands[..., 1] -= rate
             if hazard.stock_falls:
-                bands += (hazard.stock_falls * rate)[..., None] * central_bands(y, 0.0, y)
+                escrow, movement = (line[stages, None] for line in mesh.spot_lines())
+                bands += central_bands(y, 0.0, hazard.stock_falls * rate * (y + escrow / movement))
         return bands, source
 
     def _rate_and_flow(self, hazard: Hazard, stages: Array) -> tuple[Array, Array]:

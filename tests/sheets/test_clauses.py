@@ -135,9 +135,60 @@ def test_a_window_that_the_state_opens():
     ]
     holds(solve(notice, {"since": 9}), np.exp(0.01) * formula(pde.CashOrNothing("call", 100, 20), 0.2))
     ended = {"during": [0, 1], "when": "since < time < since + 0.05", "end": True}
-    assert solve(
-        [ended, {"times": [1], "pay": "second"}], {"since": 0.3}, second=SECOND
-    ).price == pytest.approx(0)
+    with pytest.warns(pde.InputWarning, match="clauses.1: it can never apply"):
+        assert solve([ended, {"times": [1], "pay": "second"}], {"since": 0.3}, second=SECOND).price < 1e-12
+
+
+def test_a_stock_that_may_default_is_worth_its_spot_with_dividends_in_escrow():
+    clauses = [
+        {"during": [0, 2], "intensity": 0.05, "stock_falls": 1, "end": True},
+        {"times": [1.9], "pay": "spot"},
+    ]
+    solution = solve(clauses, dividend_yield=0, dividends=[(2, 10)], dividend_model="escrowed")
+    holds(solution, 100)
+    price, noise = pde.reference.monte_carlo(solution.contract, solution.market, paths=40_000)
+    assert abs(price - 100) < 3 * noise
+
+
+@pytest.mark.parametrize(("condition", "least"), [("k > 0.1", 3), ("k >= 0.1", 2), ("k > 0.1 - 1e-9", 2)])
+def test_a_condition_on_a_level_that_a_running_sum_is_often_at(condition, least):
+    capped = {"times": [0.25, 0.5, 0.75], "set": {"k": "k + min(max(1e7 * (spot - 100), 0), 0.05)"}}
+    counted = {"times": [0.25, 0.5, 0.75], "when": "spot > 100", "set": {"k": "k + 1"}}
+    by_sum = solve([capped, {"times": [1], "when": condition, "pay": 100}], {"k": 0})
+    agree(by_sum, solve([counted, {"times": [1], "when": f"k >= {least}", "pay": 100}], {"k": 0}))
+
+
+@pytest.mark.parametrize("pay", [{"when": "spot > 400", "pay": 1e6}, {"pay": "1e6 if spot > 400 else 0"}])
+def test_a_large_payment_far_away(pay):
+    holds(solve([{"times": [1], **pay}]), formula(pde.CashOrNothing("call", 400, 1e6)))
+
+
+def test_a_digital_on_a_cliquets_sum_against_convolution():
+    edges = np.arange(-2000, 2000) * 1e-5 + 5e-6
+    chances = np.diff([0, *norm.cdf(np.log1p(edges), -0.00125 / 3, 0.25 / 3**0.5), 1])
+    total = np.convolve(np.convolve(chances, chances), chances)
+    fixing = {
+        "times": {"every": 1 / 3, "to": 1},
+        "set": {"k": "k + min(max(spot / last - 1, -0.02), 0.02)", "last": "spot"},
+    }
+    solution = solve([fixing, {"times": [1.5], "when": "k > 0.02", "pay": 100}], {"k": 0, "last": 100}, 0.05)
+    assert abs(solution.price - 100 * np.exp(-0.075) * total[8001:].sum()) <= solution.error + 2e-3
+
+
+def test_a_stock_that_a_dividend_wipes_out():
+    with refused("reached zero is not supported; compare it with a small level, such as 0.01"):
+        solve([{"times": [1], "when": "spot <= 0", "pay": 100}], dividends=[(0.5, 80)])
+    wiped = solve([{"times": [1], "when": "spot <= 0.01", "pay": 100}], tolerance=0.2, dividends=[(0.5, 80)])
+    assert wiped.price == pytest.approx(
+        np.exp(-0.025) * formula(pde.CashOrNothing("put", 80.01, 100), 0.5), abs=wiped.error
+    )
+
+
+def test_simulation_sees_a_narrow_band():
+    band = solve([{"during": [0, 1], "when": "89.9 < spot < 90", "end": True}, {"times": [1], "pay": 100}])
+    holds(band, truth := formula(pde.Cash(100), barrier=pde.Barrier("down-and-out", 90)))
+    price, noise = pde.reference.monte_carlo(band.contract, MARKET, paths=10_000)
+    assert abs(price - truth) < 4 * noise
 
 
 def test_a_level_that_comes_near_only_briefly():

@@ -31,6 +31,7 @@ DAILY = {"every": 1 / 250, "to": 1}
             {"during": [0, 1], "stock_falls": 0.5, "end": True},
             "clauses.0.stock_falls: it needs an `intensity`",
         ),
+        ({"during": [0, 1], "when": "spot == 90", "end": True}, "clauses.0.when: == on the spot"),
         ({"times": [1], "pay": "second"}, "clauses.0: it reads `second`"),
         ({"times": [1], "pay": "log(spot - 100)"}, "clauses.0.pay: it is not finite"),
         ({"times": [0], "pay": "1 / n"}, "clauses.0.pay: it is not a finite number where n is 0"),

@@ -84,8 +84,8 @@ def test_each_picture(kind):
 
 
 def test_studies_take_a_sheet():
-    swept = pde.sweep(NOTE, NOTE_MARKET, over={"contract.constants.coupon": [1, 2, 3]})
-    assert swept["price"][1] == pytest.approx(99.067, abs=1e-3) and (np.diff(swept["price"]) > 2).all()
+    swept = pde.sweep(NOTE, NOTE_MARKET, over={"contract.constants.coupon": [1, 2, 3]}).to_pandas()
+    assert swept["price"].iloc[1] == pytest.approx(99.067, abs=1e-3) and (np.diff(swept["price"]) > 2).all()
     assert np.isfinite(swept["vega"]).all()
     assert pde.refine(NOTE, NOTE_MARKET, levels=3, quantity="delta").order == pytest.approx(2, abs=0.2)
     (row,) = pde.compare(NOTE, NOTE_MARKET, paths=20_000)
@@ -127,7 +127,7 @@ def test_any_number_of_a_run(key, truth):
 def test_a_price_that_no_value_gives():
     call = pde.Option(pde.Call(100), 1)
     with refused("no value was found that gives 150"):
-        pde.solve_for(call, MARKET, key="volatility", price=150)
+        pde.solve_for(call, MARKET, key="strike", price=150)
     with refused("did you mean|choose from"):
         pde.solve_for(call, MARKET, key="strke", price=10)
 

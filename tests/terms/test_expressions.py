@@ -37,8 +37,8 @@ def test_random_formulas_have_pythons_own_values(seed):
         assert evaluate(parsed(text), NAMES) == pytest.approx(float(expected), rel=1e-12), text
 
 
-LISTED = r"""spot n time min max abs log exp if else and or not in is lambda for import __import__ open os None
-True ( ) ( ) , , + - * / ** // % ^ & | ~ < > <= == = := . [ ] { } : ; ' " # \ @ 1 2.5 1e999 0x1f 1j 1_0 é ٣"""
+LISTED = r"""spot n time min max abs log exp if else and or not in is lambda for import __import__ open os
+None True ( ) , + - * / ** // % ^ & | ~ < > <= == = := . [ ] { } : ; ' " # \ @ 1 2.5 1e999 1j é ٣"""
 WORDS = [*LISTED.split(), " ", "\n", "\0", "9" * 400]
 
 

@@ -69,23 +69,17 @@ class Lanes:
     def state(self, lane: Array | int) -> dict[str, Array]:
         return {name: column.take(lane, mode="clip") for name, column in self.values.items()}
 
-    def note_cuts(self, state: State, branches: Branches) -> None:
-        """The value may jump where a running number passes from one piece of its axis to the next."""
-        for name, axis in self.axes.items():
-            at = np.asarray(state[name])
-            for edge in axis.edges if at.ndim and at.shape[-1] > 1 else ():
-                branches.holds(at - edge)
-
     def around(self, state: State, branches: Branches, dimensions: int) -> tuple[Array, Array | None]:
         """The lanes that give a state's value. With running numbers there are several, in a first axis, each
         with a weight. `dimensions` is the count of the other axes.
         """
-        self.note_cuts(state, branches)
         lanes, weights = self.counted.number(state), None
         for name, axis in self.axes.items():
             if len(axis.nodes) == 1:
                 continue
             at = np.asarray(state[name])
+            for edge in axis.edges if at.ndim and at.shape[-1] > 1 else ():
+                branches.holds(at - edge)  # the value may jump there
             places, own = axis.stencils(at.reshape((1,) * (dimensions - at.ndim) + at.shape))
             if weights is None:
                 lanes, weights = lanes * len(axis.nodes) + places, own

@@ -10,13 +10,14 @@ the axis is cut there, and the cubics keep to one side.
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pde.base.arrays import Array
+from pde.base.arrays import TINY, Array
 from pde.base.errors import InputError
 from pde.contracts.sheets.lanes import Axis
 from pde.contracts.sheets.reachable import Discrete, Kinds
@@ -35,12 +36,17 @@ PATHS, PATHS_FOR_SIZES = 1024, 64
 WILDEST, USUAL_REACH = 2.5, 8.5
 """Half of the paths have up to so many times the volatility; and more under a model whose stock reaches
 further than so many deviations."""
+FAR_WALKS = np.array([-8.0, -6.5, -5.0, 5.0, 6.5, 8.0])
+"""In deviations. A path keeps to each, so that a large payment far away is seen."""
 TODAYS_SPREAD = 0.02
 """In deviations. Today's spot varies too, so that a number that is set from it today has a delta."""
 STEERED, STEERED_ASIDE = 64, 1e-9
 """So many paths go to within this share of a level at each moment."""
-SLIVER = 1e-11
-"""Of an axis's largest value: how far the nodes on the two sides of a cut are from it."""
+SLIVER, ON_A_CUT = 1e-9, 2e-12
+"""Of an axis's largest value: how far the nodes on the two sides of a cut are from it, and how near a value
+must be to count as on it. They are far apart, so that a node beside a cut is carried to beside the next."""
+THIN_PIECE, FEWEST_CELLS = 100, 3
+"""A piece of fewer slivers has one node, and any other at least so many cells."""
 MOST_CUTS, PROBED_SPOTS, PROBED_LEVELS = 64, 24, 129
 SAME_CUT = 1e-9
 
@@ -58,7 +64,7 @@ class Spread(NamedTuple):
     def of(cls, usual: Array, every: Array) -> "Spread":
         """A number that stays positive is spread by its logarithm."""
         low, high = float(every.min()), float(every.max())
-        if high - low <= 100 * SLIVER * abs(high):
+        if high - low <= SLIVER * abs(high):
             return cls(low, low)
         usual, every = (np.log(usual), np.log(every)) if low > 0 else (usual, every)
         return cls(low, high, float(usual.mean()), float(max(usual.std(), every.std() / 4)))
@@ -72,23 +78,29 @@ class Spread(NamedTuple):
         """Its nodes thin out as a sinh. Each cut has three: one on it, and one just on each side."""
         if self.low == self.high:
             return Axis(np.array([self.low]))
-        sliver = SLIVER * max(abs(self.low), abs(self.high))
+        size = max(abs(self.low), abs(self.high))
+        sliver = SLIVER * size
         ends = sorted({self.low, *self.cuts, self.high})
         stretched = np.arcsinh(
             ((np.log(ends) if self.low > 0 else np.array(ends)) - self.centre) / self.width
         )
-        cells = np.ceil(CELLS / axes * fineness**GROWTH * np.diff(stretched) / (stretched[-1] - stretched[0]))
+        # Every piece is refined, however short, so that its error shows in the changes between levels.
+        coarsest = np.maximum(
+            CELLS / axes * np.diff(stretched) / (stretched[-1] - stretched[0]), FEWEST_CELLS
+        )
+        cells = np.maximum(np.ceil(coarsest * fineness**GROWTH), FEWEST_CELLS).astype(int)
         pieces = [np.array([self.low])] if self.low in self.cuts else []
-        for index, count in enumerate(np.maximum(cells, 3).astype(int)):
+        for index, (left, right) in enumerate(itertools.pairwise(ends)):
             nodes = self.centre + self.width * np.sinh(
-                np.linspace(stretched[index], stretched[index + 1], count + 1)
+                np.linspace(stretched[index], stretched[index + 1], cells[index] + 1)
             )
             nodes = np.exp(nodes) if self.low > 0 else nodes
-            left, right = ends[index : index + 2]
             nodes[[0, -1]] = left + sliver * (left in self.cuts), right - sliver * (right in self.cuts)
-            pieces += [nodes, np.array([right])] if right in self.cuts else [nodes]
-        edges = [(below[-1] + above[0]) / 2 for below, above in zip(pieces, pieces[1:], strict=False)]
-        return Axis(np.concatenate(pieces), np.array(edges), np.cumsum([0, *map(len, pieces)]))
+            pieces.append(nodes if right - left > THIN_PIECE * sliver else np.array([(left + right) / 2]))
+            pieces += [np.array([right])] if right in self.cuts else []
+        edges = [cut + side * ON_A_CUT * size for cut in self.cuts for side in (-1, 1)]
+        inner = [edge for edge in edges if self.low < edge < self.high]
+        return Axis(np.concatenate(pieces), np.array(inner), np.cumsum([0, *map(len, pieces)]))
 
 
 class RoughPaths:
@@ -135,7 +147,9 @@ class RoughPaths:
                     taken, _ = settlement.after(step, holding, allowed)
                 holding = taken
             paid = np.array(sizes)[:, usual]
-            self.size += float(np.abs(paid).max())
+            # The grid allows by itself for payments that grow with the spot.
+            largest = float((np.abs(sizes) / np.maximum(points.spot / trade.spot, 1.0)).max())
+            self.size += max([largest, *(abs(step.rule.pay.value) for step in own if step.rule.pay)])
             self.steepness = max(
                 self.steepness, float(paid.std(axis=1).max()) / (trade.spot * reach.deviation)
             )
@@ -145,7 +159,8 @@ class RoughPaths:
 
     def _sampled(self, trade: Trade, reach: Reach, times: Array) -> list[Points]:
         dynamics, count = trade.dynamics, self._count
-        tail = max(math.log(reach.highest / trade.spot) / (USUAL_REACH * reach.deviation), 1.0)
+        furthest = math.log(max(reach.highest / trade.spot, trade.spot / max(reach.lowest, TINY)))
+        tail = max(furthest / (USUAL_REACH * reach.deviation), 1.0)
         tail = 1.0 if dynamics.is_lognormal else min(1.5 * tail, 4.0)
         wildness = np.append(np.ones(count // 2), np.linspace(1, WILDEST * tail, count // 2))
         whole = float(dynamics.variance.integral(trade.horizon))
@@ -155,6 +170,7 @@ class RoughPaths:
         walks = (moves[:, None] * self._random.standard_normal((2, len(times), count))).cumsum(
             axis=1
         ) * wildness
+        walks[0, :, count // 2 : count // 2 + len(FAR_WALKS)] = np.sqrt(clock)[:, None] * tail * FAR_WALKS
         growth = dynamics.rate.integral(times) - dynamics.dividend_yield.integral(times)
         forwards = trade.spot * np.exp(growth - clock * reach.deviation**2 / 2)
         spots = forwards[:, None] * np.exp(reach.deviation * walks[0])
@@ -280,4 +296,6 @@ def _tidied(cut: float, spread: Spread) -> float:
     """The search leaves a trace of error, which matters if the number can be at that very level."""
     size = max(abs(spread.low), abs(spread.high))
     tidy = round(cut, 9 - math.ceil(math.log10(size)))
-    return next((level for level in (spread.low, spread.high, tidy) if abs(level - cut) < SLIVER * size), cut)
+    return next(
+        (level for level in (spread.low, spread.high, tidy) if abs(level - cut) < 2 * ON_A_CUT * size), cut
+    )

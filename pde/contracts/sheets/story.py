@@ -1,9 +1,10 @@
 """All that is worked out about a sheet in its market before there is any grid."""
 
+import functools
 import graphlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +15,17 @@ from pde.contracts.sheets.lanes import Codebook, Lanes
 from pde.contracts.sheets.lasting import ENDED, Stretch, Survey, hazard_terms
 from pde.contracts.sheets.reachable import Discrete, Kinds, Reachable, steps_of
 from pde.contracts.sheets.running import RoughPaths, Spread, with_cuts
-from pde.contracts.sheets.settling import UNMARKED, Holding, Settlement, State, is_forced
+from pde.contracts.sheets.settling import UNMARKED, Holding, Settlement, State, Step, is_forced
 from pde.contracts.sheets.switches import switching_times
 from pde.engine.sampling import Branches
-from pde.terms.expressions import names_in, value_of
+from pde.terms.expressions import COMPARISONS, Term, flowing_names, line_in_spot, names_in, value_of
 from pde.trades.requirements import Points, Reach
 from pde.trades.sheet import Rule, Sheet
 from pde.trades.trade import Trade
 
 MOST_REGIMES, TRIED_LANES = 256, 5
+LOWEST_LEVEL = 1e-5
+"""As a share of the spot."""
 PASSED_DEVIATIONS = np.arange(-3.0, 4.0)
 Regime = tuple[float, ...]
 
@@ -40,6 +43,7 @@ class Story:
         self.trade = trade
         self.reach = reach
         self.kinds = Kinds.of(sheet)
+        self._check_levels()
         self._check_windows()
         self._follow(())
         # Where a window's rules switch may depend on the state, so that is followed first.
@@ -59,8 +63,26 @@ class Story:
         today = {"spot": trade.spot} | ({"second": second.spot} if second else {})
         self.reachable = Reachable(self.sheet, self.kinds, self.moments, self.steps, today)
 
+    def _check_levels(self) -> None:
+        """No node lies on zero, which a stock can reach by a cash dividend or under a local volatility."""
+        dynamics = self.trade.dynamics
+        for rule in (
+            self.sheet.rules if self.trade.pays_cash or (dynamics.model and dynamics.has_one_factor) else ()
+        ):
+            for part in (
+                part for term in rule.terms for part in term.walk() if part.operation in COMPARISONS
+            ):
+                constant, slope = line_in_spot(Term("-", part.parts)) or (0.0, 0.0)
+                if slope and 0 <= -constant / slope < (lowest := LOWEST_LEVEL * self.trade.spot):
+                    mend = f"compare it with a small level, such as {10 * lowest:g}"
+                    raise unsupported(rule.field, "asking whether the stock has reached zero", mend)
+
     def _check_windows(self) -> None:
         for rule in (rule for rule in self.sheet.rules if rule.window):
+            for part in rule.when.walk() if rule.when else ():
+                if part.operation == "==" and "spot" in flowing_names(Term("-", part.parts)):
+                    mend = "write <= or >=, for the side from which the stock comes"
+                    raise unsupported(f"{rule.field}.when", "== on the spot at every moment", mend)
             watches = (names_in(rule.when) | names_in(rule.intensity)) & {"spot", "second"}
             if self.trade.dynamics.second and (watches or rule.stock_falls):
                 combination = "with two assets, a condition on them at every moment or a fall of the stock"
@@ -102,19 +124,7 @@ class Story:
             for found, needed in zip(self.paths.spreads, self.reachable.needed, strict=True)
         ]
         for index in range(len(self.moments) - 1, 0, -1):
-            later = Lanes(self._counted[index], {name: own.axis(1) for name, own in spreads[index].items()})
-
-            def settle(
-                points: Points, state: State, branches: Branches, index: int = index, later: Lanes = later
-            ) -> Array:
-                def going_on(state: State) -> Array:
-                    later.note_cuts(state, branches)
-                    return np.zeros(())
-
-                return _Unchosen(points, branches, is_checked=False).worth(
-                    self.steps[index], Holding(state), going_on
-                )
-
+            settle = functools.partial(_looking_for_cuts, self.steps[index], spreads[index])
             held = sorted(self.reachable.after[index - 1]) or [
                 tuple(self.sheet.state[name] for name in self.kinds.discrete)
             ]
@@ -294,6 +304,20 @@ class Story:
         """By interval, the regimes that can be held and are not left at once, as places in `regimes`."""
         places = {regime: place for place, regime in enumerate(self.regimes)}
         return [sorted(map(places.__getitem__, own)) for own in self._surveyed[2]]
+
+
+def _looking_for_cuts(
+    steps: Sequence[Step], later: Mapping[str, Spread], points: Points, state: State, branches: Branches
+) -> Array:
+    """Shows the branches each switch of a moment, and each cut of the next interval that it passes."""
+
+    def going_on(state: State) -> Array:
+        for name, spread in later.items():
+            for cut in spread.cuts:
+                branches.holds(np.asarray(state[name]) - cut)
+        return np.zeros(())
+
+    return _Unchosen(points, branches, is_checked=False).worth(steps, Holding(state), going_on)
 
 
 class _Unchosen(Settlement):
