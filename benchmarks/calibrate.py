@@ -68,6 +68,7 @@ def tally_of(name, count, seed, harsh, log=None):
     for index in range(count):
         option, market, truth, doubt = FAMILIES[name](np.random.default_rng([seed, index]), harsh)
         with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as caught:
+            warnings.simplefilter("ignore", pde.InputWarning)  # a random sheet may have idle parts
             start, solution = time.perf_counter(), pde.solve(option, market)
         warned = [warning for warning in caught if warning.category is pde.AccuracyWarning]
         rows.append(

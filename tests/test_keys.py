@@ -284,7 +284,7 @@ SHEETS = {
         {"type": "term-sheet", "clauses": CLAUSES, "state": {"n": 1}, "constants": {"level": 95}}
     ),
     "autocallable": on_the_stock(NOTE | {"memory": True, "watched": "dates", "initial": 102}),
-    "worst of": on_the_stock(NOTE | {"worst_of": True, "second_initial": 90}, second=SECOND),
+    "worst of": on_the_stock(NOTE | {"worst_of": True}, second=SECOND),
     "convertible": on_the_stock(
         BOND | RIGHTS | {"type": "convertible", "conversion_ratio": 0.9, "default_intensity": 0.03}
     ),
@@ -473,7 +473,6 @@ IDLE = [
         "solver.upper_boundary",
         "the grid ends at the barrier or extreme",
     ),
-    Idle("sheet: clauses", "contract.notional", "it only sets the default tolerance"),
     Idle(
         "sheet: clauses", "contract.clauses.4.end contract.clauses.[34].set", "no later clause could see it"
     ),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.contracts.contract import Contract
 from pde.contracts.schedule import Schedule
 from pde.engine.ladder import MOST_WORK, Outcome, Refinable, climb
@@ -100,6 +101,12 @@ class GridProblem(Sensitive):
         self.tolerance = tolerance
         self.timeline = model.timeline(contract.dates)
         self.schedule = Schedule(contract, self.timeline)
+        if settings.exercise_method not in ("auto", "policy-iteration") and any(
+            floor.ceiling for floor in contract.floors
+        ):
+            raise InputError(
+                "exercise_method", "with the issuer's choice too, only policy-iteration is supported"
+            )
         if plan:
             self.plan = model.adopt(plan, self.timeline)
         else:

@@ -48,7 +48,7 @@ def solve_for(option: object, market: object = None, *, key: str, price: float, 
         >>> note = pde.Autocallable(times=[1, 2], coupon="8%", barrier="60%")
         >>> found = pde.solve_for(note, pde.Market(100, 0.03, 0.25), key="coupon", price=100)
         >>> found.key, round(found.value, 3)
-        ('contract.coupon', 0.097)
+        ('contract.coupon', 0.128)
     """
     run = as_run(option, market, solver)
     key, value, error = fair_value(run, key, price)

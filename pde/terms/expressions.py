@@ -9,14 +9,13 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
-from pde.engine.sampling import Branches
 
 MOST_CHARACTERS, MOST_DEPTH = 1000, 100
 EQUAL = 1e-13
@@ -166,7 +165,22 @@ def _term(node: ast.expr, text: str, depth: int) -> Term:
     raise InputError("", f"{checks.shown(written)} is not part of an expression; {mend}")
 
 
-UNWATCHED = Branches(np.empty(0))
+class Branches(Protocol):
+    """The part of `engine.sampling.Branches` that formulas use. The references do without the engine."""
+
+    def holds(self, gap: Array) -> Array: ...
+    def inner_larger(self, first: Array, second: Array) -> Array: ...
+
+
+class _Unwatched:
+    def holds(self, gap: Array) -> Array:
+        return np.heaviside(gap, 1.0)
+
+    def inner_larger(self, first: Array, second: Array) -> Array:
+        return np.maximum(first, second)
+
+
+UNWATCHED = _Unwatched()
 Values = Mapping[str, Array | float]
 
 

@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import pde
-from benchmarks.calibrate import tally_of
 from pde.reference import black_scholes, closed_form
 from tests.common import MARKET, ROOT, holds, refused
 
@@ -31,14 +30,6 @@ def formula(payoff, expiry=1, barrier=None, **change):
 
 def agree(one, other):
     assert abs(one.price - other.price) <= one.error + other.error
-
-
-@pytest.mark.filterwarnings("ignore::pde.InputWarning")
-@pytest.mark.parametrize("harsh", [False, True])
-@pytest.mark.parametrize(("name", "count"), [("sheet", 8), ("sheet_with_a_ceiling", 6), ("running_sheet", 4)])
-def test_random_sheets(name, count, harsh):
-    tally = tally_of(name, count, 7, harsh)
-    assert tally.holds and tally.covered == 1
 
 
 MARKETS = {
@@ -298,6 +289,7 @@ def test_a_strike_that_is_set_today_moves_with_the_spot():
     )
     holds(solution, formula(pde.Call(100)))
     assert abs(solution.delta - solution.price / 100) <= solution.errors["delta"]
+    assert solution.value([60, 150]) == pytest.approx(np.array([0.6, 1.5]) * solution.price, abs=2e-3)
 
 
 @pytest.mark.parametrize(

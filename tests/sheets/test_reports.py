@@ -137,6 +137,16 @@ def test_the_convertible_of_ayache_forsyth_and_vetzal(intensity, published):
     holds(pde.solve(pde.Convertible(**AYACHE, default_intensity=intensity), PLAIN), published, slack=5e-4)
 
 
+@pytest.mark.parametrize("scheme", ["explicit", "implicit", "crank-nicolson", "tr-bdf2"])
+def test_each_scheme_on_a_given_grid(scheme):
+    solution = pde.solve(
+        pde.Convertible(**AYACHE, default_intensity=0.02), PLAIN, scheme=scheme, space_steps=100
+    )
+    assert abs(solution.price - 122.7314) <= solution.error + 5e-4 < 0.2
+    with refused("only policy-iteration"):
+        pde.solve(solution.contract, PLAIN, scheme=scheme, exercise_method="psor")
+
+
 def test_a_convertible_that_is_never_converted_early():
     bond = pde.Convertible(maturity=3, face=1000, conversion_ratio=8, default_intensity=0.04, recovery=0.4)
     solution = pde.solve(bond, PLAIN)

@@ -38,8 +38,6 @@ WILDEST, USUAL_REACH = 2.5, 8.5
 further than so many deviations."""
 FAR_WALKS = np.array([-8.0, -6.5, -5.0, 5.0, 6.5, 8.0])
 """In deviations. A path keeps to each, so that a large payment far away is seen."""
-TODAYS_SPREAD = 0.02
-"""In deviations. Today's spot varies too, so that a number that is set from it today has a delta."""
 STEERED, STEERED_ASIDE = 64, 1e-9
 """So many paths go to within this share of a level at each moment."""
 SLIVER, ON_A_CUT = 1e-9, 2e-12
@@ -166,10 +164,11 @@ class RoughPaths:
         whole = float(dynamics.variance.integral(trade.horizon))
         clock = dynamics.variance.integral(times) / whole if dynamics.is_lognormal else times / trade.horizon
         moves = np.sqrt(np.maximum(np.diff(clock, prepend=0.0), 0.0))
-        moves[0] = TODAYS_SPREAD
         walks = (moves[:, None] * self._random.standard_normal((2, len(times), count))).cumsum(
             axis=1
         ) * wildness
+        # Today's spot varies too, since a number that is set from it needs values at every node.
+        walks[:, 0] = self._random.standard_normal((2, count)) * wildness
         walks[0, :, count // 2 : count // 2 + len(FAR_WALKS)] = np.sqrt(clock)[:, None] * tail * FAR_WALKS
         growth = dynamics.rate.integral(times) - dynamics.dividend_yield.integral(times)
         forwards = trade.spot * np.exp(growth - clock * reach.deviation**2 / 2)
