@@ -61,19 +61,24 @@ class Rollback:
             own = compiled.conditions[state] if compiled.borders else NO_CONDITIONS
             self.states.append(StateMarch(schedule.contract, state, mesh, values, own, self.states))
         self.own = self.states[schedule.contract.first_state]
-        later = mesh.timeline.spans
-        if later in noted:
-            self.arrived[later] = self.values.copy()
+        self._march(compiled)
+
+    def _march(self, compiled: Compiled) -> None:
+        timeline, later = self.mesh.timeline, self.mesh.timeline.spans
+        self._note_arrival(later)
         self._settle(later, [state.live(later - 1) for state in self.states], None)
         for border in self._pauses(compiled):
-            resting = schedule.contract.resting(mesh.timeline.times[border])
+            resting = self.schedule.contract.resting(timeline.times[border])
             for state in range(len(self.states) - 1, -1, -1):
-                self.states[state].advance(later, border, kept, state in resting)
-            if border in noted:
-                self.arrived[border] = self.values.copy()
+                self.states[state].advance(later, border, self.kept, state in resting)
+            self._note_arrival(border)
             if border:
                 self._cross(border)
             later = border
+
+    def _note_arrival(self, border: int) -> None:
+        if border in self._noted:
+            self.arrived[border] = self.values.copy()
 
     def _pauses(self, compiled: Compiled) -> list[int]:
         """The borders at which Python has work to do, from the latest down to today."""

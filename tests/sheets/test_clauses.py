@@ -289,7 +289,7 @@ def test_a_strike_that_is_set_today_moves_with_the_spot():
     )
     holds(solution, formula(pde.Call(100)))
     assert abs(solution.delta - solution.price / 100) <= solution.errors["delta"]
-    assert solution.value([60, 150]) == pytest.approx(np.array([0.6, 1.5]) * solution.price, abs=2e-3)
+    assert solution.grid.at([60, 150], 0) == pytest.approx(np.array([0.6, 1.5]) * solution.price, abs=2e-3)
 
 
 @pytest.mark.parametrize(

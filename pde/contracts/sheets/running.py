@@ -28,7 +28,7 @@ from pde.trades.requirements import Points, Reach
 from pde.trades.sheet import Sheet, SheetMoment
 from pde.trades.trade import Trade
 
-CELLS, GROWTH = 24, 0.6
+CELLS, GROWTH = 32, 0.6
 """An axis has CELLS·fineness**GROWTH cells, or half as many if there are two. A cubic's error then falls
 fivefold from level to level, a little faster than the march's. `running_sheet` in benchmarks/sheets.py checks
 them."""
@@ -169,7 +169,9 @@ class RoughPaths:
         ) * wildness
         # Today's spot varies too, since a number that is set from it needs values at every node.
         walks[:, 0] = self._random.standard_normal((2, count)) * wildness
-        walks[0, :, count // 2 : count // 2 + len(FAR_WALKS)] = np.sqrt(clock)[:, None] * tail * FAR_WALKS
+        walks[0, :, count // 2 : count // 2 + len(FAR_WALKS)] = (
+            np.sqrt([1.0, *clock[1:]])[:, None] * tail * FAR_WALKS
+        )
         growth = dynamics.rate.integral(times) - dynamics.dividend_yield.integral(times)
         forwards = trade.spot * np.exp(growth - clock * reach.deviation**2 / 2)
         spots = forwards[:, None] * np.exp(reach.deviation * walks[0])
