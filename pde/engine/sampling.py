@@ -183,6 +183,12 @@ def _measured(function: Piecewise, nodes: Array, bias: float, rows: int) -> Arra
     return values
 
 
+def breaks_along(function: Piecewise, points: Array, rows: int) -> Array:
+    """`breaks_of` a function whose values at the points are not wanted."""
+    function(seen := WatchedBranches(points))
+    return breaks_of(function, seen, rows)
+
+
 def breaks_of(function: Piecewise, seen: WatchedBranches, rows: int) -> Array:
     """Where it may change its branch, given that it has been `seen` at some points.
 

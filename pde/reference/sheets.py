@@ -20,7 +20,7 @@ from pde.reference.paths import Paths, Step, even_times
 from pde.reference.regression import Regression
 from pde.reference.scope import discount_to, require
 from pde.terms.calendar import SAME_TIME
-from pde.terms.expressions import COMPARISONS, Term, Values, evaluate, names_in
+from pde.terms.expressions import Term, Values, comparisons_in, evaluate, names_in
 from pde.trades.sheet import Rule, Sheet
 from pde.trades.trade import Trade
 
@@ -93,7 +93,7 @@ class Walk:
             if is_moment:
                 lasting, upcoming = moments[upcoming].lasting, upcoming + 1
                 self._in_order(
-                    [rule for rule in lasting if not (rule.choice or rule.intensity)],
+                    [rule for rule in lasting if rule.is_forced],
                     step.end + SAME_TIME,
                     step.spot,
                 )
@@ -117,9 +117,7 @@ class Walk:
     def _move(self, step: Step, lasting: Sequence[Rule]) -> None:
         random, middle, start = self._paths.random, (step.start + step.end) / 2, self._market["spot"]
         move = np.log(step.after / step.before)
-        for side in (
-            (-1, 1) if (forced := [rule for rule in lasting if not (rule.choice or rule.intensity)]) else ()
-        ):
+        for side in (-1, 1) if (forced := [rule for rule in lasting if rule.is_forced]) else ():
             reach = np.sqrt(move**2 + 2 * step.variance * random.standard_exponential(self._count))
             extreme = start + step.before * np.expm1((move + side * reach) / 2)
             for rule in forced:
@@ -151,11 +149,8 @@ class Walk:
 
     def _levels_passed(self, rule: Rule, time: float, start: Array, extreme: Array) -> Iterator[Array]:
         """For each comparison in a rule's condition, the spots just past its level; or at the start."""
-        for part in rule.when.walk() if rule.when else ():
-            if part.operation in COMPARISONS and names_in(part) - self._state.keys() in (
-                {"spot"},
-                {"spot", "time"},
-            ):
+        for part in comparisons_in(rule.when):
+            if names_in(part) - self._state.keys() in ({"spot"}, {"spot", "time"}):
                 before = self._value(part, time, start, 0.0)
                 paths = np.flatnonzero(self._alive & (self._value(part, time, extreme, 0.0) != before))
                 values: Values = {name: own[paths] for name, own in self._state.items()}

@@ -12,6 +12,7 @@ from pde.engine.kernels.interpolation import interpolate_rows
 from pde.engine.sampling import Branches
 from pde.solver.problem import GridProblem
 from pde.solver.rollback import Rollback
+from pde.solver.storing import richardson
 
 MOST_DATES, SPOTS, LEVELS, MOST_VALUES = 25, 121, 41, 10_000_000
 SHOWN_DEVIATIONS = 3.0
@@ -34,7 +35,7 @@ def by_state(problem: GridProblem, story: Story, level: int) -> dict[str, Array]
         np.array([_on_a_date(rollback, *date, axes, spots) for date in zip(intervals, borders, strict=True)])
         for rollback in (problem.arrivals(problem.levels[own], borders) for own in (max(level - 1, 0), level))
     )
-    value = np.where(np.isnan(coarse), fine, fine + (fine - coarse) / 3)
+    value = np.where(np.isnan(coarse), fine, richardson(coarse, fine))
     return {"time": np.array(story.times)[intervals], **axes, "spot": spots, "value": value}
 
 

@@ -40,7 +40,7 @@ def _rows(problem: GridProblem, level: int, kept_level: int, slices: int | None)
     return problem.rows(resolution, lambda stepping: stepping.evenly_kept(count, every))
 
 
-def _richardson(coarse: Array, fine: Array) -> Array:
+def richardson(coarse: Array, fine: Array) -> Array:
     return fine + (fine - coarse) / 3
 
 
@@ -56,7 +56,7 @@ def _extrapolated(problem: GridProblem, level: int) -> tuple[ValueGrid, Rows]:
         or not np.allclose(coarse.time, fine.time)
     ):
         return ValueGrid(fine.time, fine.spot, fine.value, None, fine.fresh), fine
-    values = _richardson(coarse.value, finer)
+    values = richardson(coarse.value, finer)
     if fine.floor is not None:
         floor = np.nan_to_num(fine.floor[shared], neginf=-1e300)
         is_exercised = finer <= floor + ON_THE_FLOOR * np.abs(floor)
@@ -106,7 +106,7 @@ def extrapolated_grid(problem: GridProblem, level: int) -> ValueGrid:
         interpolate(*(row.copy() for row in rows))
         for rows in zip(coarse.spot, coarse.value, fine.spot, strict=True)
     ]
-    values = _richardson(np.array(rough), fine.value)
+    values = richardson(np.array(rough), fine.value)
     exact = 0 if problem.model.runs_forward else -1  # the row that the march starts from
     values[exact] = fine.value[exact]
     return ValueGrid(

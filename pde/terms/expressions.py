@@ -62,6 +62,10 @@ def names_in(term: Term | None) -> frozenset[str]:
     return frozenset(part.name for part in term.walk() if part.name) if term else frozenset()
 
 
+def comparisons_in(*terms: Term | None) -> list[Term]:
+    return [part for term in terms if term for part in term.walk() if part.operation in COMPARISONS]
+
+
 def truth(term: Term) -> Term:
     """Any number but zero is true."""
     return term if term.operation in TRUTHS else Term("!=", (term, ZERO))

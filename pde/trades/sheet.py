@@ -38,6 +38,11 @@ class Rule:
     choice: str | None
     ends: bool
 
+    @property
+    def is_forced(self) -> bool:
+        """Whether it is neither a choice nor at random."""
+        return not (self.choice or self.intensity)
+
     @cached_property
     def terms(self) -> list[Term]:
         return [term for term in (self.when, self.pay, self.intensity, *self.sets.values()) if term]

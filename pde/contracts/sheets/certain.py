@@ -19,11 +19,10 @@ from pde.contracts.sheets.settling import (
     Settlement,
     State,
     Step,
-    is_forced,
     until_steady,
 )
 from pde.contracts.sheets.story import Story
-from pde.engine.sampling import Branches, BranchesAtAPlace, WatchedBranches, breaks_of
+from pde.engine.sampling import Branches, BranchesAtAPlace, breaks_along
 from pde.trades.requirements import Points
 
 MOST_WAYS, SEARCH_POINTS = 20_000, 33
@@ -57,7 +56,7 @@ class CertainSheet(Contract):
             border = timeline.border(time) if index else 0
             stages.append(functools.partial(self._moment, path, index, border))
             if lasting := story.moments[index].lasting:
-                for rule in (rule for rule in lasting if not is_forced(rule)):
+                for rule in (rule for rule in lasting if not rule.is_forced):
                     combination = "with no volatility, a choice at every moment or an intensity"
                     field = rule.field if story.sheet.is_users_own else "market.volatility"
                     raise unsupported(field, combination, "give a small volatility, such as 0.1%")
@@ -103,18 +102,17 @@ def _span(
     def points(places: Array) -> Points:
         return path.points(span, start + (places - 1) * length)
 
+    def function(holding: Holding, branches: Branches) -> Array:
+        settlement = Settlement(points(branches.at), branches, is_checked=False)
+        return settlement.worth(steps, holding, lambda _: np.zeros(()))
+
     holding, done = Holding(state), 1.0
     while holding.alive and done < 2:
-
-        def function(branches: Branches, holding: Holding = holding) -> Array:
-            settlement = Settlement(points(branches.at), branches, is_checked=False)
-            return settlement.worth(steps, holding, lambda _: np.zeros(()))
-
         now = points(np.array(done + JUST_LATER))
         for step in steps:
             holding, _ = Settlement(now, Branches(now.spot), marks=marks).after(step, holding)
-        function(seen := WatchedBranches(np.linspace(done + JUST_LATER, 2, SEARCH_POINTS)), holding)
-        done = float(breaks_of(functools.partial(function, holding=holding), seen, 1).min(initial=2.0))
+        rest = np.linspace(done + JUST_LATER, 2, SEARCH_POINTS)
+        done = float(breaks_along(functools.partial(function, holding), rest, rows=1).min(initial=2.0))
     return np.asarray(holding.paid + (going_on(holding.state) if holding.alive else 0.0))
 
 

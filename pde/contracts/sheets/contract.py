@@ -30,7 +30,7 @@ from pde.contracts.sheets.settling import (
 from pde.contracts.sheets.story import Story
 from pde.contracts.snapshot import Snapshot
 from pde.engine.kernels.between import UNBOUNDED
-from pde.engine.sampling import Branches, BranchesAtAPlace, WatchedBranches, breaks_of
+from pde.engine.sampling import Branches, BranchesAtAPlace, breaks_along
 from pde.terms.calendar import SAME_TIME
 from pde.trades.requirements import LOWER, GridRequirements, Hazard, Points, Wall, Window
 from pde.trades.sheet import Rule
@@ -200,7 +200,6 @@ class _Limit(Ceiling):
         self._regime = regime
         self._stretches = stretches
         self._side = side
-        self._starts = np.array([own.start for own in stretches])
         self.peaks = tuple(sorted({level for own in stretches for level in own.anchors}))
         self.has_moving_edges = any(own.has_moving_edges for own in stretches)
 
@@ -262,8 +261,7 @@ class _Limit(Ceiling):
             points = Points(time, branches.at, discount, lane=lane)
             return np.array(np.broadcast_arrays(*(self._within(points, side, branches) for side in (-1, 1))))
 
-        both(seen := WatchedBranches(np.geomspace(lowest, highest, EDGE_SEARCH_POINTS)))
-        places = breaks_of(both, seen, len(times))
+        places = breaks_along(both, np.geomspace(lowest, highest, EDGE_SEARCH_POINTS), len(times))
         lanes = np.arange(self._contract.lanes(float(times.min())))[:, None]
         below, above = (
             both(Branches(places[:, None] * (1 + aside)), times[:, None, None], lanes) for aside in ASIDE[1:3]

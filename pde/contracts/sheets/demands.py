@@ -12,7 +12,7 @@ from pde.base.errors import InputError
 from pde.contracts.profile import profile_of
 from pde.contracts.sheets.story import Story
 from pde.terms import expressions
-from pde.terms.expressions import Term, evaluate, is_curved_in, line_in_spot, names_in
+from pde.terms.expressions import Term, comparisons_in, evaluate, is_curved_in, line_in_spot, names_in
 from pde.trades.requirements import GridRequirements
 from pde.trades.sheet import Rule
 
@@ -26,7 +26,7 @@ def requirements(story: Story, found: GridRequirements, shown_until: float) -> G
     curved = _curved(story).values()
     stretches = [own for regime in story.regimes for own in story.stretches(regime)]
     flowing = {"spot", "second", *story.kinds.running}
-    comparisons = (part for rule in story.sheet.rules for term in rule.terms for part in term.walk())
+    comparisons = (part for rule in story.sheet.rules for part in comparisons_in(*rule.terms))
     last = min(shown_until, story.times[-1])
     kinks = tuple(_straight_levels(story, story.times.index(last)))
     lanes = [own.count for own in story.lanes(USUAL_FINENESS)]
@@ -45,9 +45,7 @@ def requirements(story: Story, found: GridRequirements, shown_until: float) -> G
         payoff_size=story.paths.size,
         steepness=story.paths.steepness,
         least_cells=max((own.least_cells for own in curved), default=0),
-        discontinuous=any(
-            part.operation in expressions.COMPARISONS and names_in(part) & flowing for part in comparisons
-        ),
+        discontinuous=any(names_in(part) & flowing for part in comparisons),
         anchors=sorted({level for own in stretches for level in own.anchors}),
         states=found.states + bool(pays_past_a_wall),
         added_drift=story.added_drift,

@@ -7,7 +7,7 @@
     a rule with an intensity                                    a hazard
 
 The levels are not read off the formulas. The rules are worked out at a few times over the stock's whole
-reach, and `breaks_of` finds where they change.
+reach, and `breaks_along` finds where they change.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ from pde.contracts.sheets.settling import (
 )
 from pde.contracts.sheets.switches import moving_levels
 from pde.engine.kernels.between import UNBOUNDED
-from pde.engine.sampling import Branches, WatchedBranches, breaks_of
+from pde.engine.sampling import Branches, breaks_along
 from pde.terms.expressions import evaluate
 from pde.trades.requirements import LOWER, UPPER, Points
 from pde.trades.sheet import Rule
@@ -115,7 +115,7 @@ class Survey:
     ) -> Stretch | None:
         """None if the regime is left at once. `states` gives a regime's state in a few lanes, in a column."""
         times = bare.start + (bare.stop - bare.start) * TRIED_TIMES
-        forced = [rule for rule in bare.rules if not (rule.choice or rule.intensity)]
+        forced = [rule for rule in bare.rules if rule.is_forced]
         found: Stretch | None = bare._replace(bounding=[rule for rule in bare.rules if rule.choice])
         assert found
         if forced:
@@ -143,10 +143,6 @@ class Survey:
                 found = self._with_hazard(found, rule, times, state)
         return found
 
-    def _places(self, function: Callable[[Branches], Array], rows: int) -> Array:
-        function(seen := WatchedBranches(self._spots))
-        return breaks_of(function, seen, rows)
-
     def _named(self, level: float) -> float:
         """The same number for levels that differ by the search's own error, so that they share a node."""
         for known in (*self._levels, float(f"{level:.10g}"), level):
@@ -164,7 +160,7 @@ class Survey:
         self, bare: Stretch, forced: Sequence[Rule], regime: int, outcome: Callable[[int, Branches], Array]
     ) -> Stretch | None:
         rows = len(TRIED_TIMES)
-        places = self._places(lambda branches: outcome(regime, branches), rows)
+        places = breaks_along(lambda branches: outcome(regime, branches), self._spots, rows)
         edges = np.column_stack((np.full(rows, self._spots[0]), places, np.full(rows, self._spots[-1])))
         middles = np.sqrt(edges[:, 1:] * edges[:, :-1])
         outcomes = np.broadcast_to(outcome(regime, Branches(middles)), middles.shape)
@@ -219,7 +215,7 @@ class Survey:
                 [np.broadcast_to(limits(steps, settlement, state, side), shape) for side in (-1, 1)]
             )
 
-        places = self._places(both, len(times))
+        places = breaks_along(both, self._spots, len(times))
         floor, ceiling = np.stack([both(Branches(places * (1 + aside))) for aside in ASIDE], axis=1)
         is_stopped = has_met(floor, ceiling)
         is_edge = (is_stopped[1] != is_stopped[2]) & (places < self._spots[-1])
@@ -250,7 +246,7 @@ class Survey:
             rate, paid = hazard_terms(rule, Points(times, branches.at, 1.0), state, Marks(), branches)
             return np.array(np.broadcast_arrays(rate, rate * paid, times * branches.at)[:2])
 
-        places = self._places(both, len(times))
+        places = breaks_along(both, self._spots, len(times))
         is_real, is_still = places < self._spots[-1], self._keeps_still(places)
         sides = np.stack([both(Branches(places * (1 + aside))) for aside in ASIDE])
         if (_jumps(sides).any(axis=0) & is_real & ~is_still).any():

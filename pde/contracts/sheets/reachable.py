@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pde.base.errors import InputError, unsupported
-from pde.contracts.sheets.settling import JUST_PAST, Step, is_forced, until_steady
+from pde.contracts.sheets.settling import JUST_PAST, Step, until_steady
 from pde.terms import expressions
 from pde.terms.expressions import Term, flowing_names, names_in, number, value_of
 from pde.terms.sheet import OF_THE_MARKET
@@ -72,7 +72,7 @@ def steps_of(moments: Sequence[SheetMoment], index: int) -> list[Step]:
     earlier = moments[index - 1].lasting if index else ()
     steps = [Step(rule, before_dividend=True) for rule in earlier if not rule.intensity]
     steps += map(Step, rules)
-    if forced := [rule for rule in lasting if is_forced(rule)]:
+    if forced := [rule for rule in lasting if rule.is_forced]:
         changed = {"time"}.union(*(rule.sets for rule in rules if rule.times))
         steps += until_steady(lasting, passes=int(any(names_in(rule.when) & changed for rule in forced)))
         if not index:  # a spot that is right on a level is past it an instant later

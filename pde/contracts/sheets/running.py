@@ -22,8 +22,8 @@ from pde.base.errors import InputError
 from pde.contracts.sheets.lanes import Axis
 from pde.contracts.sheets.reachable import Discrete, Kinds
 from pde.contracts.sheets.settling import Holding, Settlement, State, Step
-from pde.engine.sampling import Branches, WatchedBranches, breaks_of
-from pde.terms.expressions import COMPARISONS, names_in
+from pde.engine.sampling import Branches, breaks_along
+from pde.terms.expressions import comparisons_in, names_in
 from pde.trades.requirements import Points, Reach
 from pde.trades.sheet import Sheet, SheetMoment
 from pde.trades.trade import Trade
@@ -221,9 +221,7 @@ class RoughPaths:
 
 def _beside_breaks(points: Points, state: State, steps: Sequence[Step]) -> Points:
     """Steer the last few paths to just beside the moment's levels, so that even a narrow band is visited."""
-    if not any(
-        part.operation in COMPARISONS for step in steps for term in step.rule.terms for part in term.walk()
-    ):
+    if not any(comparisons_in(*step.rule.terms) for step in steps):
         return points
     assets = {"spot": points.spot} | ({} if points.second is None else {"second": points.second})
     for order, (name, every) in enumerate(assets.items()):
@@ -239,8 +237,8 @@ def _beside_breaks(points: Points, state: State, steps: Sequence[Step]) -> Point
                 own, _ = settlement.after(step, own)
             return own.paid
 
-        function(seen := WatchedBranches(np.geomspace(every.min(), every.max(), PROBED_LEVELS)))
-        if (places := breaks_of(function, seen, len(paths))).size:
+        probed = np.geomspace(every.min(), every.max(), PROBED_LEVELS)
+        if (places := breaks_along(function, probed, len(paths))).size:
             turn = np.arange(len(paths))
             assets[name] = every.copy()
             assets[name][paths] = places[turn, turn // 2 % places.shape[1]] * (
@@ -278,9 +276,9 @@ def with_cuts(
     def function(branches: Branches) -> Array:
         return settle(points, state | {name: level(branches.at)}, branches)
 
-    function(seen := WatchedBranches(np.linspace(1 - 1e-6, 2 + 1e-6, PROBED_LEVELS)))
-    places = breaks_of(function, seen, len(spot_of_row))
-    rows, columns = np.nonzero(places < seen.at[-1])
+    probed = np.linspace(1 - 1e-6, 2 + 1e-6, PROBED_LEVELS)
+    places = breaks_along(function, probed, len(spot_of_row))
+    rows, columns = np.nonzero(places < probed[-1])
     order = np.argsort(places[rows, columns])
     found, spots = places[rows, columns][order], points.spot[rows, 0][order]
     cuts = set()

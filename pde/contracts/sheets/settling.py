@@ -154,12 +154,7 @@ def no_value(field: str, term: Term, values: State, is_bad: Array) -> InputError
     return InputError(field, f"{problem}; mend it, or keep it from applying there with `when`")
 
 
-def is_forced(rule: Rule) -> bool:
-    """Whether it is neither a choice nor at random."""
-    return not (rule.choice or rule.intensity)
-
-
 def until_steady(lasting: Sequence[Rule], passes: int = 1) -> list[Step]:
     """A window's rules just after a moment, once more for each that may change the state for the others."""
-    passes += sum(bool(rule.sets) for rule in lasting if is_forced(rule))
+    passes += sum(bool(rule.sets) for rule in lasting if rule.is_forced)
     return [Step(rule, JUST_AFTER) for rule in lasting if not rule.intensity] * passes

@@ -15,10 +15,10 @@ from pde.contracts.sheets.lanes import Codebook, Lanes
 from pde.contracts.sheets.lasting import ENDED, Stretch, Survey, hazard_terms
 from pde.contracts.sheets.reachable import Discrete, Kinds, Reachable, steps_of
 from pde.contracts.sheets.running import RoughPaths, Spread, with_cuts
-from pde.contracts.sheets.settling import UNMARKED, Holding, Settlement, State, Step, is_forced
+from pde.contracts.sheets.settling import UNMARKED, Holding, Settlement, State, Step
 from pde.contracts.sheets.switches import switching_times
 from pde.engine.sampling import Branches
-from pde.terms.expressions import COMPARISONS, Term, flowing_names, line_in_spot, names_in, value_of
+from pde.terms.expressions import Term, comparisons_in, flowing_names, line_in_spot, names_in, value_of
 from pde.trades.requirements import Points, Reach
 from pde.trades.sheet import Rule, Sheet
 from pde.trades.trade import Trade
@@ -69,9 +69,7 @@ class Story:
         for rule in (
             self.sheet.rules if self.trade.pays_cash or (dynamics.model and dynamics.has_one_factor) else ()
         ):
-            for part in (
-                part for term in rule.terms for part in term.walk() if part.operation in COMPARISONS
-            ):
+            for part in comparisons_in(*rule.terms):
                 constant, slope = line_in_spot(Term("-", part.parts)) or (0.0, 0.0)
                 if slope and 0 <= -constant / slope < (lowest := LOWEST_LEVEL * self.trade.spot):
                     mend = f"compare it with a small level, such as {10 * lowest:g}"
@@ -79,7 +77,7 @@ class Story:
 
     def _check_windows(self) -> None:
         for rule in (rule for rule in self.sheet.rules if rule.window):
-            for part in rule.when.walk() if rule.when else ():
+            for part in comparisons_in(rule.when):
                 if part.operation == "==" and "spot" in flowing_names(Term("-", part.parts)):
                     mend = "write <= or >=, for the side from which the stock comes"
                     raise unsupported(f"{rule.field}.when", "== on the spot at every moment", mend)
@@ -154,13 +152,13 @@ class Story:
     @cached_property
     def added_drift(self) -> float:
         """About how far the hazards carry the stock's logarithm up."""
-        total, today = 0.0, Points(0.0, np.array([self.trade.spot]), 1.0)
+        total = 0.0
         for rule in (
             rule for rule in self.sheet.rules if rule.stock_falls and rule.window and rule.intensity
         ):
             assert rule.window
             spots = self.trade.spot * np.exp(self.reach.deviation * np.array([0.0, 1.0, 2.0]))
-            points = today._replace(time=np.linspace(*rule.window, 9)[1:-1, None], spot=spots)
+            points = Points(np.linspace(*rule.window, 9)[1:-1, None], spots, 1.0)
             states = {held for own in self.reachable.after for held in own}
             rates = (
                 hazard_terms(
@@ -224,7 +222,7 @@ class Story:
         known = {name: float(np.ravel(values)[0]) for name, values in state.items()} | {
             "time": (bare.start + bare.stop) / 2
         }
-        for rule in filter(is_forced, bare.rules):
+        for rule in (rule for rule in bare.rules if rule.is_forced):
             changes = rule.ends or any(
                 value_of(term, known) != known[name] for name, term in rule.sets.items()
             )

@@ -6,8 +6,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import unsupported
-from pde.engine.sampling import Branches, WatchedBranches, breaks_of
-from pde.terms.expressions import COMPARISONS, Term, evaluate, names_in, substituted
+from pde.engine.sampling import Branches, breaks_along
+from pde.terms.expressions import COMPARISONS, Term, comparisons_in, evaluate, names_in, substituted
 from pde.trades.sheet import Rule
 
 TIME_SAMPLES = 2001
@@ -16,8 +16,7 @@ _SWITCHING = (*COMPARISONS, "min", "max", "abs")
 
 def moving_levels(rule: Rule) -> list[Term]:
     """The comparisons in its condition that read both the time and the spot."""
-    parts = rule.when.walk() if rule.when else ()
-    return [part for part in parts if part.operation in COMPARISONS and {"time", "spot"} <= names_in(part)]
+    return [part for part in comparisons_in(rule.when) if {"time", "spot"} <= names_in(part)]
 
 
 def switching_times(
@@ -50,5 +49,5 @@ def _roots(part: Term, rule: Rule) -> Iterable[float]:
     def function(branches: Branches) -> Array:
         return evaluate(part, {"time": start + (branches.at - 1) * (stop - start)}, branches)
 
-    function(seen := WatchedBranches(np.linspace(1, 2, TIME_SAMPLES)))
-    return list((start + (breaks_of(function, seen, 1)[0] - 1) * (stop - start)).tolist())
+    (places,) = breaks_along(function, np.linspace(1, 2, TIME_SAMPLES), rows=1)
+    return list((start + (places - 1) * (stop - start)).tolist())
