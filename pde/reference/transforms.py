@@ -5,27 +5,20 @@ Bates's (1996) with jumps, they are Fourier integrals of the characteristic func
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.special import exprel, gammaln, ndtr
+from scipy.special import gammaln, ndtr
 
 from pde.base.arrays import Array
 from pde.market.factors import Heston, Jumps
+from pde.reference.characteristic import diffusion_exponent, jump_exponent
 from pde.reference.european import Carry, expected, pieces
+from pde.reference.fourier import quadrature
 from pde.reference.scope import ABOVE_ZERO, require
 from pde.trades.trade import Trade
 
-MOST_PANELS = 100_000
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_RADIANS_A_PANEL = 6
-"""About one wave of the integrand, for those 16 points."""
-_EDGES = np.append(0.0, np.geomspace(0.25, 1e8, 72))
-"""The frequencies at which the integrand is sounded."""
-_LEAST_XI = 1e-7
-"""Below this, dividing by xi² magnifies rounding, and the variance is taken to be certain."""
-_SERIES_BELOW = 1e-5
-"""NumPy's log(1 + x) of a complex x loses digits near zero, where two terms of its series are better."""
+_POLES = np.array([[1.0], [0.0]])
+"""Of the integrands of the two chances."""
 
 Chances = tuple[Array, Array]
 """Of ending above each strike: with the stock as the numeraire, and with cash."""
@@ -48,62 +41,16 @@ def merton_chances(moneyness: Array, years: float, variance: float, jumps: Jumps
     return in_stock.sum(axis=0), (np.exp(log_chance) * ndtr(d2)).sum(axis=0)
 
 
-def _heston_exponent(z: Array, years: float, model: Heston) -> Array:
-    """ln E[(S/F)^z] = v0·D + kappa·theta·C, in the form of Albrecher and others (2007), with no branch cut.
-
-    With b = kappa − rho·xi·z, d = √(b² − xi²·z·(z − 1)), g = (b − d) / (b + d) and L = (b − d) / xi²:
-
-        D = L·(1 − e^(−d·T)) / (1 − g·e^(−d·T)),    C = L·T − 2/xi² · ln((1 − g·e^(−d·T)) / (1 − g)).
-    """
-    convexity = z * (z - 1)
-    if model.xi < _LEAST_XI:
-        mean_variance = model.theta + (model.v0 - model.theta) * exprel(-model.kappa * years)
-        return np.asarray(convexity / 2 * years * mean_variance)
-    b = model.kappa - model.rho * model.xi * z
-    d = np.sqrt(b**2 - model.xi**2 * convexity)
-    limit = convexity / (b + d)  # L, without the cancellation in b − d
-    g = model.xi**2 * limit / (b + d)
-    faded = -np.expm1(-d * years)
-    small = g * faded / (1 - g)
-    logarithm = np.where(np.abs(small) < _SERIES_BELOW, small * (1 - small / 2), np.log(1 + small))
-    from_today = model.v0 * limit * faded / (1 - g * (1 - faded))
-    return np.asarray(from_today + model.kappa * model.theta * (limit * years - 2 * logarithm / model.xi**2))
-
-
-def _jump_exponent(z: Array, years: float, jumps: Jumps) -> Array:
-    """What compensated lognormal jumps add to ln E[(S/F)^z]."""
-    one_jump = np.expm1(z * jumps.mean + (z * jumps.deviation) ** 2 / 2)
-    return np.asarray(years * (jumps.intensity * one_jump - z * jumps.drift))
-
-
-def _panels(exponent: Callable[[Array], Array], widest: float, accuracy: float) -> tuple[Array, Array]:
-    """Gauss's points and weights, out to where the integrand has died, on panels short beside its waves."""
-    values = exponent(0.5 + 1j * _EDGES)
-    count = np.flatnonzero(values.real > math.log(accuracy)).max(initial=0) + 3
-    require(count <= len(_EDGES), "its integral does not converge with so little variance")
-    edges = _EDGES[:count]
-    radians = np.abs(np.diff(values[:count])) + widest * np.diff(edges)
-    panels = np.floor(radians / _RADIANS_A_PANEL).astype(int) + 1
-    require(panels.sum() < MOST_PANELS, "its integral converges too slowly")
-    starts = [np.linspace(edges[k], edges[k + 1], number + 1)[:-1] for k, number in enumerate(panels)]
-    cuts = np.concatenate([*starts, edges[-1:]])
-    half = np.diff(cuts)[:, None] / 2
-    return (cuts[:-1, None] + half * (1 + _POINTS)).ravel(), (half * _WEIGHTS).ravel()
-
-
 def heston_chances(
     moneyness: Array, years: float, heston: Heston, jumps: Jumps | None, accuracy: float = 1e-12
 ) -> Chances:
     """Both are integrals along the line Re z = 1/2, where neither has a pole (Lewis 2001)."""
-
-    def exponent(z: Array) -> Array:
-        return _heston_exponent(z, years, heston) + (_jump_exponent(z, years, jumps) if jumps else 0.0)
-
-    widest = float(np.abs(moneyness).max()) + (abs(jumps.mean) if jumps else 0.0)
-    u, weights = _panels(exponent, widest, accuracy)
-    z = 0.5 + 1j * u
-    waves = np.exp(exponent(z) - z * moneyness[:, None]) * weights / math.pi
-    return 1 + np.exp(moneyness) * (waves / (z - 1)).real.sum(axis=1), (waves / z).real.sum(axis=1)
+    rule = quadrature(moneyness, years, heston, jumps, accuracy)
+    exponent = diffusion_exponent(rule.z, years, heston)
+    if jumps:
+        exponent += jump_exponent(rule.z, years, jumps)
+    found = rule.integrals(np.exp(exponent) / (rule.z - _POLES), moneyness)
+    return 1 + np.exp(moneyness) * found[0], found[1]
 
 
 def transform_price(heston: Heston | None, trade: Trade) -> float:
