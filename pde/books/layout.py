@@ -1,6 +1,5 @@
 """A table of options, opened and laid out so that it can be read a chunk at a time."""
 
-import contextlib
 import datetime as dt
 import difflib
 import math
@@ -10,9 +9,12 @@ from statistics import median
 
 from pde.base import checks, parts, spelling
 from pde.base.errors import inside, warn
+from pde.books import counts, wording
 from pde.books.brokers import MARKS
+from pde.books.forwards import settle_forward
 from pde.books.listing import Listing
-from pde.books.rows import Layout, reader
+from pde.books.roots import root_column, roots_time_every_row
+from pde.books.rows import Layout, reader, sample_of
 from pde.books.sides import marked
 from pde.books.statement import Statement
 from pde.books.symbols import read_symbol
@@ -22,13 +24,15 @@ from pde.books.vocabulary import (
     EXOTIC,
     IN_THOUSANDTHS,
     NUMBERS,
+    OPTIONAL,
     POSITION,
     QUOTE_DATES,
     QUOTES,
     TITLES,
 )
+from pde.books.worded_columns import read_worded_columns
 from pde.files.cells import Cell
-from pde.files.columns import settle
+from pde.files.columns import Conventions, settle
 from pde.files.frames import frame_sheet
 from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
 
@@ -36,7 +40,6 @@ CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
 THOUSANDTHS_ABOVE = 30
 """A ratio of strike to spot about half-way, in its logarithm, from 1 to 1000."""
-_OPTIONAL = (*DEFAULTS, "date", *QUOTES[1:], *POSITION[1:])
 _MAY_HAVE_RIVALS = ("last", "underlying", "side", "value", "currency")
 """Tables often have several columns that would do for these, so the choice gets no warning."""
 
@@ -49,6 +52,7 @@ def open_book(
     implied: bool,
     position: Collection[str] = (),
     expiry_time: object = None,
+    parity: bool = False,
 ) -> tuple[Listing, Layout]:
     """Find the table's columns and conventions, and refuse what would spoil every row.
 
@@ -56,13 +60,14 @@ def open_book(
         given: Values for the columns that the table lacks.
         named: The headings of columns that have none of the usual ones.
         position: Which of the fields of a position to read. With a quantity, the table is a `Statement`.
+        parity: Whether the forwards are to come from the quotes, and not from a column.
     """
     held = "quantity" in position
     unread = {"volatility"} if implied else set(QUOTES)
     titles = {
         name: known
         for name, known in (TITLES | MARKS if held else TITLES).items()
-        if held or name in position or name not in (*unread, *POSITION)
+        if (name != "forward" if held else name in position or name not in (*unread, *POSITION))
     }
     titles["date"] += QUOTE_DATES if implied else ()
     given = parts.keyed(given, titles)
@@ -71,7 +76,10 @@ def open_book(
     titles = _with_named(titles, named)
     sheet = _sheet(source, titles, dialect, bool(given or named))
     listing = (Statement if held else Listing)(sheet, titles, given)
+    if not held:
+        read_worded_columns(listing, [name for name in titles if titles[name] and name not in named], given)
     constants = _constants(listing, given, named)
+    on_forward = settle_forward(listing, constants, {*given, *named}, implied, parity)
     by_underlying = {
         name: each for name in BY_UNDERLYING if (each := _for_each_underlying(name, constants.get(name)))
     }
@@ -79,15 +87,16 @@ def open_book(
     _check_absent(listing, titles, constants)
     _warn_of_doubts(listing)
     columns = listing.columns
-    numbers = [columns[name] for name in (*NUMBERS, "expiry") if name in columns]
-    dates = [columns[name] for name in ("expiry", "date") if name in columns]
+    title_dates = [str(constants[name]) for name in ("expiry", "date") if name in constants.keys() - given]
     layout = Layout(
         listing.header,
         columns,
         {name: value for name, value in DEFAULTS.items() if name in titles} | constants,
-        settle(listing.sheet, lambda: chunks(listing), numbers, dates),
+        _conventions(listing, title_dates),
         expiry_time=None if expiry_time is None else checks.time_of_day("expiry_time", expiry_time),
         by_underlying=by_underlying,
+        on_forward=on_forward,
+        dated="date" in columns or "date" in constants,
     )
     for name, value in constants.items():
         try:
@@ -96,11 +105,23 @@ def open_book(
             raise sheet.refusal(str(error)) from None
     if not held and "underlying" in columns and _names_each_option(listing, layout):
         listing.drop("underlying")
+    bare = not held and "expiry" not in named and counts.has_bare_counts(listing, layout)
+    if bare and counts.settle_by_symbols(listing, layout, implied):
+        layout.conventions = _conventions(listing, title_dates)
+    if not held and (parity or layout.expiry_time is not None or _is_timed(listing, layout)):
+        layout.roots = root_column(listing)
     _settle_dates(listing, layout)
     if _in_thousandths(listing, layout):
         layout.strike_unit = 1000.0
         listing.sources["strike"] += " in thousandths"
     return listing, layout
+
+
+def _conventions(listing: Listing, title_dates: list[str]) -> Conventions:
+    columns = listing.columns
+    numbers = [columns[name] for name in (*NUMBERS, "expiry") if name in columns]
+    dates = [columns[name] for name in ("expiry", "date") if name in columns]
+    return settle(listing.sheet, lambda: chunks(listing), numbers, dates, title_dates)
 
 
 def _with_named(titles: Mapping[str, tuple[str, ...]], named: parts.Keys) -> dict[str, tuple[str, ...]]:
@@ -122,7 +143,10 @@ def _sheet(source: object, titles: Mapping[str, tuple[str, ...]], dialect: Diale
         rest, kind = marked(str(cell)[:LONGEST_HEADING])
         return heading(rest if kind and heading(rest) in quotes else cell)
 
-    return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key)
+    def guess(cell: Cell) -> str | None:
+        return wording.field_of(str(cell)) or wording.field_of(marked(str(cell)[:LONGEST_HEADING])[0])
+
+    return frame_sheet(source, titles, dialect) or Sheet(source, titles, fits, dialect, key=key, guess=guess)
 
 
 def _for_each_underlying(name: str, given: object) -> dict[str, float]:
@@ -140,7 +164,7 @@ def _names_each_option(listing: Listing, layout: Layout) -> bool:
     at = layout.columns["underlying"]
     if listing.sides and at > len(listing.sides.shared):  # each side has its own
         return not any(read_symbol(row[at]) for row in listing.sample)
-    coded = {name for name in _sample(listing, layout, "underlying") if re.search(r"\d", str(name))}
+    coded = {name for name in sample_of(listing, layout, "underlying") if re.search(r"\d", str(name))}
     return len(coded) > len(listing.sample) / 2
 
 
@@ -175,7 +199,7 @@ def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Ke
     hints = []
     for name in (name for name in titles if name not in found):
         close = difflib.get_close_matches(heading(name), spare, n=1, cutoff=0.85)
-        if name not in _OPTIONAL:
+        if name not in OPTIONAL:
             missing.append(name)
             hints += [f"is {spare[title]!r} meant? " for title in close]
         elif close and name in DEFAULTS and name not in POSITION:
@@ -204,26 +228,20 @@ def _warn_of_doubts(listing: Listing) -> None:
             warn(f"{source}: {title!r} is taken for the volatility, but looks like a volume")
 
 
-def _sample(listing: Listing, layout: Layout, name: str) -> list[object]:
-    """The field's first values, as far as they can be read."""
-    found = []
-    read = reader(name, layout)
-    at = layout.columns.get(name)
-    for cell in [layout.constants.get(name)] if at is None else {row[at] for row in listing.sample}:
-        with contextlib.suppress(ValueError):
-            found.append(read(cell))
-    return found
+def _is_timed(listing: Listing, layout: Layout) -> bool:
+    """Whether the quotes have a time of day."""
+    return layout.dated and any(isinstance(date, dt.datetime) for date in sample_of(listing, layout, "date"))
 
 
 def _settle_dates(listing: Listing, layout: Layout) -> None:
     source = listing.sheet.name
-    expiries = _sample(listing, layout, "expiry")
-    if "date" not in layout.columns and "date" not in layout.constants:
+    expiries = sample_of(listing, layout, "expiry")
+    if not layout.dated:
         layout.constants["date"] = today = dt.date.today()
         if any(isinstance(expiry, dt.date) for expiry in expiries):
             warn(f"{source}: dates are counted from today, {today}; a `date` column or --date changes that")
-    timed = any(isinstance(date, dt.datetime) for date in _sample(listing, layout, "date"))
-    if timed and layout.expiry_time is None and any(type(expiry) is dt.date for expiry in expiries):
+    untimed = layout.expiry_time is None and any(type(expiry) is dt.date for expiry in expiries)
+    if untimed and _is_timed(listing, layout) and not roots_time_every_row(listing, layout):
         problem = "the quotes have a time of day, but the expiries have none and so fall at 00:00"
         warn(f"{source}: {problem}; --expiry-time 16:00 sets one")
 
@@ -233,7 +251,7 @@ def _in_thousandths(listing: Listing, layout: Layout) -> bool:
     if "strike" not in layout.columns or not IN_THOUSANDTHS & set(map(heading, listing.header)):
         return False
     strikes, spots = (
-        [value for value in _sample(listing, layout, name) if isinstance(value, float)]
+        [value for value in sample_of(listing, layout, name) if isinstance(value, float)]
         for name in ("strike", "spot")
     )
     return bool(strikes and spots) and median(strikes) > THOUSANDTHS_ABOVE * median(spots)

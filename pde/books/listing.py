@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from pde.base import checks
-from pde.books import captions
+from pde.books import captions, wording
 from pde.books.directions import side_in
-from pde.books.sides import SAMPLE, find_sides
+from pde.books.sides import SAMPLE, Sides, find_sides, marked, unnumbered
 from pde.books.symbols import read_symbol
 from pde.books.vocabulary import QUOTES
 from pde.files import cells
@@ -15,6 +15,7 @@ from pde.files.cells import Cell
 from pde.files.tables import Row, Sheet, heading
 
 CONTRACT = ("kind", "expiry", "strike")
+_SYMBOLS_TRIED = 20
 
 
 class Listing:
@@ -33,8 +34,7 @@ class Listing:
         self.sheet = sheet
         self.titled = captions.in_titles(sheet.above)
         self._headings = {name: [heading(title) for title in known] for name, known in titles.items()}
-        quotes = [title for name in (*QUOTES, "volatility") for title in self._headings.get(name, ())]
-        self.sides = find_sides(sheet, quotes, self._headings["strike"])
+        self.sides = self._find_sides()
         self.header = list(self.sides.header if self.sides else sheet.header)
         self._width = len(self.header)
         self._symbol: int | None = None
@@ -51,8 +51,24 @@ class Listing:
         if self._symbol is not None and "underlying" in titles and "underlying" not in given:
             self.columns.setdefault("underlying", self._symbol)
 
+    def _find_sides(self) -> Sides | None:
+        """By the quotes' usual headings; or else, if the table has none of those, by their words."""
+        fields = [name for name in (*QUOTES, "volatility") if self._headings.get(name)]
+        quotes = [title for name in fields for title in self._headings[name]]
+        unmarked = [unnumbered(marked(title)[0]) for title in self.sheet.header]
+        strikes = [*self._headings["strike"], *map(heading, wording.naming(["strike"], unmarked))]
+        sides = find_sides(self.sheet, quotes, strikes)
+        if sides or self.sheet.columns.keys() & fields:
+            return sides
+        return find_sides(self.sheet, list(map(heading, wording.naming(fields, unmarked))), strikes)
+
     def _sampled(self, rows: Iterator[Row]) -> list[list[Cell]]:
         return [row for _, row in itertools.islice(rows, SAMPLE)]
+
+    def take(self, name: str, at: int) -> None:
+        """Read this field from this column."""
+        self.columns[name] = at
+        self.sources[name] = repr(self.header[at])
 
     def drop(self, name: str) -> None:
         """Leave this field's column unread."""
@@ -70,8 +86,7 @@ class Listing:
             if any(read_symbol(row[at]) for row in self.sample):
                 self.drop("kind")
             elif any(checks.plain(row[at]) in ("call", "put") for row in self.sample):
-                self.columns["kind"] = at
-                self.sources["kind"] = repr(self.header[at])
+                self.take("kind", at)
 
     def _matched(self) -> dict[str, int]:
         headings = [heading(title) for title in self.header]
@@ -108,6 +123,23 @@ class Listing:
             self.columns[name] = len(self.header)
             self.header.append(name)
             self.sources[name] = f"the symbol in {self.header[symbols[0]]!r}" if symbols else "the captions"
+        self.sample = self._sampled(self._listed())
+
+    def symbol_column(self) -> int | None:
+        """The first column that is mostly options' symbols, whether or not any field is read from it."""
+        if self._symbol is not None:
+            return self._symbol
+        rows = self.sample[:_SYMBOLS_TRIED]
+        counts = (sum(bool(read_symbol(row[at])) for row in rows) for at in range(self._width))
+        return next((at for at, count in enumerate(counts) if 2 * count > len(rows)), None)
+
+    def expire_by_symbols(self, symbols: int) -> None:
+        """Give the expiry a new column, of the dates in this column of symbols."""
+        self._symbol = symbols
+        self._derived.append("expiry")
+        self.columns["expiry"] = len(self.header)
+        self.header.append("expiry_date" if "expiry" in self.header else "expiry")
+        self.sources["expiry"] = f"the symbol in {self.header[symbols]!r}"
         self.sample = self._sampled(self._listed())
 
     def unused(self) -> list[str]:
@@ -157,5 +189,6 @@ class Listing:
         for line, row in rows:
             if self._symbol is not None:
                 symbol = read_symbol(row[self._symbol])
-                row[self._width : self._width] = [getattr(symbol, name, "") for name in self._derived]
+                end = self._width + len(self._captioned)
+                row[end:end] = [getattr(symbol, name, "") for name in self._derived]
             yield line, row

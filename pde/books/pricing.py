@@ -1,10 +1,11 @@
 """Pricing a table of options, a chunk at a time."""
 
 import contextlib
+import datetime as dt
 import functools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple
 
@@ -19,10 +20,13 @@ from pde.batch import implied as inversion
 from pde.batch.arrays import count_on_the_strike, warn_if_on_the_strike
 from pde.batch.book import Book
 from pde.batch.evaluation import PRICES, evaluate
+from pde.books import counts
 from pde.books import layout as books
 from pde.books.listing import Listing
 from pde.books.parity import implied_yields
+from pde.books.roots import say_times
 from pde.books.rows import Chunk, Layout
+from pde.books.settlement import Root
 from pde.books.symbols import underlying_in
 from pde.books.vocabulary import BY_UNDERLYING, NUMBERS
 from pde.files import disk, writers
@@ -79,6 +83,7 @@ class _Priced(NamedTuple):
     results: dict[str, Array | list[str]]
     failures: dict[int, str]
     on_the_strike: int
+    timing_roots: set[Root]
 
     def smile(self, implied: bool) -> Array:
         """The strikes, spots, years and volatilities of the sound rows."""
@@ -91,8 +96,9 @@ def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
     if not implied:
         return [*PRICES, *(GREEKS if greeks else ())]
     sides = [f"{side}_volatility" for side in ("bid", "ask") if side in layout.columns]
-    forward = () if layout.yields is None else ("forward",)
+    forward = ("forward",) if layout.yields is not None or layout.has("forward") else ()
     used = [f"{name}_used" for name in ("spot", "strike", "years", "rate", "yield")]
+    used += ["date_used"] if layout.dated else []
     found = ["implied_volatility", "lowest_price", "highest_price", *sides, *forward, *used]
     return [*found, *(GREEKS if greeks else ())]
 
@@ -125,11 +131,22 @@ def _invert(chunk: Chunk, at: Array, book: Book, results: dict[str, Array]) -> A
     return np.asarray(found["volatility"])
 
 
+def _dates_used(chunk: Chunk, sound: Array) -> list[str]:
+    """In ISO form, on the rows that have the other inputs as they were understood."""
+    dates = chunk.values["date"]
+    written: dict[object, str] = {date: date.isoformat() for date in set(dates) if isinstance(date, dt.date)}
+    used = [""] * chunk.size
+    for row in sound.tolist():
+        used[row] = written[dates[row]]
+    return used
+
+
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
     names = _result_names(layout, greeks, implied)
     results: dict[str, Array] = {name: np.full(len(rows), np.nan) for name in names}
     at, book = chunk.book()
+    texts = {"date_used": _dates_used(chunk, at)} if "date_used" in names else {}
     if implied:
         volatility = _invert(chunk, at, book, results)
         solved = np.flatnonzero(~np.isnan(volatility) & greeks)
@@ -141,10 +158,12 @@ def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {priced['error'][row]:.3g}"
     status = [chunk.problems.get(row, "ok") for row in range(len(rows))]
     inputs = {name: chunk.numbers(name) for name in (*NUMBERS, "years") if name in chunk.values}
+    inputs["years"][chunk.overlong] = np.nan
     lines = [line for line, _ in rows]
     own = chunk.text[: len(layout.header)]
     on_the_strike = count_on_the_strike(book, priced["gamma"]) if greeks else 0
-    return _Priced(lines, own, inputs, {**results, "status": status}, chunk.problems, on_the_strike)
+    columns: dict[str, Array | list[str]] = {**results, **texts, "status": status}
+    return _Priced(lines, own, inputs, columns, chunk.problems, on_the_strike, chunk.timing_roots)
 
 
 def worker_chunks(
@@ -206,8 +225,9 @@ def warn_if_one_spot(source: str, underlyings: Iterable[str]) -> None:
         warn(f"{source}: one spot is used for {listed}; {mend}")
 
 
-def _own_names(header: list[str], added: list[str]) -> list[str]:
-    for name in set(header) & set(added):
+def _own_names(header: list[str], added: list[str], repeated: Collection[str]) -> list[str]:
+    """The results that are `repeated` say what the book's own column did, and so need no warning."""
+    for name in set(header) & set(added) - set(repeated):
         warn(f"the book's own {name!r} column is kept as 'input_{name}'")
     return writers.distinct([f"input_{name}" if name in added else name for name in header], added)
 
@@ -256,8 +276,9 @@ def price_book(
         values: One value for each column that the table lacks, as in `{"rate": 0.04}`; or one for each
             underlying, as in `{"spot": {"XYZ": 100, "ABC": 50}}`.
         columns: The headings of columns that have none of the usual ones, as in `{"price": "fair"}`.
-        forward: "parity" takes each expiry's forward from its calls and puts.
-        expiry_time: The time of day, such as "16:00", of expiry dates that have none.
+        forward: "parity" takes each expiry's forward from its calls and puts, and not from a column.
+        expiry_time: The time of day, such as "16:00", of expiry dates that have none. Index options that
+            settle in the morning, such as SPX, expire at 09:30 in New York.
         plot: A picture of the smile to draw.
         threads: How many cores to use. The default is all.
         scheduler: A Dask cluster's address, or its `Client`.
@@ -281,7 +302,7 @@ def price_book(
     position = ("underlying",) if forward or _gives_a_stocks_value(values) else ()
     reading = construct("", Dialect, dialect)
     listing, layout = books.open_book(
-        book, reading, values or {}, columns or {}, implied, position, expiry_time
+        book, reading, values or {}, columns or {}, implied, position, expiry_time, parity=bool(forward)
     )
     sheet = listing.sheet
     if target := output if isinstance(output, str | os.PathLike) else None:
@@ -291,7 +312,8 @@ def price_book(
     if forward:
         layout.yields = implied_yields(books.chunks(listing), layout)
         listing.sources["dividend_yield"] = "put-call parity"
-    names = _own_names(layout.header, [*_result_names(layout, greeks, implied), "status"])
+    added = [*_result_names(layout, greeks, implied), "status"]
+    names = _own_names(layout.header, added, layout.columns.keys() & {"forward"})
     result = BookResult(sources=listing.sources)
     book_warnings = BookWarnings(sheet.name)
     plotted_every = math.ceil(sheet.size() / MOST_PLOTTED)
@@ -300,11 +322,16 @@ def price_book(
     every_line: list[int] = []
     one_spot = "spot" in layout.constants and "spot" not in layout.by_underlying
     underlyings: set[str] = set()
+    timing_roots: set[Root] = set()
+    bare_counts = counts.has_bare_counts(listing, layout)
+    like_days = False
     work = functools.partial(_price_chunk, layout, greeks, implied)
     with workers(threads, scheduler) as pool, _writing(output, overwrite) as write:
         chunks, count = worker_chunks(listing, pool)
         for priced in pool.in_order(work, chunks, "Book", count):
-            lines, own, inputs, results, failures, on_the_strike = priced
+            lines, own, inputs, results, failures, on_the_strike, roots = priced
+            timing_roots |= roots
+            like_days = like_days or (bare_counts and counts.look_like_days(inputs["years"], implied))
             as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
             numbers = {names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs}
             as_numbers = {**as_given, **numbers}
@@ -324,6 +351,9 @@ def price_book(
                 smile.append(priced.smile(implied)[:, ::plotted_every])
         if not result.rows:
             raise sheet.refusal("it has a header but no rows")
+    if like_days:
+        warn(f"{sheet.name}: {counts.taken_for_years(layout.header[layout.columns['expiry']])}")
+    say_times(listing, layout, timing_roots, implied)
     book_warnings.warn(result.rows)
     warn_if_one_spot(sheet.name, underlyings)
     if plot:

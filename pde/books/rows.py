@@ -1,5 +1,6 @@
 """A chunk of a table of options as columns of values. A bad cell spoils only its own row."""
 
+import contextlib
 import datetime as dt
 import functools
 import re
@@ -15,11 +16,13 @@ from pde.base.errors import InputError
 from pde.batch.book import BOUNDS, CONTRACT, Book, packed
 from pde.batch.columns import read_sign, read_style
 from pde.books.directions import read_side
+from pde.books.listing import Listing
+from pde.books.settlement import Root, expiry_instant, gives_the_morning, in_the_morning, root_in
 from pde.books.symbols import underlying_in
 from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
 from pde.files import cells
 from pde.files.cells import Cell
-from pde.files.columns import Conventions
+from pde.files.columns import Conventions, is_count
 from pde.files.tables import Row, heading
 from pde.market.dividends import (
     DIVIDEND_MODELS,
@@ -39,8 +42,8 @@ _SPOT_BAND = 0.1
 _BAND_EDGE = 1.0371
 """Where a band starts. Any number will do that keeps the edges away from round prices."""
 Item = TypeVar("Item", bound=Hashable)
-Expiry = tuple[object, object, float, int]
-"""The options that share a forward: their underlying, date, years to run and rough spot."""
+Expiry = tuple[object, object, float, int, bool]
+"""The options that share a forward: their underlying, date, years to run, rough spot and morning expiry."""
 
 
 @dataclass
@@ -50,6 +53,10 @@ class Layout:
     Attributes:
         by_underlying: For some fields, each underlying's value, for the rows that have none of their own.
         yields: The dividend yield that parity gives each expiry, if that was asked for.
+        expiry_unit: How many of the expiry column's counts make a year, if its symbols have shown that.
+        roots: The column that holds the options' roots, if their times of expiry matter.
+        on_forward: Whether the forward stands for the spot.
+        dated: Whether the valuation date was given, and is not just today.
     """
 
     header: list[str]
@@ -60,6 +67,13 @@ class Layout:
     expiry_time: dt.time | None = None
     yields: dict[Expiry, float] | None = None
     by_underlying: dict[str, dict[str, float]] = field(default_factory=dict)
+    expiry_unit: float | None = None
+    roots: int | None = None
+    on_forward: bool = False
+    dated: bool = False
+
+    def has(self, name: str) -> bool:
+        return name in self.columns or name in self.constants
 
 
 def reader(name: str, layout: Layout) -> Callable[[object], object]:
@@ -75,6 +89,8 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         return cell if cell != cell else checks.number(name, cell)
 
     def expiry(cell: Cell) -> object:
+        if own and layout.expiry_unit and is_count(cell):
+            return conventions.number(name, cell) / layout.expiry_unit
         if own or isinstance(cell, str):
             return conventions.moment(name, cell, title)
         return checks.any_moment(name, cell)
@@ -92,6 +108,17 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         "currency": str,
     }
     return cast(Callable[[object], object], readers.get(name, number))
+
+
+def sample_of(listing: Listing, layout: Layout, name: str) -> list[object]:
+    """The field's first values, as far as they can be read."""
+    found = []
+    read = reader(name, layout)
+    at = layout.columns.get(name)
+    for cell in [layout.constants.get(name)] if at is None else {row[at] for row in listing.sample}:
+        with contextlib.suppress(ValueError):
+            found.append(read(cell))
+    return found
 
 
 def none_for(name: str, underlying: object) -> str:
@@ -118,6 +145,8 @@ class Chunk:
 
     Attributes:
         faults: Under each field, the rows in which it cannot be read, and why.
+        overlong: The rows with more cells than the header, whose values may stand in the wrong columns.
+        timing_roots: The roots that set the time of some row's expiry.
     """
 
     UNNEEDED: tuple[str, ...] = ("bid", "ask")
@@ -134,15 +163,18 @@ class Chunk:
             if len(found) > width
         }
         self.text: list[list[Cell]] = list(map(list, zip(*(found for _, found in rows), strict=False)))
-        for row in self.problems:  # the surplus stays in the last column, so that nothing is lost
+        self.overlong = list(self.problems)
+        for row in self.overlong:  # the surplus stays in the last column, so that nothing is lost
             self.text[width - 1][row] = ",".join(map(str, rows[row][1][width - 1 :]))
         self.faults: dict[str, dict[int, str]] = {}
         present = layout.columns.keys() | layout.constants.keys()
         self.values = {name: self._read(name) for name in TITLES if name in present}
         self._fill_by_underlying()
         self._clocks = list(zip(self.values["date"], self.values["day_count"], strict=True))
-        lives = list(zip(self.values["expiry"], self._clocks, strict=True))
-        self.values["years"] = self._each("years", lives, lambda pair: self._life(*pair))
+        self._roots = self._read_roots()
+        self.timing_roots: set[Root] = set()
+        lives = list(zip(self.values["expiry"], self._clocks, self._roots, strict=True))
+        self.values["years"] = self._each("years", lives, lambda life: self._life(*life))
 
     def _each(self, name: str, items: Sequence[Item], read: Callable[[Item], object]) -> list[object]:
         """`read` once for each distinct item; None where it fails."""
@@ -175,6 +207,11 @@ class Chunk:
             return default if optional and cell == "" else read(cell)
 
         return self._each(name, self.text[layout.columns[name]], value)
+
+    def _read_roots(self) -> list[Root | None]:
+        if self.layout.roots is None:
+            return [None] * self.size
+        return list(map(root_in, self.text[self.layout.roots]))
 
     def _fill_by_underlying(self) -> None:
         for name, known in self.layout.by_underlying.items():
@@ -213,7 +250,10 @@ class Chunk:
             bands = np.log(self.numbers("spot") / _BAND_EDGE) / _SPOT_BAND
         rough = np.nan_to_num(bands, posinf=0, neginf=0).astype(int).tolist()
         underlying = self.values.get("underlying", [""] * self.size)
-        return list(zip(underlying, self.values["date"], self.numbers("years").tolist(), rough, strict=True))
+        years = self.numbers("years").tolist()
+        rooted = zip(self._roots, self.values["expiry"], strict=True)
+        mornings = [root is not None and in_the_morning(root, expiry) for root, expiry in rooted]
+        return list(zip(underlying, self.values["date"], years, rough, mornings, strict=True))
 
     def _years(self, time: object, clock: tuple[object, object]) -> float:
         """NaN for a date in a row whose own date or day count could not be read."""
@@ -222,11 +262,16 @@ class Chunk:
             return years_until("expiry", time, today, str(day_count))
         return time if isinstance(time, float) else np.nan
 
-    def _life(self, expiry: object, clock: tuple[object, object]) -> float:
-        if type(expiry) is dt.date and (time := self.layout.expiry_time):
-            expiry = dt.datetime.combine(expiry, time, time.tzinfo or getattr(clock[0], "tzinfo", None))
+    def _life(self, expiry: object, clock: tuple[object, object], root: Root | None) -> float:
+        by_root = False
+        if type(expiry) is dt.date:
+            time = self.layout.expiry_time
+            morning = root is not None and in_the_morning(root, expiry) and not gives_the_morning(time)
+            expiry = expiry_instant(expiry, root, clock[0], time)
+            if root and isinstance(expiry, dt.datetime) and (by_root := morning or time is None):
+                self.timing_roots.add(Root(root.name, morning))
         if (years := self._years(expiry, clock)) < 0 and isinstance(expiry, dt.date):
-            hint = "; --expiry-time sets its time of day" if years > -1 / 360 else ""
+            hint = "; --expiry-time sets its time of day" if years > -1 / 360 and not by_root else ""
             raise InputError("expiry", f"{expiry} is before the valuation date, {clock[0]}{hint}")
         return years
 
@@ -247,6 +292,15 @@ class Chunk:
     def _dated(self, clock: tuple[object, object], field: str, time: object) -> float:
         return self._years(time, clock)
 
+    def _yields_of_forwards(self, contracts: Array) -> Array:
+        forwards = self.numbers("forward")
+        self._fail(forwards <= 0, "forward: give a number above 0")
+        years = contracts["expiry"]
+        with np.errstate(all="ignore"):
+            growth = np.where(years > 0, np.log(forwards / contracts["spot"]) / years, 0.0)
+        # A spot that is out of bounds is refused by its own name.
+        return np.asarray(contracts["rate"] - np.nan_to_num(growth, posinf=0, neginf=0))
+
     def book(self) -> tuple[Array, Book]:
         """The sound rows, and their book."""
         contracts = np.zeros(self.size, CONTRACT)
@@ -262,6 +316,9 @@ class Chunk:
             contracts["dividend_yield"] = [yields.get(expiry, np.nan) for expiry in self.expiries()]
             problem = "no forward: this expiry has no strike with both a call and a put quoted"
             self._fail(np.isnan(contracts["dividend_yield"]), problem)
+        elif "forward" in self.values:
+            contracts["dividend_yield"] = self._yields_of_forwards(contracts)
+        contracts["future"] = self.layout.on_forward
         book = Book(contracts, payouts)
         for name, row, problem in book.faults():
             self.problems.setdefault(row, f"{name}: {problem}")

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from pde.base import checks
+from pde.books.settlement import AFTERNOON_TWINS
 from pde.files.cells import Cell
 
 LONGEST_SYMBOL = 200
@@ -80,7 +81,7 @@ _DESCRIPTIONS = (
     r"{TRADED}(?:{ROOT} )?{SIZE} (?:\(\w+\) )?DATE {STRIKE} {KIND}{REMARK}",  # thinkorswim
     r"(?:.* )?{KIND} \({ROOT}\) .*?\bDATE {STRIKE} \({SIZE} SHS\).*",  # Fidelity
 )
-_SAME_INDEX = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+_SAME_INDEX = AFTERNOON_TWINS | {"VIXW": "VIX"}
 """Weekly options have a root of their own."""
 _NONSTANDARD_ROOT = re.compile(
     r".*\d|NANOS|O?DAX|OESX|SX5E|O?SMI|CAC|FTSE|UKX|IBEX|MIBO|XJO|HSI|HHI|NKY|KOSPI|\w*NIFTY|SENSEX", re.I

@@ -34,6 +34,7 @@ TITLES: dict[str, tuple[str, ...]] = {
         "vol",
     ),
     "dividend_yield": ("dividend yield", "div yield", "yield", "rendimiento", "tasa de dividendos", "q"),
+    "forward": ("forward", "forward price", "fwd", "fwd price", "implied forward", "precio forward"),
     "exercise": ("exercise", "exercise style", "style", "estilo", "ejercicio"),
     "tolerance": ("tolerance",),
     "date": ("date", "valuation date", "quote date", "as of", "fecha"),
@@ -77,6 +78,61 @@ TITLES: dict[str, tuple[str, ...]] = {
     ),
 }  # fmt: skip
 """The headings that each field may have, the best first."""
+_EXPIRY = "expiry|expiration|maturity|expires|expire|expiring|exp|vencimiento"
+_PRICE = "price|px|prc|precio"
+_UNDERLYING = "underlying|underlier|und|stock|share|asset|index|subyacente|accion"
+_OF_A_QUOTE = f"{_PRICE} option opt opcion contract market mkt current quote quoted premium"
+WORDINGS: dict[str, tuple[tuple[str, ...], str]] = {
+    "kind": (
+        ("call put", "option|opt|contract|opcion type|kind|right|tipo"), "option type flag indicator code",
+    ),
+    "spot": (
+        ("spot|contado", f"{_UNDERLYING} {_PRICE}|level|value|last|close|closing|mid|mark"),
+        f"{_UNDERLYING} {_PRICE} level value last close closing current market mkt reference ref",
+    ),
+    "strike": (
+        ("strike|striking|strk", f"exercise|ejercicio {_PRICE}"),
+        f"{_PRICE} option opt opcion contract exercise level value",
+    ),
+    "expiry": (
+        (f"{_EXPIRY} date|datetime|fecha", _EXPIRY, "days|months|years|time remaining|left", "ttm|tte|tenor"),
+        "option opt opcion contract time date calendar remaining left days months years yrs dias meses anos",
+    ),
+    "rate": (
+        ("risk free", "riskfree|riskless|rf|rfr", "interest|interes rate|tasa", "tasa libre riesgo"),
+        "rate tasa interest interes annual annualized annualised continuous domestic",
+    ),
+    "volatility": (
+        ("volatility|volatilidad|sigma|iv", "implied|impl|annual|annualized|annualised vol"),
+        "implied impl implicita annual annualized annualised option",
+    ),
+    "dividend_yield": (
+        ("dividend|dividends|div|dividendos yield|rate|tasa|rendimiento",),
+        f"{_UNDERLYING} annual annualized annualised continuous",
+    ),
+    "forward": (("forward|fwd",), f"{_UNDERLYING} {_PRICE} level value implied synthetic outright market"),
+    "exercise": (
+        ("exercise|ejercicio style|type|estilo|tipo", "option|opcion style|estilo"), "option opcion",
+    ),
+    "date": (
+        ("valuation|valoracion|pricing|quote|observation|snapshot|current date|datetime|fecha",), "time",
+    ),
+    "bid": (("bid",), f"{_OF_A_QUOTE} best closing"),
+    "ask": (("ask|asking|asked|offer",), f"{_OF_A_QUOTE} best closing"),
+    "last": (
+        ("mark", "settle|settlement", "last|latest|ultimo", "close|closing|cierre"),
+        f"{_OF_A_QUOTE} trade traded sale",
+    ),
+    "price": (
+        (f"{_PRICE}|premium|prima|mid|midpoint", "option|opt|opcion value|quote"),
+        f"{_OF_A_QUOTE} observed",
+    ),
+}  # fmt: skip
+"""For headings that are not in `TITLES`: each field's forms, the best first, and the other words it may have.
+
+A heading needs one word from each choice of a form, and may have no word that is not listed for it.
+"""
+FILLERS = "of the to in for at or until till de del la el al usd eur gbp inr mxn"
 QUOTE_DATES = (
     "quote datetime", "quote time", "data date", "as of date", "effective date", "pricing date",
     "snapshot date", "trade date", "trad dt", "timestamp",
@@ -94,9 +150,10 @@ DEFAULTS: dict[str, float | str] = {
     "multiplier": float("nan"),
     "underlying": "",
 }
+OPTIONAL = (*DEFAULTS, "date", "forward", *QUOTES[1:], *POSITION[1:])
 NUMBERS = (
-    "spot", "strike", "rate", "volatility", "dividend_yield", "tolerance", *QUOTES, "quantity", "long",
-    "short", "multiplier", "value",
+    "spot", "strike", "rate", "volatility", "dividend_yield", "forward", "tolerance", *QUOTES, "quantity",
+    "long", "short", "multiplier", "value",
 )  # fmt: skip
 BY_UNDERLYING = ("spot", "volatility", "dividend_yield", "multiplier")
 """These may be given a value for each underlying."""

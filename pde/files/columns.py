@@ -12,9 +12,16 @@ from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, Sheet, heading
 
 DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
+DAYS_A_YEAR = 365.0
 MOST_SMALL_ROWS = 100_000
 _NUMBERED_DATE = re.compile(r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?")
 """YYYYMMDD, a spreadsheet's day count, or a Unix time."""
+_UNITS = (
+    (DAYS_A_YEAR, re.compile(r"days|\bdias|\b(day|dia|dte)\b")),
+    (12.0, re.compile(r"months|meses|\b(month|mes)\b")),
+    (1.0, re.compile(r"years|yrs|\b(year|yr|y|anos?)\b")),
+)
+"""The plurals also count where a heading's words are run together, as in `daystomaturity`."""
 
 
 @dataclass(frozen=True)
@@ -36,15 +43,21 @@ class Conventions:
             return length
         if isinstance(cell, str) and spelling.looks_like_date(cell):
             return cells.date(field, cell, self.date_order)
-        return self.number(field, cell) / _units_in_a_year(title)
+        return self.number(field, cell) / (units_in_a_year(title) or 1.0)
+
+
+def is_count(cell: Cell) -> bool:
+    """Whether it is a number that is not also a date."""
+    return bool(cells.numbers_in(cell)) and not (_NUMBERED_DATE.fullmatch(str(cell)) and cells.dates_in(cell))
 
 
 @functools.lru_cache(maxsize=64)
-def _units_in_a_year(title: str) -> float:
-    words = spelling.unaccented(title).lower()
-    if heading(title) in map(heading, DAYS) or re.search(r"\b(days?|dias?)\b", words):
-        return 365.0
-    return 12.0 if re.search(r"\b(months?|mes(es)?)\b", words) else 1.0
+def units_in_a_year(title: str) -> float | None:
+    """None if the heading names no unit of time."""
+    if heading(title) in map(heading, DAYS):
+        return DAYS_A_YEAR
+    words = spelling.unaccented(title).lower().replace("_", " ")
+    return next((count for count, unit in _UNITS if unit.search(words)), None)
 
 
 def _after_the_first(chunks: Callable[[], Iterable[list[Row]]]) -> Iterator[list[Row]]:
@@ -52,24 +65,33 @@ def _after_the_first(chunks: Callable[[], Iterable[list[Row]]]) -> Iterator[list
 
 
 def settle(
-    sheet: Sheet, chunks: Callable[[], Iterable[list[Row]]], numbers: Sequence[int], dates: Sequence[int]
+    sheet: Sheet,
+    chunks: Callable[[], Iterable[list[Row]]],
+    numbers: Sequence[int],
+    dates: Sequence[int],
+    title_dates: Sequence[Cell] = (),
 ) -> Conventions:
-    """The decimal mark and the date order of these columns, read off as many chunks of rows as it takes."""
+    """The decimal mark and the date order of these columns, read off as many chunks of rows as it takes.
+
+    The dates in title rows are settled by the table's, and settle the table's if those show no order.
+    """
     settled = []
     first = next(iter(chunks()), [])  # which nearly always tells
-    for given, places, readings, read in (
-        (sheet.dialect.decimal, numbers, cells.numbers_in, cells.number),
-        (sheet.dialect.date_order, dates, cells.dates_in, cells.date),
+    for given, places, titled, readings, read in (
+        (sheet.dialect.decimal, numbers, (), cells.numbers_in, cells.number),
+        (sheet.dialect.date_order, dates, title_dates, cells.dates_in, cells.date),
     ):
         shown = {given} if given else set()
         unclear = None
+        unclear_title = any(len(set(readings(cell).values())) > 1 for cell in titled)
         for rows in () if given else itertools.chain([first], _after_the_first(chunks)):
             found = {row[at] for at in places for _, row in rows}
             shown = cells.conventions_shown(found, readings)
             ambiguous = (str(cell) for cell in found if len(set(readings(cell).values())) > 1)
             unclear = unclear or min(ambiguous, default=None)
-            if shown or not unclear:
+            if shown or not (unclear or unclear_title):
                 break
+        shown = shown or cells.conventions_shown(titled, readings)
         if unclear and not shown:
             if read is cells.number and sheet.layout == "," and "," not in unclear:
                 shown = {"."}  # the convention of every file that is separated by commas

@@ -18,6 +18,8 @@ from pde.files import disk, workbooks
 from pde.files.cells import Cell, dates_in, numbers_in
 
 HEADER_WITHIN = 60
+SURE_HEADER = 3
+"""A row with this many of the usual headings is the header, whatever the words of another suggest."""
 MOST_COLUMNS = 500
 LONGEST_HEADING = 100
 MOST_LINE = 1_000_000
@@ -100,7 +102,8 @@ class Sheet:
 
     `titles` maps each wanted column to the headings it may have, the best first. `fits` says whether a row
     with these wanted columns is the header; `starts` spots the first data row of a table with no such row.
-    `key` turns a cell into a heading. Of columns with like headings it takes the first.
+    `key` turns a cell into a heading. Of columns with like headings it takes the first. `guess` gives the
+    column that an unusual heading may be; it helps to find the header, and adds nothing to `columns`.
     """
 
     def __init__(
@@ -111,12 +114,14 @@ class Sheet:
         dialect: Dialect,
         starts: Callable[[list[Cell]], bool] = lambda cells: False,
         key: Callable[[Cell], str] = heading,
+        guess: Callable[[Cell], str | None] | None = None,
     ) -> None:
         opened = contextlib.ExitStack()
         weakref.finalize(self, opened.close)
         self.path, self.name = opened.enter_context(disk.readable(path))
         self.dialect = dialect
         self._key = key
+        self._guess = guess
         self._titles = {name: [heading(title) for title in known] for name, known in titles.items()}
         with open(self.path, "rb") as file:
             signature = file.read(4)
@@ -133,7 +138,11 @@ class Sheet:
         faults: list[InputError] = []
         tops = {layout: self._top(layout, faults) for layout in layouts}
         candidates = [(layout, line, cells) for layout, top in tops.items() for line, cells in top]
-        headed = [entry for entry in candidates if fits(set(self._match(entry[2])))]
+        named = {(layout, line): set(self._match(cells)) for layout, line, cells in candidates}
+        if self._guess and all(len(names) < SURE_HEADER for names in named.values()):
+            for layout, line, cells in candidates:
+                named[layout, line] |= self._titles.keys() & map(self._guess, cells)
+        headed = [entry for entry in candidates if fits(named[entry[:2]])]
         found = headed or [entry for entry in candidates if starts(entry[2])]
         if not found:
             raise faults[0] if faults else self._no_header(tops)
@@ -143,7 +152,7 @@ class Sheet:
                 warn(f"{self.name}: several sheets would do, so {chosen}")
             found = [entry for entry in found if entry[0] == found[0][0]]
         # A title row can hold a wanted word too, but the header holds the most of them.
-        best = max(found, key=lambda entry: len(self._match(entry[2]))) if headed else found[0]
+        best = max(found, key=lambda entry: len(named[entry[:2]])) if headed else found[0]
         self.layout, self.start, cells = best
         above = [row for line, row in tops[self.layout] if line < self.start]
         if not headed:
