@@ -1,6 +1,7 @@
 """Index options whose root tells the time of day at which they expire, as SPX and SPXW do."""
 
 import datetime as dt
+import functools
 import re
 import zoneinfo
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Root(NamedTuple):
     described: bool = False
 
 
+@functools.lru_cache(maxsize=50_000)
 def root_in(cell: Cell) -> Root | None:
     """Of a symbol, a description or a root alone. None for a root that says nothing of the time."""
     text = str(cell).upper()

@@ -135,7 +135,7 @@ def read_symbol(cell: Cell) -> Symbol | None:
     return _read(cell) if isinstance(cell, str) and 8 < len(cell) < LONGEST_SYMBOL else None
 
 
-@functools.lru_cache(maxsize=20_000)
+@functools.lru_cache(maxsize=50_000)  # a whole index chain, which parity reads twice
 def _read(text: str) -> Symbol | None:
     several = len(set(re.findall(r"\d{6}[CP]\d+", text))) > 1  # the legs of a spread
     if several or not re.search("[CPcp(]", text):
