@@ -20,6 +20,8 @@ _GROUPED = {
     )
     for mark, other in ((".", ","), (",", r"\."))
 }
+_AS_PROGRAMS_WRITE = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+"""Most numbers in a large file. With three decimals, the point could separate thousands."""
 _SPANISH_MONTHS = (
     "ene enero", "feb febrero", "mar marzo", "abr abril", "may mayo", "jun junio", "jul julio",
     "ago agosto", "sep set septiembre setiembre", "oct octubre", "nov noviembre", "dic diciembre",
@@ -43,6 +45,8 @@ def unaccented(text: str) -> str:
 
 def number_readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that fits it."""
+    if _AS_PROGRAMS_WRITE.fullmatch(text):
+        return {".": float(text)}
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", text).translate(_MINUS)).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

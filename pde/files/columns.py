@@ -124,6 +124,7 @@ def read_small(
     dates = [at for name, at in columns.items() if name in moments]
     conventions = settle(sheet, lambda: [rows], numbers, dates)
 
+    @functools.cache
     def value(name: str, cell: Cell) -> object:
         read = conventions.moment if name in moments else conventions.number
         return str(cell) if name in words else read(name, cell, sheet.header[columns[name]])
