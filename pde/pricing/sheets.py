@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.errors import InputError, inside
+from pde.base.errors import InputError, inside, warn
 from pde.contracts.sheets.certain import CertainSheet
 from pde.contracts.sheets.contract import SheetContract
 from pde.contracts.sheets.idle import warn_of_idle_rules
@@ -96,7 +96,9 @@ class SheetResult(Result):
         tables = dict(self._priced.tables())
         try:
             result = self._by_clauses
-        except InputError:  # an American option with no volatility, which only the plain path prices
+        except InputError as error:
+            if self._priced.size[0]:  # else it is an American with no volatility, which has no dates to list
+                warn(f"the price holds, but its table of dates is left out: {error}")
             return tables
         with np.errstate(all="ignore"):
             tables["dates"] = self._by_date(result)
