@@ -29,6 +29,7 @@ _BYTE_ORDER_MARKS = (
 )
 BLOCK = 1 << 20
 """Bytes read at a time."""
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LONGEST_STEM = 200
 """Bytes, so that a draft's name stays within the 255 that file systems allow."""
 
@@ -52,6 +53,11 @@ def existing(path: object) -> Path:
     if not os.access(found, os.R_OK):
         raise InputError(str(path), "it cannot be read; check its permissions")
     return found
+
+
+def is_hdf5(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from pde.files import disk
 from pde.version import __version__
 
 CREATOR = "option-pde"
-FORMAT_VERSION, WITH_SECOND_AXIS = 1, 2
+FORMAT_VERSION, WITH_SECOND_AXIS, WITH_RUN_TABLES = 1, 2, 3
 """A file gets the lowest version that holds it, so that earlier releases open all that they can."""
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError)
 
@@ -115,7 +115,7 @@ def reading(path: disk.PathLike, contents: Sequence[str] = ()) -> Iterator[h5py.
         with h5py.File(found, "r") as file:
             if str(file.attrs.get("creator")) != CREATOR:
                 raise refusal(f"{CREATOR} did not write this file; give one saved by `pde run -o`")
-            if (version := int(file.attrs["format_version"])) > WITH_SECOND_AXIS:
+            if (version := int(file.attrs["format_version"])) > WITH_RUN_TABLES:
                 raise refusal(f"its format_version is {version}, from a later release; upgrade {CREATOR}")
             if contents and (held := file.attrs["content"]) not in contents:
                 raise refusal(f"it holds a {held}, not a {contents[0]}; open it with xarray or h5py")
@@ -124,6 +124,10 @@ def reading(path: disk.PathLike, contents: Sequence[str] = ()) -> Iterator[h5py.
         raise
     except _DAMAGE as error:
         raise refusal("it is truncated, damaged or not HDF5; write it again from its run file") from error
+
+
+def needs_version(file: h5py.File, version: int) -> None:
+    file.attrs["format_version"] = max(version, int(file.attrs["format_version"]))
 
 
 def add_axis(file: h5py.Group, name: str, labels: ArrayLike, **attributes: str) -> None:

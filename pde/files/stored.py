@@ -43,11 +43,12 @@ class StoredSolution:
 
     def write(self, path: disk.PathLike, overwrite: bool, place: str) -> None:
         """`place` is the name in the file of the array `spot`."""
-        from pde.files import documents, hdf5
+        from pde.files import hdf5, stored_runs
 
         arrays = self.arrays
         with hdf5.writing(path, self.content, overwrite) as file:
-            file.attrs.update(self.figures, run=documents.dump(self.run))
+            file.attrs.update(self.figures)
+            stored_runs.write(file, self.run)
             clock = "time" if place == "x" else "years from today"
             hdf5.add_axis(file, "time", arrays["time"], long_name=clock)
             hdf5.add_axis(file, "node", np.arange(arrays["spot"].shape[1]))
@@ -61,7 +62,7 @@ class StoredSolution:
                     hdf5.add_axis(file, "boundary", np.arange(boundary.shape[1]))
                 hdf5.add_array(file, "exercise_boundary", boundary, ("time", "boundary"))
             for name in arrays.keys() & set(SECOND_AXES):
-                file.attrs["format_version"] = hdf5.WITH_SECOND_AXIS
+                hdf5.needs_version(file, hdf5.WITH_SECOND_AXIS)
                 axes = ("slice_time", name, "slice_spot")
                 for axis in axes:
                     hdf5.add_axis(file, axis, arrays[axis])
@@ -84,11 +85,12 @@ class StoredSolution:
     def read(cls, path: disk.PathLike) -> "StoredSolution":
         import h5py
 
-        from pde.files import documents, hdf5
+        from pde.files import hdf5, stored_runs
 
         with hdf5.reading(path, CONTENTS) as file:
             datasets = {name: found for name, found in file.items() if isinstance(found, h5py.Dataset)}
             groups = {name: dict(found) for name, found in file.items() if isinstance(found, h5py.Group)}
+            groups.pop(stored_runs.GROUP, None)
             sizes = (found.size for group in (datasets, *groups.values()) for found in group.values())
             if any(size > MOST_STORED for size in sizes):
                 problem = f"its grid is past the limit of {MOST_STORED:,} values; open it with h5py"
@@ -108,7 +110,7 @@ class StoredSolution:
             figures = {
                 key: np.asarray(value).item() for key, value in file.attrs.items() if key not in _MARKS
             }
-            run, _ = documents.parse(str(file.attrs["run"]), str(path))
+            run, _ = stored_runs.read(file, str(path))
             if not isinstance(run, dict) or not {"error", "space_steps", "time_steps"} <= figures.keys():
                 raise ValueError("an attribute is missing")
             return cls(str(file.attrs["content"]), figures, run, arrays, tables)

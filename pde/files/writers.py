@@ -117,7 +117,7 @@ def _hdf5_table(
 ) -> Iterator[Append]:
     import h5py
 
-    from pde.files import hdf5
+    from pde.files import hdf5, stored_runs
 
     def append(columns: Columns) -> None:
         start = len(file.get("row", ()))
@@ -134,7 +134,9 @@ def _hdf5_table(
         draft.check()
 
     with hdf5.drafting(path, content, overwrite) as (file, draft):
-        file.attrs.update(attributes)
+        file.attrs.update({name: value for name, value in attributes.items() if name != "run"})
+        if isinstance(run := attributes.get("run"), Mapping):
+            stored_runs.write(file, run)
         yield append
 
 

@@ -24,7 +24,6 @@ T = TypeVar("T")
 SUBJECTS: dict[str, type] = {"option": Option, "contract": Instrument, "equation": Equation}
 """What a run can solve, by its section."""
 SECTIONS = ("market", *SUBJECTS, "solver", "output", "position", "refine", "sweep")
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FILE_KEYS = (
     "market.volatility.history",
     "market.volatility.file",
@@ -207,7 +206,7 @@ def read_run(source: object) -> Run:
     if isinstance(source, Mapping):
         return Run(parts.keyed(source, SECTIONS))
     with disk.readable(source) as (path, name):
-        data, lines = documents.parse(_text_of(path, name), name)
+        data, lines = _parsed(path, name)
     if not isinstance(data, Mapping):
         fault = "it is empty" if data is None else "it holds no keys"
         raise InputError(
@@ -240,19 +239,17 @@ def _with_dates_settled(data: object, source: str) -> object:
     )
 
 
-def _text_of(path: Path, name: str) -> str:
-    with open(path, "rb") as file:
-        stored = file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    if stored:
-        from pde.files.hdf5 import reading
+def _parsed(path: Path, name: str) -> tuple[object, documents.Lines]:
+    if disk.is_hdf5(path):
+        from pde.files import hdf5, stored_runs
 
-        with reading(path) as stored_file:
-            return str(stored_file.attrs["run"])
+        with hdf5.reading(path) as file:
+            return stored_runs.read(file, name)
     if path.stat().st_size > documents.MOST_BYTES:
         raise InputError(
             name, f"it is past the limit of {documents.MOST_BYTES:,} bytes for a run file; shorten it"
         )
-    return path.read_text(encoding=disk.encoding_of(path))
+    return documents.parse(path.read_text(encoding=disk.encoding_of(path)), name)
 
 
 def run(source: disk.PathLike | Mapping[str, object]) -> BaseSolution:

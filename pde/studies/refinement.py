@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pde import reference
 from pde.base import checks, parts, progress
 from pde.base.errors import AccuracyWarning, InputError, warn
-from pde.files import disk, documents
+from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.market.market import Market
 from pde.pricing.runs import Run
@@ -103,7 +103,7 @@ class Refinement(Drawn):
 
     def _attributes(self) -> Record:
         figures = {name: math.nan if value is None else value for name, value in self._figures().items()}
-        return figures | {"run": documents.dump(self._run)}
+        return figures | {"run": self._run}
 
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
         from pde.plots import studies

@@ -22,7 +22,7 @@ from pde.base.arrays import Array
 from pde.base.errors import AccuracyWarning, InputError, inside, silenced, warn
 from pde.base.workers import workers
 from pde.engine.schemes import Scheme
-from pde.files import disk, documents, hdf5
+from pde.files import disk, hdf5, stored_runs
 from pde.files.results import Table
 from pde.files.writers import distinct
 from pde.market.market import Market
@@ -269,7 +269,8 @@ def sweep(
     names = kind_of_solution(run.subject_type).swept
     names += GREEKS[5:] if all_greeks and "delta" in names else ()
     sections = {name: part for name, part in run.sections.items() if name in _SECTIONS}
-    described = documents.dump(parts.describe(sections | {"sweep": as_given}))
+    keys = parts.describe_keys(sections | {"sweep": as_given})
+    described = json.dumps(keys)
     # What a Python object computes cannot be fingerprinted, so such a sweep never trusts an old journal.
     unknowable = str(time.time_ns()) if parts.PYTHON_OBJECT in described else ""
     journal = _Journal(target, f"{__version__}{names}{described}{unknowable}") if target else None
@@ -300,7 +301,7 @@ def sweep(
     values = {name: table[:, k].reshape(shape) for k, name in enumerate(names)}
     result = Sweep(axes, values, status.reshape(shape), target, resumed)
     if target and journal:
-        _write(result, target, described, overwrite)
+        _write(result, target, keys, overwrite)
         journal.path.unlink(missing_ok=True)
     if result.failed:
         first = status[status != "ok"][0]
@@ -347,10 +348,10 @@ def _labels(values: list[object]) -> Array:
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in described])
 
 
-def _write(result: Sweep, path: Path, run: str, overwrite: bool) -> None:
+def _write(result: Sweep, path: Path, run: parts.Keys, overwrite: bool) -> None:
     coordinates = result._coordinates()
     with hdf5.writing(path, "sweep", overwrite) as file:
-        file.attrs["run"] = run
+        stored_runs.write(file, run)
         for name, key in zip(coordinates, result.axes, strict=True):
             hdf5.add_axis(file, name, coordinates[name], key=key)
         for name, array in result._arrays().items():
