@@ -106,6 +106,12 @@ JUMPS = {"intensity": 0.5, "mean": -0.1, "deviation": 0.2}
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.5}
 CURVE = {"times": [0.4, 2], "values": [0.03, 0.05]}
 SMILE = [[0.31, 0.3, 0.295], [0.29, 0.28, 0.275]]
+QUOTED = {"type": "surface", "moneyness": [0.8, 1, 1.2], "times": [0.5, 2], "values": SMILE, "spot": 100}
+QUOTED |= {
+    "bids": np.subtract(SMILE, 0.02).tolist(),
+    "asks": np.add(SMILE, 0.02).tolist(),
+    "rates": [0.05] * 2,
+}
 STRUCK = {"kind": "call", "strike": 103}
 SPREAD = {"type": "basket", "kind": "call", "strike": 3, "weights": [1, -1]}
 HULL_WHITE = {"type": "hull-white", "reversion": 0.05, "volatility": 0.01}
@@ -211,6 +217,10 @@ ON_STOCKS = {
             "volatility": {"type": "surface", "strikes": [80, 100, 120], "times": [0.5, 2], "values": SMILE}
         }
     ),
+    "surface with spreads": option(
+        market={"volatility": QUOTED | {"forwards": [102.5, 110.5]}}, only="market.*"
+    ),
+    "surface with yields": option(market={"volatility": QUOTED | {"yields": [0.01, 0.01]}}, only="market.*"),
     "jumps": option(market={"jumps": JUMPS}),
     "american jumps": option(market={"jumps": JUMPS}, exercise="american"),
     "heston": option(market={"volatility": HESTON}),
@@ -320,6 +330,13 @@ VALUES = {
     "jumps": [JUMPS],
     "second": [SECOND],
     "compounding": ["annual"],
+    "bids": [SMILE],
+    "asks": [SMILE],
+    "strikes": [[80, 100, 120]],
+    "rates": [[0.03, 0.03]],
+    "yields": [[0.03, 0.03]],
+    "forwards": [[101, 105]],
+    "fit": [{"digest": "other", "knots": [[-2, -1, 0, 1, 2]], "coefficients": [[-1, -1, -1]]}],
     "time": [0.5],
     "amount": [2],
     "fraction": [0.03],
@@ -454,6 +471,9 @@ IDLE = [
         "option: *", "market.dividend_model", "it is a model of cash dividends", but="option: cash dividends"
     ),
     Idle("*", "market.date market.day_count", "every time is given in years", but="*: dated*"),
+    Idle("option: surface*", "market.volatility.fit", "a fit of other quotes is not used"),
+    Idle("option: surface*", "market.volatility.date", "every time is given in years"),
+    Idle("option: surface", "market.volatility.spot", "it has neither forwards nor moneyness"),
     Idle("option: history", "*.date_order *.sheet", "the file is text, with dates that read one way"),
     Idle("option: stock", "option.expiry", "a stock with no dividends is worth its spot at any time"),
     Idle("option: stock, option: forward", "option.exercise", "with no dividends, it never pays to be early"),

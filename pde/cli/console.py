@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 BAR_DELAY = 0.7
 """Seconds before a progress bar appears."""
 LOG_EVERY = 10.0
+MOST_MOVED = 10
+"""Of a surface's quotes, the furthest from its fit."""
 
 
 def say(message: str) -> None:
@@ -77,7 +79,10 @@ def print_solution(
     print_figures(figures | {"grid": grid}, notes)
     for name, table in solution.tables.items():
         print_text(f"\n{name.replace('_', ' ')}")
-        print_table(table)
+        shown_rows = MOST_MOVED if name == "moved_quotes" else len(table)
+        print_table(table.rows[:shown_rows])
+        if len(table) > shown_rows:
+            print_text(f"and {len(table) - shown_rows:,} that are nearer; --json lists them all")
 
 
 def print_figures(figures: Mapping[str, object], notes: Mapping[str, str] | None = None) -> None:

@@ -87,7 +87,7 @@ def compare(
 
 def calibrate(
     file: Annotated[Path, Argument(metavar="QUOTES.csv", help=_QUOTES)],
-    model: Annotated[str, Option(help="heston, merton or bates.")] = "heston",
+    model: Annotated[str, Option(help="heston, merton, bates or surface.")] = "heston",
     spot: Annotated[str | None, Option(help="Default: the table's.")] = None,
     rate: Annotated[str | None, Option(help="Default: the table's.")] = None,
     dividend_yield: Annotated[str | None, Option(help="Default: the table's, or none.")] = None,
@@ -102,9 +102,24 @@ def calibrate(
     if report.json:
         console.print_json(result.to_dict())
         return
-    misfit = f"{result.misfit:.3g} (root mean square), {result.worst:.3g} at worst"
-    console.print_text(f"# Misfit in volatility points: {misfit}")
+    # Comments, so that the whole can be pasted into a run file.
+    for line in (result.summary, *_by_expiry(result.expiries, result.has_spreads)):
+        console.print_text(f"# {line}".rstrip())
     console.print_text(documents.dump({"market": result.section}).rstrip())
+
+
+def _by_expiry(expiries: Table, has_spreads: bool) -> list[str]:
+    layout = "{:>8} {:>6} {:>6} {:>7}  {:<20} {}"
+    lines = [layout.format("years", "quotes", "inside" * has_spreads, "misfit", "strikes fitted", "left out")]
+    for row in expiries:
+        is_fitted = row["inside"] == row["inside"]
+        inside = "{inside:.0%}".format_map(row) * (is_fitted and has_spreads)
+        misfit = "{misfit:.3f}".format_map(row) * (row["misfit"] == row["misfit"])
+        strikes = "{lowest_strike:g} to {highest_strike:g}".format_map(row) * is_fitted
+        lines.append(
+            layout.format(f"{row['expiry']:.4f}", row["quotes"], inside, misfit, strikes, row["left_out"])
+        )
+    return lines
 
 
 def curve(

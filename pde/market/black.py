@@ -60,3 +60,13 @@ def implied_deviation(price: float, sign: float, stock: float, bond: float) -> t
         if abs(deviation - now) <= (1e-8 if inside else 1e-14) * now:  # Newton's step squares the error
             break
     return deviation, most * slope
+
+
+@allocating
+def implied_deviations(k: Array, values: Array) -> tuple[Array, Array]:
+    """Of options out of the money, from their time values over the forward at k = log(strike / forward); and
+    the values' slopes in those deviations."""
+    deviations, slopes = np.empty(len(k)), np.empty(len(k))
+    for i in range(len(k)):
+        deviations[i], slopes[i] = implied_deviation(values[i], math.copysign(1.0, k[i]), 1.0, math.exp(k[i]))
+    return deviations, slopes

@@ -3,13 +3,15 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pde.base import checks, parts
-from pde.base.errors import InputError, inside, unsupported
+from pde.base.errors import InputError, inside, unsupported, warn
 from pde.base.term_structure import TermStructure
 from pde.files.history import volatility_from
+from pde.market import implied_market
 from pde.market.bootstrap import Quotes, bootstrap
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics
@@ -27,6 +29,10 @@ _DIVIDEND_MODEL = checks.one_of(*DIVIDEND_MODELS)
 _UNDERLYING = checks.one_of("stock", "currency", "future")
 _VARIANCE_ROUNDING = 1e-14
 """A total variance that falls by less than this is level."""
+
+
+class _LeftOut(float):
+    """A default of zero that can be told from a zero that was given."""
 
 
 def _check_unit(field: str, given: object, size: float | Sequence[float]) -> None:
@@ -92,7 +98,8 @@ class Market:
     """Today's prices and rates, and the model of how they move.
 
     Rates are continuously compounded decimals a year, unless a `Rate` or a `Curve` says otherwise. Any
-    number may also be text, such as "6%", and any part may be a mapping, as in a run file.
+    number may also be text, such as "6%", and any part may be a mapping, as in a run file. Under a `Surface`
+    of quotes, any of the spot, the rate, the yield and the date that is left out is the quotes' own.
 
     Args:
         spot: Today's price of the stock, currency or future. Instruments on rates need neither it nor
@@ -117,7 +124,7 @@ class Market:
     spot: float | None = None
     rate: Quoted | None = None
     volatility: float | Curve | VolatilityModel | None = None
-    dividend_yield: Quoted = 0.0
+    dividend_yield: Quoted = _LeftOut()
     dividends: Sequence[Dividend] = ()
     dividend_model: str = "spot"
     date: dt.date | None = None
@@ -129,6 +136,10 @@ class Market:
     second: SecondAsset | None = None
 
     def __post_init__(self) -> None:
+        checks.settle(self, volatility=checks.optional(_volatility))
+        lacks_yield = isinstance(self.dividend_yield, _LeftOut) and self.foreign_rate is None
+        if isinstance(self.volatility, Surface):
+            self._take_from(self.volatility)
         self._require("rate")
         if self.spot is not None or self.volatility is not None:
             self._require("spot", "volatility")
@@ -136,7 +147,6 @@ class Market:
             self,
             spot=checks.optional(checks.positive),
             rate=_rate,
-            volatility=checks.optional(_volatility),
             dividend_yield=_rate,
             foreign_rate=checks.optional(_rate),
             dividends=checked_dividends,
@@ -148,6 +158,8 @@ class Market:
             jumps=checks.optional(_jumps),
             second=checks.optional(lambda field, given: parts.construct(field, SecondAsset, given)),
         )
+        if isinstance(self.volatility, Surface):
+            self._settle_surface(self.volatility, lacks_yield and self.underlying != "future")
         if self.foreign_rate is not None and self.dividend_yield != 0:
             raise InputError("foreign_rate", "it takes the place of dividend_yield; give only one of them")
         if self.underlying == "currency" and self.foreign_rate is None:
@@ -157,6 +169,27 @@ class Market:
         if self.underlying == "future" and self.second and self.second.dividend_yield:
             problem = "`underlying: future` makes both assets futures, which have none; remove it"
             raise InputError("second.dividend_yield", problem)
+
+    def _take_from(self, surface: Surface) -> None:
+        """The spot, the rate and the date, where they are left out."""
+        rate = surface.rates and implied_market.as_rate(surface, np.array(surface.rates))
+        for field, quoted in (("spot", surface.spot), ("rate", rate), ("date", surface.date)):
+            if getattr(self, field) is None:
+                object.__setattr__(self, field, quoted)
+
+    def _settle_surface(self, surface: Surface, lacks_yield: bool) -> None:
+        """Give it strikes, and the market the yield that meets its forwards."""
+        assert self.spot
+        object.__setattr__(self, "volatility", surface.struck(self.spot))
+        if self.date and implied_market.is_another_day(surface, self.date):
+            warn(f"date: it is {self.date}, but the surface was quoted on {surface.date}; is it out of date?")
+        if lacks_yield and (surface.forwards or surface.yields):
+            dynamics = self._dynamics(self.years("times", surface.times[-1]))
+            assert isinstance(dynamics.model, Surface)
+            yields = implied_market.implied_yields(dynamics.model, dynamics)
+            assert yields is not None
+            earned = "foreign_rate" if self.underlying == "currency" else "dividend_yield"
+            object.__setattr__(self, earned, implied_market.as_rate(surface, yields))
 
     def _require(self, *fields: str) -> None:
         for field in fields:
@@ -168,7 +201,7 @@ class Market:
         with inside("market"):
             return self._term("rate", life)
 
-    def years(self, field: str, date: dt.date | dt.timedelta) -> float:
+    def years(self, field: str, date: checks.Moment) -> float:
         """From today to a date, by the day count. `field` names it in any error."""
         return calendar_of(self).years(field, date)
 
@@ -176,16 +209,24 @@ class Market:
         """As the solver takes it, for a contract with `life` years to run."""
         with inside("market"):
             self._require("spot", "volatility")
-            assert self.spot
             if self.short_rate:
                 raise unsupported("short_rate", "an option on a stock under a model of rates", "remove it")
-            future = self.underlying == "future"
-            earned = "rate" if future else "dividend_yield" if self.foreign_rate is None else "foreign_rate"
-            volatility = parts.with_years(self.volatility, self.years, "volatility")
-            if isinstance(volatility, Curve):
-                _check_total_variance(volatility)
-            rate, dividend_yield = self._term("rate", life), self._term(earned, life)
-            payouts = payouts_of(self.dividends, self.years)
+            return self._dynamics(life)
+
+    @cached_property
+    def _volatility_in_years(self) -> float | Curve | VolatilityModel | None:
+        """Kept, since a surface can be large."""
+        return parts.with_years(self.volatility, self.years, "volatility")
+
+    def _dynamics(self, life: float) -> Dynamics:
+        assert self.spot
+        future = self.underlying == "future"
+        earned = "rate" if future else "dividend_yield" if self.foreign_rate is None else "foreign_rate"
+        volatility = self._volatility_in_years
+        if isinstance(volatility, Curve):
+            _check_total_variance(volatility)
+        rate, dividend_yield = self._term("rate", life), self._term(earned, life)
+        payouts = payouts_of(self.dividends, self.years)
         if isinstance(volatility, VolatilityModel):
             model, level = volatility, TermStructure.flat(volatility.typical(self.spot, life))
         else:

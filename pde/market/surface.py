@@ -2,43 +2,66 @@
 
 import dataclasses
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pde.base import checks
+from pde.base import checks, parts
 from pde.base.checks import Moment
-from pde.base.errors import InputError, warn
+from pde.base.errors import InputError
 from pde.files import disk
-from pde.files.columns import DAYS, read_small
-from pde.market.volatility import VolatilityModel, checked_levels, checked_rows
-from pde.terms.calendar import year_fraction
+from pde.market.surface_files import read_surface
+from pde.market.volatility import MOST_EXPIRIES, VolatilityModel, checked_levels, checked_rows
 
-MOST_EXPIRIES = 200
-_EXPIRY_DATES = ("expiry", "expiry date", "expiration", "expiration date", "maturity")
-_TITLES = {
-    "strike": ("strike used", "strike", "strike price", "exercise price", "k"),
-    "expiry": ("years used", "years", *_EXPIRY_DATES, "time", "t", *DAYS),
-    "volatility": ("implied volatility", "volatility", "iv", "implied vol", "sigma", "vol"),
-    "date": ("date", "valuation date", "quote date"),
-    "intrinsic": ("lowest price",),
-}
+Rows = Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    """A fitted local volatility, as `pde.models.surface.spline` describes it. It has a row for each expiry.
+
+    Attributes:
+        digest: Of the quotes and the forwards that it was fitted to. For any others it is not used.
+    """
+
+    digest: str
+    knots: Rows
+    coefficients: Rows
+
+    def __post_init__(self) -> None:
+        def rows(field: str, given: object) -> Rows:
+            return checks.each(field, given, lambda inner, row: checks.each(inner, row, checks.number))
+
+        checks.settle(self, digest=lambda _, text: str(text), knots=rows, coefficients=rows)
+        for index, knots in enumerate(self.knots):
+            checks.rising(f"knots.{index}", knots)
+        if [len(row) - 2 for row in self.knots] != [len(row) for row in self.coefficients]:
+            raise InputError("coefficients", "they do not match the knots; remove the fit, and fit again")
 
 
 @dataclass(frozen=True)
 class Surface(VolatilityModel):
-    """Implied volatilities. Options are priced under the local volatility that gives them back.
+    """Implied volatilities. Options are priced under a local volatility that is fitted to them.
 
-    Quotes that allow arbitrage are moved to the nearest that do not, with a warning.
+    A `Market` takes whichever of its spot, rate, yield and date it lacks from its surface.
 
     Args:
         strikes: Rising; one list for all the times, or a list for each.
         times: Rising years from today, or dates.
         values: A row for each time, with a European option's volatility for each strike.
-        file: In place of those three, a table with the columns strike, expiry and volatility, such as
-            `pde book --implied` writes.
+        file: In place of all the rest: a table of quotes such as `pde book --implied` writes, a matrix, or
+            a saved fit.
+        bids: Volatilities, laid out as `values`. Zero stands for no bid.
+        asks: The same. With both, the fit keeps between them and not to the `values`.
+        moneyness: In place of `strikes`, as shares of the spot.
+        spot: At which they were quoted.
+        date: On which they were quoted.
+        rates: For each time, the continuous zero rate at which they were quoted.
+        yields: For each time, the dividend yield.
+        forwards: For each time, in place of `yields`.
+        fit: What `pde.calibrate` found, so that it need not be found again.
 
     Example:
         >>> smile = pde.Surface(strikes=[80, 100, 120], times=[0.5, 1], values=[[0.26, 0.2, 0.19], [0.24,
@@ -46,83 +69,112 @@ class Surface(VolatilityModel):
     """
 
     name = "surface"
-    strikes: Sequence[float] | Sequence[Sequence[float]] = ()
+    strikes: Sequence[float] | Rows = ()
     times: Sequence[Moment] = ()
-    values: Sequence[Sequence[float]] = ()
+    values: Rows = ()
     file: disk.PathLike | None = None
+    bids: Rows | None = None
+    asks: Rows | None = None
+    moneyness: Sequence[float] | Rows | None = None
+    spot: float | None = None
+    date: dt.date | str | None = None
+    rates: Sequence[float] | None = None
+    yields: Sequence[float] | None = None
+    forwards: Sequence[float] | None = None
+    fit: SavedFit | None = None
 
     def __post_init__(self) -> None:
         if self.file is not None:
-            if any(np.iterable(given) and len(given) for given in (self.strikes, self.times, self.values)):
-                problem = "it takes the place of strikes, times and values; give one or the other"
-                raise InputError("file", problem)
-            for name, value in (_read(self.file) | {"file": None}).items():
-                object.__setattr__(self, name, value)
-        checks.settle(self, strikes=_strikes, times=checks.moments)
+            self._read(self.file)
+        checks.settle(self, times=checks.moments)
         if 0.0 in self.times or len(self.times) > MOST_EXPIRIES:
             raise InputError("times", f"give up to {MOST_EXPIRIES} times, all after today")
-        if len(self.strike_rows) != len(self.times):
-            problem = f"got {len(self.strikes)} rows for {len(self.times)} times"
-            raise InputError("strikes", f"{problem}; give a row for each time")
-        lengths = [len(row) for row in self.strike_rows]
-        values = checked_rows(self.values, self.times, lengths, "strikes", checks.positive)
-        object.__setattr__(self, "values", values)
+        self._check_quotes()
+        if self.forwards is not None and self.yields is not None:
+            raise InputError("forwards", "they take the place of yields; give one or the other")
+        checks.settle(
+            self,
+            spot=checks.optional(checks.positive),
+            # As text, since it must stay a date when the times become years.
+            date=checks.optional(lambda field, given: checks.date(field, given).isoformat()),
+            rates=self._for_each_time(checks.number),
+            yields=self._for_each_time(checks.number),
+            forwards=self._for_each_time(checks.positive),
+            fit=checks.optional(lambda field, given: parts.construct(field, SavedFit, given)),
+        )
 
-    @property
+    def _read(self, file: disk.PathLike) -> None:
+        for field in dataclasses.fields(self):
+            if field.name != "file" and _is_given(getattr(self, field.name)):
+                raise InputError("file", f"it takes the place of {field.name}; give one or the other")
+        for name, value in (read_surface(file) | {"file": None}).items():
+            object.__setattr__(self, name, value)
+
+    def _check_quotes(self) -> None:
+        across = "strikes" if self.moneyness is None else "moneyness"
+        if across == "moneyness" and _is_given(self.strikes):
+            raise InputError("moneyness", "it takes the place of strikes; give one or the other")
+        checks.settle(self, **{across: _levels})
+        lengths = [len(row) for row in self._by_time(getattr(self, across))]
+        if len(lengths) != len(self.times):
+            problem = f"got {len(lengths)} rows for {len(self.times)} times"
+            raise InputError(across, f"{problem}; give a row for each time")
+        if (self.bids is None) != (self.asks is None):
+            raise InputError("bids" if self.bids is None else "asks", "missing; give both sides, or neither")
+
+        def table(check: checks.Check[float]) -> checks.Check[Rows]:
+            return lambda field, rows: checked_rows(rows, self.times, lengths, across, check, field)
+
+        checks.settle(
+            self,
+            values=table(checks.positive),
+            bids=checks.optional(table(checks.not_negative)),
+            asks=checks.optional(table(checks.positive)),
+        )
+
+    def _for_each_time(self, check: checks.Check[float]) -> checks.Check[Sequence[float] | None]:
+        def listed(field: str, given: object) -> Sequence[float]:
+            if len(values := checks.each(field, given, check)) != len(self.times):
+                raise InputError(field, f"got {len(values)} for {len(self.times)} times; give one for each")
+            return values
+
+        return checks.optional(listed)
+
+    def _by_time(self, levels: Sequence[float] | Rows) -> list[tuple[float, ...]]:
+        rows = [row for row in levels if isinstance(row, tuple)]
+        shared = tuple(level for level in levels if isinstance(level, float))
+        return rows or [shared] * len(self.times)
+
+    @cached_property
     def strike_rows(self) -> list[tuple[float, ...]]:
         """The strikes of each time."""
-        rows = [row for row in self.strikes if isinstance(row, tuple)]
-        shared = tuple(strike for strike in self.strikes if isinstance(strike, float))
-        return rows or [shared] * len(self.times)
+        return self._by_time(self.strikes)
+
+    def struck(self, spot: float) -> "Surface":
+        """With strikes in place of any moneyness, by its own spot or else by this one."""
+        if self.moneyness is None:
+            return self
+        strikes = [[share * (self.spot or spot) for share in row] for row in self._by_time(self.moneyness)]
+        return dataclasses.replace(self, strikes=strikes, moneyness=None)
 
     def typical(self, spot: float, life: float) -> float:
         levels = [np.interp(spot, *pair) for pair in zip(self.strike_rows, self.values, strict=True)]
         return float(np.interp(life, [checks.years(time) for time in self.times], levels))
 
     def shifted(self, amount: float, spot: float) -> "Surface":
-        return dataclasses.replace(self, values=[[value + amount for value in row] for row in self.values])
+        def raised(rows: Rows | None) -> Rows | None:
+            return rows and [[value and max(value + amount, value / 10) for value in row] for row in rows]
+
+        return dataclasses.replace(
+            self, values=raised(self.values) or (), bids=raised(self.bids), asks=raised(self.asks), fit=None
+        )
 
 
-def _strikes(field: str, given: object) -> tuple[object, ...]:
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, tuple | list) and not value)
+
+
+def _levels(field: str, given: object) -> tuple[object, ...]:
     items = checks.each(field, given, lambda _, item: item)
     by_time = np.iterable(items[0]) and not isinstance(items[0], str)
     return checks.each(field, items, checked_levels) if by_time else checked_levels(field, items)
-
-
-def _read(path: disk.PathLike) -> dict[str, object]:
-    """The `strikes`, `times` and `values` of a table with a row for each quote."""
-    sheet, rows = read_small(
-        path,
-        _TITLES,
-        ("strike", "expiry", "volatility"),
-        ("expiry", "date"),
-        unused=lambda sheet: ["date"] * ("years_used" in sheet.header),
-    )
-    quotes: dict[Moment, dict[float, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
-    for line, row in (quoted := [(line, row) for line, row in rows if "volatility" in row]):
-        try:
-            strike, volatility = (checks.positive(name, row.get(name)) for name in ("strike", "volatility"))
-            expiry = checks.moment("expiry", row.get("expiry"))
-            if isinstance(expiry, dt.date) and "date" in row:
-                expiry = checks.positive("expiry", year_fraction(row["date"], expiry))
-        except InputError as error:
-            raise sheet.refusal(str(error), line) from None
-        quotes[expiry][strike].append((checks.number("lowest_price", row.get("intrinsic", 0.0)), volatility))
-    if not quotes:
-        raise sheet.refusal("it holds no volatilities")
-    if len({type(expiry) for expiry in quotes}) > 1:
-        raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
-    if len(quoted) < len(rows):
-        count = f"{len(rows) - len(quoted):,} of {len(rows):,}"
-        warn(f"{sheet.name}: left out {count} rows, which have no volatility")
-    # They are all of one type. Dates are sorted as text, since only some may have a time zone.
-    times = sorted(quotes, key=lambda time: str(time) if isinstance(time, dt.date) else time)
-    smiles = [sorted(quotes[time].items()) for time in times]
-    strikes = [[strike for strike, _ in smile] for smile in smiles]
-    values = [[_out_of_the_money(pairs) for _, pairs in smile] for smile in smiles]
-    return {"strikes": strikes, "times": times, "values": values}
-
-
-def _out_of_the_money(pairs: list[tuple[float, float]]) -> float:
-    """From the intrinsic values and volatilities at one strike. Where several tie, their mean counts."""
-    return float(np.mean([volatility for intrinsic, volatility in pairs if intrinsic == min(pairs)[0]]))

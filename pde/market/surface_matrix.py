@@ -15,9 +15,8 @@ from pde.files import cells, disk
 from pde.files.cells import Cell
 from pde.files.columns import Conventions, settle
 from pde.files.tables import HEADER_WITHIN, Dialect, Row, Sheet
-from pde.market.volatility import MOST_TABLE_VALUES
+from pde.market.volatility import MOST_EXPIRIES, MOST_TABLE_VALUES
 
-MOST_EXPIRIES = 200
 MOST_YEARS = 50
 LATEST_FIRST_EXPIRY = 5
 """In years. An axis of bare numbers that starts later is not the expiries."""

@@ -1,6 +1,8 @@
 """Models of the stock's volatility, as checked data. `pde.models` turns each into an equation."""
 
 import dataclasses
+import itertools
+import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +19,8 @@ from pde.base.errors import InputError, warn
 
 SUSPECT_ABOVE = {"volatility": 5.0, "rate": 1.0, "dividend_yield": 1.0, "foreign_rate": 1.0}
 MOST_TABLE_VALUES = 250_000
+MOST_EXPIRIES = 200
+"""Of a surface."""
 
 
 def warn_if_per_cent(field: str, values: ArrayLike) -> None:
@@ -172,22 +176,28 @@ def checked_levels(field: str, values: object) -> tuple[float, ...]:
 
 
 def checked_rows(
-    rows: object, times: Sequence[Moment], lengths: Sequence[int], across: str, check: checks.Check[float]
+    rows: object,
+    times: Sequence[Moment],
+    lengths: Sequence[int],
+    across: str,
+    check: checks.Check[float],
+    field: str = "values",
 ) -> tuple[tuple[float, ...], ...]:
-    """A table's `values`: a row for each time."""
+    """A table of volatilities: a row for each time."""
     checks.rising("times", times)
     if sum(lengths) > MOST_TABLE_VALUES:
-        raise InputError("values", f"{sum(lengths):,} are past the limit of {MOST_TABLE_VALUES:,}; thin them")
-    values = checks.each("values", rows, lambda field, row: checks.each(field, row, check))
+        raise InputError(field, f"{sum(lengths):,} are past the limit of {MOST_TABLE_VALUES:,}; thin them")
+    values = checks.each(field, rows, lambda inner, row: checks.each(inner, row, check))
     if len(values) != len(times):
-        raise InputError("values", f"got {len(values)} rows for {len(times)} times; give a row for each time")
+        raise InputError(field, f"got {len(values)} rows for {len(times)} times; give a row for each time")
     for index, (row, length) in enumerate(zip(values, lengths, strict=True)):
         if len(row) != length:
             raise InputError(
-                f"values.{index}", f"got {len(row)} values for {length} {across}; give one for each"
+                f"{field}.{index}", f"got {len(row)} values for {length} {across}; give one for each"
             )
-    if "%" not in str(rows):
-        warn_if_per_cent("volatility", float(np.median(np.concatenate(values))))
+    typical = statistics.median(itertools.chain(*values))
+    if typical > SUSPECT_ABOVE["volatility"] and "%" not in str(rows):
+        warn_if_per_cent("volatility", typical)
     return values
 
 

@@ -8,11 +8,11 @@ from pde.market.volatility import LocalVolatility
 from pde.models.average import AverageModel
 from pde.models.black_scholes import BlackScholes
 from pde.models.heston import HestonModel
-from pde.models.implied_surface import SurfaceModel
 from pde.models.jumps import Merton
 from pde.models.local_volatility import LocalModel
 from pde.models.pair import PairModel
 from pde.models.stock import StockModel
+from pde.models.surface.model import SurfaceModel
 from pde.terms.settings import Settings
 from pde.trades.averaging import Averaging
 from pde.trades.trade import Trade

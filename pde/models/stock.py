@@ -107,9 +107,15 @@ class StockModel(Model):
         forwards = lower.variance.forwards(np.array((0.0, *lower.volatility.times[:-1])))
         return min(lower.volatility.averages) >= 0 and bool((forwards >= 0).all())
 
-    def refitted(self, move: float) -> "StockModel | None":
-        """If it is fitted to quotes: with the coefficients that it would have at a spot so much higher."""
-        return None
+    @property
+    def refit_move(self) -> float:
+        """If it is fitted to quotes, a move of the spot that is small enough for a difference; or else 0."""
+        return 0.0
+
+    def refitted(self, move: float, years: float) -> "StockModel":
+        """With the coefficients that the same quotes would give it at a spot so much higher, or so many
+        years on."""
+        return self
 
     def restruck(self, trade: Trade) -> "StockModel":
         """For the same option with its strikes moved."""

@@ -61,14 +61,19 @@ class Sensitive(Refinable):
         """See `Scales`."""
 
     @abstractmethod
-    def shifted(self, volatility: Array, rate: Array) -> Refinable:
+    def shifted(self, volatility: Array, rate: Array) -> "Sensitive":
         """The same lanes after these shifts of the market, on the same nodes so that the grid's
         error cancels.
         """
 
-    def refitted(self, move: Array) -> Refinable | None:
-        """See `StockModel.refitted`."""
+    @property
+    def refit_move(self) -> Array | None:
+        """See `StockModel.refit_move`. None if the model is not fitted to quotes."""
         return None
+
+    def refitted(self, move: Array, years: Array) -> Refinable:
+        """See `StockModel.refitted`."""
+        return self
 
 
 class Solved(NamedTuple):
@@ -202,9 +207,12 @@ class GridProblem(Sensitive):
     def shifted(self, volatility: Array, rate: Array) -> "GridProblem":
         return self.under(self.stock.shifted(float(volatility[0]), float(rate[0])))
 
-    def refitted(self, move: Array) -> "GridProblem | None":
-        model = self.stock.refitted(float(move[0]))
-        return self.under(model) if model else None
+    @cached_property
+    def refit_move(self) -> Array | None:
+        return np.array([move]) if (move := self.stock.refit_move) else None
+
+    def refitted(self, move: Array, years: Array) -> "GridProblem":
+        return self.under(self.stock.refitted(float(move[0]), float(years[0])))
 
     @cached_property
     def scales(self) -> Scales:

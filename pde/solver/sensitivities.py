@@ -104,7 +104,7 @@ class Sensitivities:
 
     def _step_over_jumps(self, name: str) -> None:
         shift = "vega" if name == "vanna" else name
-        if shift in self._shifts.small:
+        if shift in self._shifts.small and shift not in _ROWS:
             least = 10 * self.outcome.error / self._units[shift]
             self._shifts.step_over_jumps(shift, self._levels_for(shift), least)
 
@@ -112,20 +112,32 @@ class Sensitivities:
         """A Greek extrapolated from two levels; from the same one twice, that level's own."""
         readings = partial(self._shifts.readings, coarse, fine)
         base = readings()
-        if name in ("delta", "gamma") and (move := self._shifts.refit_move) is not None:
-            # The model moves with the spot, so the chain rule adds its part to the grid's slopes.
+        if name == "delta":
+            return self._delta(readings)
+        if name == "gamma" and (move := self.problem.refit_move) is not None:
             up, down = readings("up"), readings("down")
-            if name == "delta":
-                return np.asarray(base[:, SLOPE] + (up[:, VALUE] - down[:, VALUE]) / (2 * move))
             bend = up[:, VALUE] - 2 * base[:, VALUE] + down[:, VALUE]
             return np.asarray(base[:, CURVATURE] + (up[:, SLOPE] - down[:, SLOPE]) / move + bend / move**2)
+        if name == "theta" and self.problem.refit_move is not None:
+            return np.asarray(base[:, TIME_SLOPE] + _change(base, readings(name)) / self._shifts.small[name])
         if name in _ROWS:
             return base[:, _ROWS[name]]
         if name == "vanna":
-            return np.asarray((readings("vega")[:, SLOPE] - base[:, SLOPE]) / self._shifts.small["vega"])
+            return np.asarray(
+                (self._delta(readings, "vega") - self._delta(readings)) / self._shifts.small["vega"]
+            )
         if name == "volga":
             return self._volga(base, readings)
         return np.asarray(_change(base, readings(name)) / self._shifts.small[name] + 0.0)
+
+    def _delta(self, readings: Callable[[str], Array], shift: str = "") -> Array:
+        """A model that is fitted to quotes moves with the spot, so the chain rule adds its part to the grid's
+        slope; and likewise for gamma and theta."""
+        slope = readings(shift)[:, SLOPE]
+        if (move := self.problem.refit_move) is None:
+            return slope
+        up, down = (readings(f"{shift} {side}".strip())[:, VALUE] for side in ("up", "down"))
+        return np.asarray(slope + (up - down) / (2 * move))
 
     def figure(self, name: str) -> Array:
         """Any Greek but elasticity, held to what is sure of it."""
@@ -191,8 +203,10 @@ class Sensitivities:
         raw = np.abs(self._estimate(name, fine, fine) - self._estimate(name, middle, middle))
         change = EXTRAPOLATED_WEIGHT * extrapolated + np.where(near, NEAR_RAW_WEIGHT, RAW_WEIGHT) * raw
         size = np.abs(best[:, VALUE]) + self.scales.spot * (np.abs(best[:, SLOPE]) + 1e-3)
-        rounding = _ROUNDING * size / self._shifts.small.get(name, unit / 10)
+        rounding = (
+            _ROUNDING * size / (unit / 10 if name in _ROWS else self._shifts.small.get(name, unit / 10))
+        )
         inherited = (near | ~_is_exercised(best)) * (self.outcome.error / unit + rounding)
         doubt = WIDE_SHIFT_ERROR if name == "volga" else SMALL_SHIFT_ERROR * (name not in _ROWS)
-        doubt += REFIT_ERROR * (self._shifts.refit_move is not None)
+        doubt += REFIT_ERROR * (self.problem.refit_move is not None)
         return np.asarray(change + inherited + doubt * np.abs(found))

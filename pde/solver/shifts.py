@@ -5,6 +5,8 @@ Each shift has a name:
     vega, rho, dual_delta   a small move of the volatility, the rate or the strikes
     first, second           two wider moves of the volatility, for volga
     up, down                a model that is fitted to quotes, fitted again after a move of the spot
+    vega up, vega down      the same, after vega's shift
+    theta                   that model, fitted again a moment later
 
 Levels are counted *back* from each lane's finest, which is 0.
 """
@@ -26,8 +28,8 @@ QUICK_SMALL, QUICK_JUMP = 1e-6, 0.02
 """The same for books, whose direct solves leave less rounding. A smaller shift meets fewer jumps."""
 WIDE = 0.06
 """A second derivative needs a relative shift that spans the grid's ripples."""
-REFIT = 0.02
-"""In deviations: the move of the spot for which a fitted model is fitted again."""
+MOMENT = 1e-6
+"""Of the contract's life: the time after which it is fitted again for theta."""
 
 
 class Shifts:
@@ -50,18 +52,11 @@ class Shifts:
         vega = np.clip(1e-9 / scales.deviation, share, 1e-2) * scales.deviation / np.sqrt(scales.expiry)
         self.small = {"vega": vega, "rho": move / scales.expiry, "dual_delta": move * scales.spot}
         self._unchecked = set(self.small)
+        if (refit := problem.refit_move) is not None:
+            self.small |= {"up": refit, "down": -refit, "vega up": refit, "vega down": -refit}
+            self.small["theta"] = MOMENT * scales.expiry
         self._moved: dict[str, Refinable] = {}
         self._read: dict[tuple[str, bytes], Array] = {}
-
-    @cached_property
-    def refit_move(self) -> Array | None:
-        """Of the spot, for `up` and `down`. None if the model does not change with the spot."""
-        move = REFIT * self._scales.spot * np.minimum(self._scales.deviation, 0.5)
-        for name, side in (("up", 1), ("down", -1)):
-            if (moved := self._problem.refitted(side * move)) is None:
-                return None
-            self._moved[name] = moved
-        return move
 
     @cached_property
     def _wide_share(self) -> Array:
@@ -91,9 +86,16 @@ class Shifts:
         return {"first": first, "second": np.where(close | may_fall, shift, shift / 4)}
 
     def _shifted(self, name: str, amount: Array) -> Refinable:
+        none = 0 * amount
         if name == "dual_delta":
             return self._struck(amount)
-        return self._problem.shifted(*((0 * amount, amount) if name == "rho" else (amount, 0 * amount)))
+        if name == "theta":
+            return self._problem.refitted(none, amount)
+        if name in ("up", "down"):
+            return self._problem.refitted(amount, none)
+        if name in ("vega up", "vega down"):
+            return self._problem.shifted(self.small["vega"], none).refitted(amount, none)
+        return self._problem.shifted(*((none, amount) if name == "rho" else (amount, none)))
 
     def _on_level(self, name: str, back: Array) -> Array:
         if (key := (name, back.tobytes())) in self._read:

@@ -1,197 +1,170 @@
-"""Heston's, Merton's or Bates's parameters, fitted to a table of implied volatilities by their formulas.
+"""A model fitted to a table of implied volatilities, and how well it gives them back."""
 
-The fit is bounded least squares on the misses in implied volatility, and the best of three starting points.
-"""
-
+import dataclasses
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pde.base import checks, parts, progress
+from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.files import disk
-from pde.files.columns import read_small
-from pde.files.results import Drawn, Record, records
-from pde.market.black import implied_deviation, time_values
-from pde.market.factors import Heston, Jumps
+from pde.files.results import Drawn, Record, Table, records
+from pde.market.implied_market import disagreements
 from pde.market.market import Market
-from pde.market.rates import Curve
+from pde.market.smiles import INSIDE, OUTSIDE, Columns, quote_table, smiles_of
 from pde.market.surface import Surface
+from pde.models.surface import report
+from pde.models.surface.fit import Fit
+from pde.models.surface.model import fitted_surface
 from pde.reference import NotApplicable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HESTON = {
-    "v0": (1e-5, 4.0),
-    "kappa": (0.01, 30.0),
-    "theta": (1e-4, 4.0),
-    "xi": (0.01, 4.0),
-    "rho": (-0.98, 0.98),
-}
-_JUMPS = {"intensity": (1e-3, 30.0), "mean": (-1.5, 0.7), "deviation": (5e-3, 1.0)}
-RANGES = {"heston": _HESTON, "merton": {"volatility": (0.005, 3.0)} | _JUMPS, "bates": _HESTON | _JUMPS}
-MOST_EVALUATIONS = 150
-_SEARCH = {"x_scale": "jac", "diff_step": 1e-5, "ftol": 1e-6, "gtol": 1e-12, "max_nfev": MOST_EVALUATIONS}
-_EXACT_FIT = 1e-6
-"""In volatility. With no miss above this, no other start is tried."""
-_INTEGRAL_ACCURACY = 1e-8
-_PRICE_FLOOR = 1e-7
-"""As a fraction of the forward. It is added to both prices, so that the integral's error is not fitted."""
-_TITLES = {
-    "spot": ("spot used", "spot"),
-    "rate": ("rate used", "rate"),
-    "dividend_yield": ("yield used", "dividend yield"),
-    "years": ("years used",),
-    "strike": ("strike used", "strike", "strike price", "k"),
-}
-
-
-def _model_of(keys: dict[str, float]) -> tuple[float | Heston, Jumps | None]:
-    volatility = Heston(*(keys[name] for name in _HESTON)) if "v0" in keys else keys["volatility"]
-    return volatility, Jumps(*(keys[name] for name in _JUMPS)) if "mean" in keys else None
-
-
-class _Smile(NamedTuple):
-    """One expiry's quotes, in units of its forward."""
-
-    years: float
-    strikes: Array
-    volatilities: Array
-
-    def values(self, keys: dict[str, float]) -> Array:
-        """Of the options that are out of the money."""
-        from pde.reference.transforms import heston_chances, merton_chances
-
-        moneyness = np.log(self.strikes)
-        volatility, jumps = _model_of(keys)
-        if isinstance(volatility, Heston):
-            in_stock, in_cash = heston_chances(moneyness, self.years, volatility, jumps, _INTEGRAL_ACCURACY)
-        else:
-            in_stock, in_cash = merton_chances(moneyness, self.years, volatility**2 * self.years, jumps)
-        return np.asarray(in_stock - self.strikes * in_cash - np.maximum(1 - self.strikes, 0.0))
-
-    def implied(self, values: Array) -> Array:
-        found = (
-            implied_deviation(value, math.copysign(1.0, strike - 1), 1.0, strike)[0]
-            for value, strike in zip(values, self.strikes, strict=True)
-        )
-        return np.fromiter(found, float) / math.sqrt(self.years)
-
-    def misses(self, keys: dict[str, float]) -> Array:
-        """In volatility. A quote so far out that its price is lost in rounding counts for less."""
-        quoted, _ = time_values(1.0, self.strikes, self.volatilities * math.sqrt(self.years))
-        try:
-            fitted = np.maximum(self.values(keys), 0.0)
-        except NotApplicable:  # the integral does not converge, so steer the search away
-            return np.ones(len(quoted))
-        return np.asarray(self.implied(fitted + _PRICE_FLOOR) - self.implied(quoted + _PRICE_FLOOR))
+MODELS = ("heston", "merton", "bates", "surface")
+_DIGITS = 9
+"""Of the curves in a printed section."""
 
 
 class Calibration(Drawn):
     """A row for each quote, with the model's own implied volatility.
 
+    A quote's `status` is `inside` or `outside` its bid and ask, or says why it was left out.
+
     Attributes:
         market: The market with the fitted model.
-        parameters: Those that were fitted, by name.
-        misfit: The root mean square of `fitted` less `quoted`, in volatility points. `worst` is the largest.
+        parameters: Those that were fitted, by name. A surface has none.
+        misfit: The root mean square of `fitted` less `quoted`, in volatility points, over the fitted quotes
+            that have a bid. `worst` is the largest.
+        inside: The share of the fitted quotes that it prices inside their bid and ask.
     """
 
     def __init__(
-        self, columns: dict[str, Array], market: Market, parameters: dict[str, float], model: str
+        self,
+        columns: Columns,
+        market: Market,
+        parameters: dict[str, float],
+        model: str,
+        fit: Fit | None = None,
+        source: str = "",
     ) -> None:
-        misses = 100 * (columns["fitted"] - columns["quoted"])
-        super().__init__(records(columns | {"points": misses}))
+        """A surface has its `fit`, and may have a `source` file."""
+        table = {("points" if name == "moved" else name): column for name, column in columns.items()}
+        table["points"] = 100 * table["points"]
+        super().__init__(records(table))
+        self._table = table
+        self._fit = fit
+        self._source = source
         self.market = market
         self.parameters = parameters
         self.model = model
-        self.misfit = float(np.sqrt(np.mean(misses**2)))
-        self.worst = float(np.abs(misses).max())
+        self.inside, self.misfit, self.worst = _figures(table)
+
+    @cached_property
+    def expiries(self) -> Table:
+        """A row for each, with its own figures, the strikes that were fitted and what was left out."""
+        return Table([_of_expiry(self._table, time) for time in np.unique(self._table["expiry"])])
 
     @property
     def section(self) -> parts.Keys:
         """The market as a run file's section, without the keys that are at their defaults."""
+        if self._source:
+            return _section_on_file(self.market, self._source)
         usual = parts.describe_keys(Market(rate=math.pi / 100))
         keys = parts.describe_keys(self.market)
-        return {key: value for key, value in keys.items() if key == "rate" or value != usual.get(key)}
+        section = {key: value for key, value in keys.items() if key == "rate" or value != usual.get(key)}
+        return section if self._fit else {key: _rounded(value) for key, value in section.items()}
+
+    def save(self, path: disk.PathLike, overwrite: bool = False) -> None:
+        """As .csv, .xlsx, .json or .h5. A surface's .h5 holds its fit, and `Surface(file=...)` opens it."""
+        super().save(path, overwrite)
+        if self._fit and disk.is_hdf5(disk.existing(path)):
+            self._source = os.fspath(path)
 
     def _attributes(self) -> Record:
-        return {**self.parameters, "misfit": self.misfit, "worst": self.worst}
+        figures = {**self.parameters, "misfit": self.misfit, "worst": self.worst, "inside": self.inside}
+        return figures | {"run": {"market": parts.describe_keys(self.market)}}
 
     def to_dict(self) -> Record:
-        misses = {"misfit": self.misfit, "worst": self.worst}
-        return {"market": self.section, "parameters": self.parameters, **misses, "rows": self.rows}
+        figures = {"misfit": self.misfit, "worst": self.worst, "inside": self.inside}
+        tables = {"expiries": self.expiries.rows, "rows": self.rows}
+        return {"market": self.section, "parameters": self.parameters, **figures, **tables}
 
     def plot(self, path: disk.PathLike | None = None) -> "Figure":
-        from pde.plots import volatility
+        from pde.plots import smiles
 
         fitted = ", ".join(f"{name} {value:.3g}" for name, value in self.parameters.items())
-        title = f"{self.model.title()}: {fitted}\nMisfit {self.misfit:.2g} volatility points"
-        columns = (self[name] for name in ("strike", "expiry", "quoted", "fitted"))
-        return volatility.fit(*columns, title=title, path=path)
+        title = f"{self.model.title()}: {fitted or f'{len(self):,} quotes'}\n{self.summary}"
+        return smiles.draw(self._table, report.curves(self._fit) if self._fit else None, title, path)
+
+    @property
+    def has_spreads(self) -> bool:
+        return not np.array_equal(self._table["bid"], self._table["ask"])
+
+    @property
+    def summary(self) -> str:
+        misfit = (
+            f"Misfit in volatility points: {self.misfit:.3g} (root mean square), {self.worst:.3g} at worst"
+        )
+        return f"{misfit}; {self.inside:.1%} inside bid and ask" if self.has_spreads else misfit
 
 
-def _in_the_file(path: disk.PathLike) -> parts.Keys:
-    """The spot, the rate and the yield, as far as columns give them."""
-    sheet, lines = read_small(path, _TITLES, ("strike",), ())
-    found: parts.Keys = {}
-    rows = [row for _, row in lines]
-    for name in sheet.columns.keys() & {"spot", "rate", "dividend_yield"}:
-        by_time = {row.get("years"): value for row in rows if isinstance(value := row.get(name), float)}
-        levels = [value for row in rows if isinstance(value := row.get(name), float)]
-        times = sorted(time for time in by_time if isinstance(time, float))
-        if levels and (np.ptp(levels) < 1e-12 or name == "spot" and np.ptp(levels) < 0.02 * levels[0]):
-            found[name] = float(np.median(levels))
-        elif name != "spot" and times:
-            found[name] = Curve(tuple(times), tuple(by_time[time] for time in times))
-    return found
+def _is_fitted(table: Columns) -> Array:
+    return np.isin(table["status"], (INSIDE, OUTSIDE))
 
 
-def _starts(model: str, level: float) -> list[Sequence[float]]:
-    hestons = [(level**2, kappa, level**2, xi, -0.5) for kappa, xi in ((2.0, 0.5), (0.7, 0.3), (6.0, 1.5))]
-    jumps = [(0.5, -0.15, 0.15), (3.0, -0.05, 0.07), (0.1, -0.5, 0.3)]
-    if model == "merton":
-        return [(0.8 * level, *start) for start in jumps]
-    if model == "bates":
-        return [(*heston, *jump) for heston, jump in zip(hestons, jumps, strict=True)]
-    return list(hestons)
+def _figures(table: Columns) -> tuple[float, float, float]:
+    """The share inside, the misfit and the worst miss; NaN where nothing was fitted."""
+    fitted = _is_fitted(table)
+    misses = table["points"][fitted & (table["bid"] > 0) & np.isfinite(table["points"])]
+    inside = float(np.mean(table["status"][fitted] == INSIDE)) if fitted.any() else math.nan
+    if not len(misses):
+        return inside, math.nan, math.nan
+    return inside, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max())
 
 
-def _smiles(surface: Surface, market: Market) -> Iterator[_Smile]:
-    for moment, strikes, values in zip(surface.times, surface.strike_rows, surface.values, strict=True):
-        dynamics = market.dynamics(time := checks.years(moment))
-        carry = dynamics.rate.integral(time) - dynamics.dividend_yield.integral(time)
-        yield _Smile(time, np.array(strikes) / (dynamics.spot * math.exp(carry)), np.array(values))
+def _of_expiry(table: Columns, time: float) -> Record:
+    own = {name: column[table["expiry"] == time] for name, column in table.items()}
+    fitted = _is_fitted(own)
+    inside, misfit, _ = _figures(own)
+    strikes = own["strike"][fitted].tolist() or [math.nan]
+    reasons, counts = np.unique(own["status"][~fitted], return_counts=True)
+    return {
+        "expiry": float(time),
+        "quotes": len(fitted),
+        "inside": inside,
+        "misfit": misfit,
+        "lowest_strike": strikes[0],
+        "highest_strike": strikes[-1],
+        "left_out": ", ".join(f"{count} {reason}" for reason, count in zip(reasons, counts, strict=True)),
+    }
 
 
-def _fitted(model: str, smiles: Sequence[_Smile], level: float) -> dict[str, float]:
-    """The parameters, to six digits. `level` is a typical quote."""
-    from scipy.optimize import least_squares
+def _rounded(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [float(f"{item:.{_DIGITS}g}") if isinstance(item, float) else item for item in value]
+    return value
 
-    ranges = RANGES[model]
-    starts = _starts(model, level)
-    fits: list[tuple[float, list[float]]] = []
 
-    def misses(numbers: Array) -> Array:
-        progress.report("Fitting", len(fits) / len(starts))
-        keys = dict(zip(ranges, numbers.tolist(), strict=True))
-        return np.concatenate([smile.misses(keys) for smile in smiles])
-
-    low, high = np.transpose(list(ranges.values()))
-    for start in starts:
-        found = least_squares(misses, np.clip(start, low, high), bounds=(low, high), **_SEARCH)
-        fits.append((found.cost, found.x.tolist()))
-        if np.abs(found.fun).max() < _EXACT_FIT:
-            break
-    keys = {name: float(f"{value:.6g}") for name, value in zip(ranges, min(fits)[1], strict=True)}
-    if stuck := " and ".join(name for name in keys if np.isclose(keys[name], ranges[name], 0.01, 0).any()):
-        warn(f"the fit ends at the limit of {stuck}, so the quotes ask for more than this model gives")
-    if len(smiles) == 1 and model != "merton":
-        warn("one expiry does not fix kappa and theta; add others before pricing anything of another length")
-    return keys
+def _section_on_file(market: Market, file: str) -> parts.Keys:
+    """With only those keys that the file does not give."""
+    section: parts.Keys = {}
+    assert isinstance(surface := market.volatility, Surface)
+    if market.spot != surface.spot:
+        section["spot"] = market.spot
+    if not surface.rates or market.rate != Market(market.spot, volatility=surface).rate:
+        section["rate"] = market.rate
+    if market.date and not surface.date:
+        section["date"] = market.date
+    if market.dividend_yield != Market(market.spot, market.rate, surface, date=market.date).dividend_yield:
+        section["dividend_yield"] = market.dividend_yield
+    return parts.describe_keys(section | {"volatility": {"type": "surface", "file": file}})
 
 
 def calibrate(
@@ -203,12 +176,12 @@ def calibrate(
     dividend_yield: object = None,
     date: object = None,
 ) -> Calibration:
-    """Fit a model to implied volatilities, by least squares in volatility.
+    """Fit a model to implied volatilities. Where they have bids and asks, a tight quote counts for more.
 
     Args:
-        quotes: A `Surface`; or a table of strike, expiry and volatility, such as `pde book --implied` writes.
-        model: "heston", "merton" or "bates".
-        spot: As for `Market`. This and the rest default to what the table's columns say.
+        quotes: A `Surface`; or its file, such as `pde book --implied` writes.
+        model: "heston", "merton", "bates", or "surface" for the local volatility that a `Surface` stands for.
+        spot: As for `Market`. This and the rest default to what the quotes say.
         rate: As for `Market`.
         dividend_yield: As for `Market`.
         date: Today, if the expiries are dates.
@@ -220,28 +193,39 @@ def calibrate(
         (True, True)
     """
     try:
-        model = checks.choice("model", model, RANGES)
+        model = checks.choice("model", model, MODELS)
     except InputError as error:  # a user's own model too, which these formulas would get wrong
         raise NotApplicable(error.field, error.problem) from None
     surface = quotes if isinstance(quotes, Surface) else Surface(file=quotes)
-    known = {} if isinstance(quotes, Surface) else _in_the_file(quotes)
     given = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "date": date}
-    known |= {name: value for name, value in given.items() if value is not None}
-    if missing := [name for name in ("spot", "rate") if name not in known]:
+    given = {name: value for name, value in given.items() if value is not None}
+    quoted = {"spot": surface.spot, "rate": surface.rates}
+    if missing := [name for name, value in quoted.items() if value is None and name not in given]:
         flags = " and --".join(missing)
         raise InputError(missing[0], f"missing; the quotes do not give one, so add --{flags}")
-    market = parts.construct("", Market, known | {"volatility": 0.2})  # for its forwards alone
-    surface = parts.with_years(surface, market.years, "quotes")
-    smiles = list(_smiles(surface, market))
-    if len(quoted := np.concatenate(surface.values)) < len(RANGES[model]):
-        problem = f"{len(quoted)} cannot fix {len(RANGES[model])} parameters"
-        raise InputError("quotes", f"{problem}; give more strikes or expiries")
-    keys = _fitted(model, smiles, float(np.median(quoted)))
-    known["volatility"], known["jumps"] = _model_of(keys)
-    columns = {
-        "expiry": np.concatenate([np.full(len(smile.strikes), smile.years) for smile in smiles]),
-        "strike": np.concatenate(surface.strike_rows),
-        "quoted": quoted,
-        "fitted": quoted + np.concatenate([smile.misses(keys) for smile in smiles]),
-    }
-    return Calibration(columns, parts.construct("", Market, known), keys, model)
+    market = parts.construct("", Market, given | {"volatility": surface})
+    if model == "surface":
+        return _of_a_surface(market, "" if isinstance(quotes, Surface) else os.fspath(quotes))
+    return _of_parameters(market, model)
+
+
+def _of_a_surface(market: Market, source: str) -> Calibration:
+    assert isinstance(surface := market.volatility, Surface)
+    fitted = fitted_surface(market.dynamics(market.years("times", surface.times[-1])))
+    fitted.warn()
+    with_fit = dataclasses.replace(market, volatility=dataclasses.replace(surface, fit=fitted.fit.saved))
+    return Calibration(fitted.quotes, with_fit, {}, "surface", fitted.fit, source)
+
+
+def _of_parameters(market: Market, model: str) -> Calibration:
+    from pde.studies.parametric_fit import fit_parameters, model_of
+
+    assert isinstance(surface := market.volatility, Surface)
+    dynamics = market.dynamics(market.years("times", surface.times[-1]))
+    smiles = smiles_of(dynamics)
+    for disagreement in disagreements(dynamics, smiles):
+        warn(disagreement)
+    parameters, fitted, left_out = fit_parameters(model, smiles)
+    volatility, jumps = model_of(parameters)
+    with_model = dataclasses.replace(market, volatility=volatility, jumps=jumps)
+    return Calibration(quote_table(smiles, fitted, left_out), with_model, parameters, model)

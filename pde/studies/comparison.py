@@ -19,7 +19,7 @@ from pde.market.factors import Heston
 from pde.market.market import Market
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
-from pde.models.implied_surface import SurfaceModel
+from pde.models.surface.model import fitted_surface
 from pde.pricing import rates
 from pde.pricing.volatility_fit import Quote
 from pde.reference import short_rate, trees
@@ -240,6 +240,5 @@ def _simulated(trade: Trade, market: Market) -> Market:
     """A surface's paths follow the local volatility that was fitted to it."""
     if type(market.volatility) is not Surface:
         return market
-    with silenced():
-        fitted = SurfaceModel(trade.dynamics, trade.horizon).function
+    fitted = fitted_surface(trade.dynamics, trade.horizon).fit.volatility
     return dataclasses.replace(market, volatility=LocalVolatility(fitted, fitted.dates))

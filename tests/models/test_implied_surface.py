@@ -50,9 +50,12 @@ def test_greeks_hold_the_quotes_still():
         pde.solve(put, SMILING),
         black_scholes(put, dataclasses.replace(SMILING, volatility=smile(92.5, 0.5))),
     )
-    for name in ("delta", "gamma", "vega", "rho"):
-        assert getattr(solution, name) == pytest.approx(getattr(exact, name), rel=5e-3), name
-        assert abs(getattr(solution, name) - getattr(exact, name)) <= solution.errors[name], name
+    figures = solution.to_dict()
+    for name in ("delta", "gamma", "theta", "vega", "rho", "vanna", "volga"):
+        assert figures[name] == pytest.approx(getattr(exact, name), rel=2e-2 if name == "volga" else 5e-3), (
+            name
+        )
+        assert abs(figures[name] - getattr(exact, name)) <= figures[f"{name}_error"], name
 
 
 @pytest.mark.parametrize("row, column, move", [(1, 4, 0.03), (2, 2, -0.1)], ids=["butterfly", "calendar"])
@@ -63,7 +66,9 @@ def test_an_arbitrage_is_moved_and_reported(row, column, move):
     with pytest.warns(pde.InputWarning, match="quotes were moved.*volatility points"):
         solution = pde.solve(pde.Option(pde.Put(100), 1, "american"), market)
     fit = solution.fit
-    assert solution.error <= 1e-3 and 1e-3 < np.abs(fit["moved"]).max() < abs(move)
+    [stale] = [quote for quote in fit if quote["status"] == "stale"]
+    assert solution.error <= 1e-3 and stale["strike"] == STRIKES[row][column]
+    assert stale["fitted"] == pytest.approx(VALUES[row][column], abs=3e-3)
     assert not np.any(np.abs(fit["moved"][fit["expiry"] == 0.1]) > 1e-4)
     for time in TIMES:
         strikes, volatilities = (fit[name][fit["expiry"] == time] for name in ("strike", "fitted"))
@@ -80,7 +85,7 @@ def test_a_books_implied_volatilities_are_a_surface():
     pde.price_book(RUNS / "quotes.csv", "implied.csv", implied=True)
     written(
         "run.yaml",
-        "market: {spot: 100, rate: 4%, volatility: {type: surface, file: implied.csv}}\noption: {payoff: "
+        "market: {spot: 100, volatility: {type: surface, file: implied.csv}}\noption: {payoff: "
         "{type: call, strike: 100}, expiry: 1}",
     )
     solution = pde.run("run.yaml")
