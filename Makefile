@@ -24,6 +24,7 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.local
+	$(BIN)/python -m benchmarks.fits
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.factors
 	$(BIN)/python -m benchmarks.sheet_speed
@@ -33,7 +34,7 @@ benchmark: .venv/dev
 calibrate: .venv/dev
 	$(BIN)/python -m benchmarks.calibrate
 
-pictures: .venv/core
+pictures: .venv/dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh docs/draw.sh
 
 .venv/core: pyproject.toml

@@ -13,7 +13,7 @@ pde tree --spot 100 --strike 100 --kind put --exercise american \
     --up 1.1 --down 0.9 --rate 5% --periods 3 --plot classroom_tree.png
 pde run "$runs/american_put.yaml" --set output=null --plot american_put.png
 pde run "$runs/butterfly.yaml" --plot butterfly.png
-pde run "$runs/surface.yaml" --plot surface.png --plot-kind volatility
+(cd ../.. && python -m benchmarks.chains docs/pictures/surface.png)
 pde run "$runs/best_of.yaml" --plot best_of.png --plot-kind plane
 pde refine "$runs/splitting.yaml" --plot splitting.png
 pde run "$runs/swaption.yaml" --plot swaption.png
