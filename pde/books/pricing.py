@@ -5,7 +5,7 @@ import datetime as dt
 import functools
 import math
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple
 
@@ -28,7 +28,7 @@ from pde.books.roots import say_times
 from pde.books.rows import Chunk, Layout
 from pde.books.settlement import Root
 from pde.books.symbols import underlying_in
-from pde.books.vocabulary import BY_UNDERLYING, NUMBERS
+from pde.books.vocabulary import BY_UNDERLYING, DEFAULTS, NUMBERS
 from pde.files import disk, writers
 from pde.files.cells import Cell
 from pde.files.frames import Frame, FrameSheet
@@ -99,6 +99,9 @@ def _result_names(layout: Layout, greeks: bool, implied: bool) -> list[str]:
     forward = ("forward",) if layout.yields is not None or layout.has("forward") else ()
     used = [f"{name}_used" for name in ("spot", "strike", "years", "rate", "yield")]
     used += ["date_used"] if layout.dated else []
+    for name in _TERMS_USED:  # only where they are given
+        field = name.removesuffix("_used")
+        used += [name] * (field in layout.columns or layout.constants[field] != DEFAULTS[field])
     found = ["implied_volatility", "lowest_price", "highest_price", *sides, *forward, *used]
     return [*found, *(GREEKS if greeks else ())]
 
@@ -141,12 +144,41 @@ def _dates_used(chunk: Chunk, sound: Array) -> list[str]:
     return used
 
 
+def _dividends_used(book: Book) -> list[str]:
+    """As a `dividends` cell, with times in years."""
+
+    @functools.cache
+    def written(first: int, last: int) -> str:
+        pairs = []
+        for time, kept, cash in book.payouts[first:last].tolist():
+            pairs += [f"{time!r}:{100 * (1 - kept):.12g}%"] * (kept != 1) + [f"{time!r}:{cash!r}"] * (
+                cash > 0
+            )
+        return " ".join(pairs)
+
+    return list(map(written, book["first"].tolist(), book["last"].tolist()))
+
+
+_TERMS_USED: dict[str, Callable[[Book], list[str]]] = {
+    "dividends_used": _dividends_used,
+    "dividend_model_used": lambda book: np.where(book["escrowed"], "escrowed", "spot").tolist(),
+    "exercise_used": lambda book: np.where(book["american"], "american", "european").tolist(),
+}
+
+
+def _on_rows(chunk: Chunk, sound: Array, texts: list[str]) -> list[str]:
+    column = np.full(chunk.size, "", dtype=object)
+    column[sound] = texts
+    return list(column)
+
+
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
     names = _result_names(layout, greeks, implied)
     results: dict[str, Array] = {name: np.full(len(rows), np.nan) for name in names}
     at, book = chunk.book()
     texts = {"date_used": _dates_used(chunk, at)} if "date_used" in names else {}
+    texts |= {name: _on_rows(chunk, at, write(book)) for name, write in _TERMS_USED.items() if name in names}
     if implied:
         volatility = _invert(chunk, at, book, results)
         solved = np.flatnonzero(~np.isnan(volatility) & greeks)

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.term_structure import TermStructure
+from pde.market.dividends import payouts_of
 from pde.market.dynamics import Dynamics
 from pde.market.forwards import forwards_to
 from pde.market.rates import Curve
 from pde.market.smiles import Smile
 from pde.market.surface import Surface
+from pde.terms.calendar import Calendar, year_fraction
 
 SAME_RATE = 5e-4
-LEAST_MOVE = 5e-4
+SAME_VOLATILITY = 5e-4
 """In volatility: a forward that moves the quotes at the money by less, or by less than their half-spread,
 agrees with them."""
 _ROUNDS = 30
@@ -66,11 +67,15 @@ def disagreements(dynamics: Dynamics, smiles: list[Smile]) -> Iterator[str]:
     if (yields := implied_yields(surface, dynamics)) is None:
         return
     quoted = dataclasses.replace(_with_yields(dynamics, times, yields), spot=surface.spot or dynamics.spot)
+    if surface.dividends:
+        quoted = dataclasses.replace(quoted, payouts=payouts_of(surface.dividends, Calendar().years))
     forwards = forwards_to(quoted, times)
     excess = [_move(smile, forward) for smile, forward in zip(smiles, forwards, strict=True)]
     if max(excess) > 1:
         at = int(np.argmax(excess))
-        field = "dividend_yield" if np.isclose(quoted.spot, dynamics.spot, rtol=1e-5) else "spot"
+        field = "underlying" if dynamics.future else "dividend_yield or foreign_rate"
+        field = field if quoted.payouts == dynamics.payouts else "dividends"
+        field = field if np.isclose(quoted.spot, dynamics.spot, rtol=1e-5) else "spot"
         found = f"the forward to {times[at]:.3g} years is {smiles[at].forward:.6g}"
         theirs = f"the quotes' is {forwards[at]:.6g}, so their prices will not come back"
         yield f"market.{field}: with it {found}, but {theirs}; leave it out to use theirs"
@@ -82,8 +87,23 @@ def _move(smile: Smile, forward: float) -> float:
     There delta is about 1/2, and vega about 0.4 × forward × √time.
     """
     points = abs(smile.forward / forward - 1) / (0.8 * smile.time**0.5)
-    return float(points / max(np.interp(0.0, smile.k, smile.half_spread), LEAST_MOVE))
+    return float(points / max(np.interp(0.0, smile.k, smile.half_spread), SAME_VOLATILITY))
 
 
-def is_another_day(surface: Surface, today: dt.date) -> bool:
-    return surface.date is not None and str(surface.date)[:10] != checks.date("date", today).isoformat()[:10]
+def calendar_faults(surface: Surface, calendar: Calendar) -> Iterator[str]:
+    """Where the market's clock is not the one that the quotes' years are on."""
+    if surface.date is None or calendar.today is None:
+        return
+    if str(surface.date)[:10] != calendar.today.isoformat()[:10]:
+        yield f"date: it is {calendar.today}, but the surface was quoted on {surface.date}; is it old?"
+    if calendar.day_count != "act/365" and isinstance(surface.times[0], float):
+        found = f"under {calendar.day_count} a date is not at the years that it has among the quotes"
+        yield f"day_count: {found}, unless they were read with it too; leave it out"
+
+
+def later_that_day(surface: Surface, today: dt.date, day: dt.date) -> str | None:
+    """The time of day of the last expiry that is quoted on a day, if that is after its start."""
+    start = year_fraction(today, day)
+    hours = [(time - start) * 365 * 24 for time in surface.times if isinstance(time, float)]
+    minutes = round(60 * max((hour for hour in hours if hour < 23.99), default=0.0))
+    return f"{minutes // 60:02}:{minutes % 60:02}" if minutes > 0 and surface.date else None

@@ -171,18 +171,21 @@ class Market:
             raise InputError("second.dividend_yield", problem)
 
     def _take_from(self, surface: Surface) -> None:
-        """The spot, the rate and the date, where they are left out."""
+        """The spot, the rate, the date and the dividends, where they are left out."""
         rate = surface.rates and implied_market.as_rate(surface, np.array(surface.rates))
         for field, quoted in (("spot", surface.spot), ("rate", rate), ("date", surface.date)):
             if getattr(self, field) is None:
                 object.__setattr__(self, field, quoted)
+        if surface.dividends and isinstance(self.dividends, tuple | list) and not self.dividends:
+            object.__setattr__(self, "dividends", surface.dividends)
+            object.__setattr__(self, "dividend_model", surface.dividend_model or self.dividend_model)
 
     def _settle_surface(self, surface: Surface, lacks_yield: bool) -> None:
         """Give it strikes, and the market the yield that meets its forwards."""
         assert self.spot
         object.__setattr__(self, "volatility", surface.struck(self.spot))
-        if self.date and implied_market.is_another_day(surface, self.date):
-            warn(f"date: it is {self.date}, but the surface was quoted on {surface.date}; is it out of date?")
+        for fault in implied_market.calendar_faults(surface, calendar_of(self)):
+            warn(fault)
         if lacks_yield and (surface.forwards or surface.yields):
             dynamics = self._dynamics(self.years("times", surface.times[-1]))
             assert isinstance(dynamics.model, Surface)
@@ -203,7 +206,13 @@ class Market:
 
     def years(self, field: str, date: checks.Moment) -> float:
         """From today to a date, by the day count. `field` names it in any error."""
-        return calendar_of(self).years(field, date)
+        years = calendar_of(self).years(field, date)
+        is_bare = type(date) is dt.date and isinstance(self.volatility, Surface)
+        if is_bare and (time := implied_market.later_that_day(self.volatility, self.date, date)):  # type: ignore[arg-type]
+            warn(
+                f"{field}: {date} means the start of that day, but its quotes expire at {time}; add that time"
+            )
+        return years
 
     def dynamics(self, life: float) -> Dynamics:
         """As the solver takes it, for a contract with `life` years to run."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
-from pde.market.black import time_values
+from pde.base.errors import InputError
+from pde.market import screening
 from pde.market.dynamics import Dynamics
 from pde.market.forwards import forwards_to
 from pde.market.surface import Surface
@@ -17,18 +18,12 @@ EXACT = 2e-5
 """The half-spread, in volatility, of quotes that have none and show no noise."""
 NEIGHBOURS = 7
 """How many quotes, itself among them, say what is usual around a quote."""
-BOUND_SHARE = 0.05
+ASK_SHARE = 0.01
 """The half-spread of a quote with no bid, as a share of its ask."""
 NOISE_PER_ROUGHNESS = 2.0
 """From the median distance between a quote and the line through its neighbours to a half-spread."""
-LEAST_TO_JUDGE = 4
-"""Of fewer quotes, none can be told to be the odd one."""
-LEAST_MOVE = 1e-4
-"""A quote with no spread has come back if it is met within a hundredth of a volatility point."""
-INSIDE, OUTSIDE = "inside", "outside"
-_ROUNDING = 1e-9
-_EVERY = slice(None)
-Columns = dict[str, Array]
+FURTHEST_FROM_THE_MONEY = 8.0
+"""In deviations. Strikes that are all further away are in another unit."""
 
 
 class Smile(NamedTuple):
@@ -39,7 +34,7 @@ class Smile(NamedTuple):
         volatility: At the mid; the ask, where there is no bid.
         bid: Zero where there is none. A quote with no spread has its volatility on both sides.
         half_spread: What to weigh a miss by. It is always positive: with no spread, it is the quotes' noise.
-        odd_one: Among quotes with no spread, the place of the one without which they allow no arbitrage.
+        is_stale: Whether `screening` found each to be wrong.
     """
 
     time: float
@@ -50,24 +45,20 @@ class Smile(NamedTuple):
     bid: Array
     ask: Array
     half_spread: Array
-    odd_one: int = -1
+    is_stale: Array = np.zeros((), dtype=bool)
 
     @property
     def is_crossed(self) -> Array:
         return np.asarray(self.bid > self.ask)
 
     @property
-    def is_odd(self) -> Array:
-        return np.asarray(np.arange(len(self.k)) == self.odd_one)
-
-    @property
-    def is_bound(self) -> Array:
+    def is_ask_only(self) -> Array:
         """Whether each says only that the volatility is below its ask."""
         return np.asarray(self.bid == 0)
 
     @property
     def is_two_sided(self) -> Array:
-        return np.asarray((self.bid > 0) & (self.bid <= self.ask) & ~self.is_odd)
+        return np.asarray((self.bid > 0) & (self.bid <= self.ask) & ~self.is_stale)
 
     @property
     def deviation(self) -> float:
@@ -87,60 +78,67 @@ def smiles_of(dynamics: Dynamics) -> list[Smile]:
         mid, bid, ask = (
             np.array((rows or surface.values)[index]) for rows in (surface.values, surface.bids, surface.asks)
         )
-        smiles.append(Smile(time, forward, strikes, np.log(strikes / forward), mid, bid, ask, 0 * mid))
+        volatility = np.where(bid > 0, mid, ask)
+        smiles.append(Smile(time, forward, strikes, np.log(strikes / forward), volatility, bid, ask, 0 * mid))
+    _check_the_scale(smiles)
+    return _without_stale_expiries(_weighed(smiles))
+
+
+def _check_the_scale(smiles: Sequence[Smile]) -> None:
+    if all(np.abs(smile.k).min() > FURTHEST_FROM_THE_MONEY * max(smile.deviation, 0.05) for smile in smiles):
+        last = smiles[-1]
+        found = f"its strikes, {last.strikes[0]:g} to {last.strikes[-1]:g}, are nowhere near the forward"
+        mend = "check the spot; for shares of the spot, give `moneyness` or write them as 90%"
+        raise InputError("market.volatility", f"{found}, {last.forward:.6g}; {mend}")
+
+
+def _weighed(smiles: Sequence[Smile]) -> list[Smile]:
+    """With their half-spreads. Quotes that have none are exact unless they allow arbitrage, and then they are
+    noisy unless one alone is to blame."""
+    curves = [(smile.k, smile.volatility * math.sqrt(smile.time)) for smile in smiles]
+    faulty = [
+        not _mostly_has_spreads(smile) and screening.allows_a_butterfly(*curve)
+        for smile, curve in zip(smiles, curves, strict=True)
+    ]
     # Where arbitrage is common, an expiry that shows none is as noisy as the others, and only lucky.
-    faulty = [not _has_spreads(smile) and _butterflies(smile).min() < -_ROUNDING for smile in smiles]
     all_noisy = sum(faulty) > max(len(smiles) / 3, 1)
+    weighed = []
+    for smile, curve, is_faulty in zip(smiles, curves, faulty, strict=True):
+        odd_one = screening.odd_one(*curve) if is_faulty and not all_noisy else None
+        half_spread = _half_spreads(smile, is_noisy=all_noisy or (is_faulty and odd_one is None))
+        weighed.append(smile._replace(half_spread=half_spread, is_stale=np.arange(len(smile.k)) == odd_one))
+    return weighed
+
+
+def _without_stale_expiries(smiles: list[Smile]) -> list[Smile]:
+    """Only an expiry with quotes on both sides of the money can be judged."""
+    judged = {}
     for index, smile in enumerate(smiles):
-        odd_one = _odd_one(smile) if faulty[index] and not all_noisy else -1
-        is_noisy = all_noisy or (faulty[index] and odd_one < 0)
-        smiles[index] = smile._replace(half_spread=_half_spreads(smile, is_noisy), odd_one=odd_one)
+        if len(k := smile.k[sound := smile.is_two_sided]) and k[0] <= 0 <= k[-1]:
+            sides = smile.bid[sound], smile.ask[sound]
+            if len(k) > 2 * NEIGHBOURS:  # one stale quote must not condemn the rest
+                sides = running_median(sides[0]), running_median(sides[1])
+            judged[index] = smile.time, *(np.interp(0.0, k, side) for side in sides)
+    for place in screening.stale_expiries(*np.array(list(judged.values())).reshape(-1, 3).T):
+        smile = smiles[index := list(judged)[place]]
+        smiles[index] = smile._replace(is_stale=np.ones(len(smile.k), dtype=bool))
     return smiles
 
 
-def _has_spreads(smile: Smile) -> bool:
+def _mostly_has_spreads(smile: Smile) -> bool:
     return bool(2 * np.count_nonzero(smile.bid != smile.ask) > len(smile.k))
-
-
-def _butterflies(smile: Smile, kept: Array | slice = _EVERY) -> Array:
-    """The change in the calls' slope at each strike, which is negative only with arbitrage. They start from
-    the stock itself, at a strike of zero, and end level."""
-    strikes = np.exp(smile.k[kept])
-    values, _ = time_values(1.0, strikes, smile.volatility[kept] * math.sqrt(smile.time))
-    calls = values + np.maximum(1 - strikes, 0.0)
-    slopes = np.diff(calls, prepend=1.0) / np.diff(strikes, prepend=0.0)
-    return np.diff(slopes, append=0.0)
-
-
-def _odd_one(smile: Smile) -> int:
-    """Which of the worst butterfly's quotes to remove, to mend the smile and leave it smoothest; or -1."""
-    if len(smile.k) < LEAST_TO_JUDGE:
-        return -1
-    worst, places = int(_butterflies(smile).argmin()), np.arange(len(smile.k))
-    suspects = places[max(worst - 1, 0) : worst + 2].tolist()
-    mending = [place for place in suspects if _butterflies(smile, places != place).min() >= -_ROUNDING]
-
-    def left_rough(place: int) -> float:
-        return float(np.sum(_roughness(smile.k[places != place], smile.volatility[places != place])))
-
-    return min(mending, key=left_rough, default=-1)
 
 
 def _half_spreads(smile: Smile, is_noisy: bool) -> Array:
     own = np.where(smile.is_two_sided, (smile.ask - smile.bid) / 2, 0.0)
-    if (spread := own > 0).any() and _has_spreads(smile):
+    if (spread := own > 0).any() and _mostly_has_spreads(smile):
         usual = np.interp(smile.k, smile.k[spread], running_median(own[spread]))
         own = np.where(spread, own, usual)
     elif is_noisy and len(smile.k) > 2:
-        own = np.maximum(own, NOISE_PER_ROUGHNESS * running_median(_roughness(smile.k, smile.volatility)))
-    return np.maximum(np.where(smile.is_bound, BOUND_SHARE * smile.ask, own), EXACT)
-
-
-def _roughness(k: Array, volatility: Array) -> Array:
-    """How far each quote is from the line through its two neighbours. The ends copy the next."""
-    share = (k[1:-1] - k[:-2]) / (k[2:] - k[:-2])
-    on_the_line = volatility[:-2] + share * (volatility[2:] - volatility[:-2])
-    return np.pad(np.abs(volatility[1:-1] - on_the_line), 1, mode="edge")
+        own = np.maximum(
+            own, NOISE_PER_ROUGHNESS * running_median(screening.roughness(smile.k, smile.volatility))
+        )
+    return np.maximum(np.where(smile.is_ask_only, ASK_SHARE * smile.ask, own), EXACT)
 
 
 def running_median(values: Array) -> Array:
@@ -148,21 +146,3 @@ def running_median(values: Array) -> Array:
     width = min(NEIGHBOURS, len(values))
     first = np.clip(np.arange(len(values)) - width // 2, 0, len(values) - width)
     return np.asarray(np.sort(values[first[:, None] + np.arange(width)], axis=1)[:, width // 2])
-
-
-def quote_table(smiles: Sequence[Smile], fitted: Sequence[Array], left_out: Sequence[Array]) -> Columns:
-    """A row for each quote, beside a model's volatility. Its `status` is why it was left out, or else whether
-    the model is inside its spread."""
-    table = {"expiry": np.concatenate([np.full(len(smile.k), smile.time) for smile in smiles])}
-    table["strike"] = np.concatenate([smile.strikes for smile in smiles])
-    table["quoted"] = np.concatenate([smile.volatility for smile in smiles])
-    table["fitted"] = np.concatenate(fitted)
-    table["moved"] = table["fitted"] - table["quoted"]
-    table["bid"] = bid = np.concatenate([smile.bid for smile in smiles])
-    table["ask"] = ask = np.concatenate([smile.ask for smile in smiles])
-    is_inside = np.abs(np.nan_to_num(table["fitted"]) - (bid + ask) / 2) <= np.maximum(
-        (ask - bid) / 2, LEAST_MOVE
-    )
-    reasons = np.concatenate(left_out)
-    table["status"] = np.where(reasons != "", reasons, np.where(is_inside, INSIDE, OUTSIDE))
-    return table

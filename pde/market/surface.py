@@ -12,6 +12,7 @@ from pde.base import checks, parts
 from pde.base.checks import Moment
 from pde.base.errors import InputError
 from pde.files import disk
+from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends
 from pde.market.surface_files import read_surface
 from pde.market.volatility import MOST_EXPIRIES, VolatilityModel, checked_levels, checked_rows
 
@@ -45,7 +46,7 @@ class SavedFit:
 class Surface(VolatilityModel):
     """Implied volatilities. Options are priced under a local volatility that is fitted to them.
 
-    A `Market` takes whichever of its spot, rate, yield and date it lacks from its surface.
+    A `Market` takes whichever of its spot, rate, yield, dividends and date it lacks from its surface.
 
     Args:
         strikes: Rising; one list for all the times, or a list for each.
@@ -61,6 +62,9 @@ class Surface(VolatilityModel):
         rates: For each time, the continuous zero rate at which they were quoted.
         yields: For each time, the dividend yield.
         forwards: For each time, in place of `yields`.
+        dividends: With which they were found, as for `Market`, with times in years.
+        dividend_model: Of those.
+        exercise: "american" if they were found from American options' prices.
         fit: What `pde.calibrate` found, so that it need not be found again.
 
     Example:
@@ -81,6 +85,9 @@ class Surface(VolatilityModel):
     rates: Sequence[float] | None = None
     yields: Sequence[float] | None = None
     forwards: Sequence[float] | None = None
+    dividends: Sequence[Dividend] | None = None
+    dividend_model: str | None = None
+    exercise: str | None = None
     fit: SavedFit | None = None
 
     def __post_init__(self) -> None:
@@ -100,6 +107,9 @@ class Surface(VolatilityModel):
             rates=self._for_each_time(checks.number),
             yields=self._for_each_time(checks.number),
             forwards=self._for_each_time(checks.positive),
+            dividends=checks.optional(checked_dividends),
+            dividend_model=checks.optional(checks.one_of(*DIVIDEND_MODELS)),
+            exercise=checks.optional(checks.one_of("european", "american")),
             fit=checks.optional(lambda field, given: parts.construct(field, SavedFit, given)),
         )
 

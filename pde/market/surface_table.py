@@ -13,8 +13,11 @@ from pde.base.parts import Keys
 from pde.files import disk
 from pde.files.columns import DAYS, read_small
 from pde.files.tables import Sheet
+from pde.market.dividends import keys_in_pair
 from pde.terms.calendar import year_fraction
 
+LONGEST_SNAPSHOT = 0.75 / 365
+"""In years."""
 SAME_SPOT = 0.02
 """The spots of one snapshot differ by less than this share."""
 _EXPIRY_DATES = ("expiry", "expiry date", "expiration", "expiration date", "maturity")
@@ -31,8 +34,13 @@ _TITLES = {
     "rates": ("rate used", "rate"),
     "yields": ("yield used", "dividend yield"),
     "forwards": ("forward",),
+    "dividends": ("dividends used",),
+    "dividend_model": ("dividend model used",),
+    "exercise": ("exercise used",),
 }
 _OF_A_BOOK = {"bid": "bid_volatility", "ask": "ask_volatility", "date": "date_used"}
+_MINUTES_A_YEAR = 365 * 24 * 60
+_WORDS = ("dividends", "dividend_model", "exercise")
 Row = dict[str, object]
 
 
@@ -52,18 +60,24 @@ class _Option(NamedTuple):
 
 def read_table(path: disk.PathLike) -> Keys:
     needed = ("strike", "expiry")
-    sheet, rows = read_small(path, _TITLES, needed, ("expiry", "date"), ("kind",), _vendors_own)
+    sheet, rows = read_small(path, _TITLES, needed, ("expiry", "date"), ("kind", *_WORDS), _vendors_own)
     if "volatility" not in sheet.columns and not {"bid", "ask"} <= sheet.columns.keys():
-        raise sheet.refusal("there is no volatility column; add it, or rename the one that is meant")
+        mend = "add it, rename the one that is meant, or find it from prices with `pde book --implied`"
+        raise sheet.refusal(f"there is no volatility column; {mend}")
+    today = _today(sheet, [row for _, row in rows])
     options: dict[Moment, dict[float, list[_Option]]] = defaultdict(lambda: defaultdict(list))
     rows_at: dict[Moment, list[Row]] = defaultdict(list)
+    first_seen: dict[int, float] = {}
     unquoted = 0
     for line, row in rows:
         try:
             quote = _quote(row)
-            unquoted += quote is None
-            if quote or {"strike", "expiry", "intrinsic"} <= row.keys():
-                strike, expiry = checks.positive("strike", row.get("strike")), _expiry(row)
+            expiry = _expiry(row, today) if quote or {"strike", "expiry", "intrinsic"} <= row.keys() else None
+            unquoted += not (quote and expiry)
+            if expiry:
+                strike = checks.positive("strike", row.get("strike"))
+                if isinstance(expiry, float):  # times that differ by rounding are one
+                    expiry = first_seen.setdefault(round(expiry * _MINUTES_A_YEAR), expiry)
                 options[expiry][strike].append(_Option(_in_the_money(row, strike), quote))
                 rows_at[expiry].append(row)
         except InputError as error:
@@ -74,10 +88,11 @@ def read_table(path: disk.PathLike) -> Keys:
     if len({type(expiry) for expiry in smiles}) > 1:
         raise sheet.refusal("its expiries are written in several ways; give all as years, or all as dates")
     if unquoted:
-        warn(f"{sheet.name}: left out {unquoted:,} of {len(rows):,} rows, which have no volatility")
+        warn(f"{sheet.name}: left out {unquoted:,} of {len(rows):,} rows, with no volatility or no time")
     # They are all of one type. Dates are sorted as text, since only some may have a time zone.
     times = sorted(smiles, key=lambda time: str(time) if isinstance(time, dt.date) else time)
-    keys: Keys = {"times": times, "strikes": [list(smiles[time]) for time in times]}
+    _warn_if_days(sheet, times)
+    keys: Keys = {"date": today, "times": times, "strikes": [list(smiles[time]) for time in times]}
     keys |= _volatilities(sheet, [list(smiles[time].values()) for time in times])
     return keys | _market(sheet, [rows_at[time] for time in times])
 
@@ -95,14 +110,33 @@ def _quote(row: Row) -> _Quote | None:
     ask = checks.not_negative("ask", row.get("ask", 0.0))
     if ask:
         return _Quote((value or (bid + ask) / 2) if bid else ask, bid, ask)
-    return _Quote(value, value, value) if value else None
+    return _Quote(value, value, value) if value and not bid else None
 
 
-def _expiry(row: Row) -> Moment:
+def _today(sheet: Sheet, rows: Sequence[Row]) -> dt.date | None:
+    """The last moment at which any was quoted."""
+    dates = sorted({date for row in rows if isinstance(date := row.get("date"), dt.date)}, key=str)
+    if dates and year_fraction(dates[0], dates[-1]) > LONGEST_SNAPSHOT:
+        raise sheet.refusal(f"it was quoted from {dates[0]} to {dates[-1]}; keep the rows of one day")
+    return dates[-1] if dates else None
+
+
+def _expiry(row: Row, today: dt.date | None) -> Moment:
+    """From `today`, so that quotes which were taken minutes apart share their expiries."""
     expiry = checks.moment("expiry", row.get("expiry"))
-    if isinstance(expiry, dt.date) and "date" in row:
-        return checks.positive("expiry", year_fraction(row["date"], expiry))
+    if today and isinstance(expiry, dt.date):
+        return max(year_fraction(today, expiry), 0.0)
+    if today and isinstance(expiry, float) and len({row.get("date", today), today}) > 1:
+        return max(expiry - year_fraction(row["date"], today), 0.0)
     return expiry
+
+
+def _warn_if_days(sheet: Sheet, times: Sequence[Moment]) -> None:
+    title = sheet.header[sheet.columns["expiry"]]
+    if "year" not in title.lower() and all(
+        isinstance(time, float) and time >= 7 and not time % 1 for time in times
+    ):
+        warn(f"{sheet.name}: {title!r} is read as years, from {times[0]:g}; if it is days, head it `days`")
 
 
 def _in_the_money(row: Row, strike: float) -> float:
@@ -119,7 +153,7 @@ def _smile(by_strike: dict[float, list[_Option]]) -> dict[float, _Quote]:
 
 def _chosen(options: list[_Option]) -> _Quote | None:
     """The option out of the money speaks for its strike. The other's mid is nearly all intrinsic value, so
-    it stands in only with its spread."""
+    it stands in only with its spread. A crossed quote keeps its place, so that it is listed."""
     least = min(option.in_the_money for option in options)
     quotes = [quote for in_the_money, quote in options if quote and in_the_money == least]
     quotes = quotes or [quote for _, quote in options if quote and quote.bid < quote.ask]
@@ -162,6 +196,8 @@ def _market(sheet: Sheet, expiries: Sequence[Sequence[Row]]) -> Keys:
     elif spots:
         mend = "keep the rows of one underlying on one day"
         warn(f"{sheet.name}: its spots run from {min(spots):g} to {max(spots):g}; {mend}")
-    if dates := sorted({date for row in every if isinstance(date := row.get("date"), dt.date)}, key=str):
-        keys["date"] = dates[-1]
+    words = {name: sorted({str(row[name]) for row in every if name in row}, key=len) for name in _WORDS}
+    keys |= {name: found[-1] for name, found in words.items() if found}
+    if "dividends" in keys:
+        keys["dividends"] = [keys_in_pair(pair) for pair in str(keys["dividends"]).split()]
     return keys

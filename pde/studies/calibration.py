@@ -15,7 +15,8 @@ from pde.files import disk
 from pde.files.results import Drawn, Record, Table, records
 from pde.market.implied_market import disagreements
 from pde.market.market import Market
-from pde.market.smiles import INSIDE, OUTSIDE, Columns, quote_table, smiles_of
+from pde.market.quote_table import INSIDE, OUTSIDE, Columns, has_any_spread, left_out_in_words, quote_table
+from pde.market.smiles import smiles_of
 from pde.market.surface import Surface
 from pde.models.surface import report
 from pde.models.surface.fit import Fit
@@ -103,14 +104,16 @@ class Calibration(Drawn):
 
     @property
     def has_spreads(self) -> bool:
-        return not np.array_equal(self._table["bid"], self._table["ask"])
+        return has_any_spread(self._table)
 
     @property
     def summary(self) -> str:
         misfit = (
             f"Misfit in volatility points: {self.misfit:.3g} (root mean square), {self.worst:.3g} at worst"
         )
-        return f"{misfit}; {self.inside:.1%} inside bid and ask" if self.has_spreads else misfit
+        inside = f"; {self.inside:.1%} inside bid and ask" * self.has_spreads
+        left_out = left_out_in_words(self._table["status"])
+        return misfit + inside + f"; left out: {left_out}" * bool(left_out)
 
 
 def _is_fitted(table: Columns) -> Array:
@@ -132,7 +135,6 @@ def _of_expiry(table: Columns, time: float) -> Record:
     fitted = _is_fitted(own)
     inside, misfit, _ = _figures(own)
     strikes = own["strike"][fitted].tolist() or [math.nan]
-    reasons, counts = np.unique(own["status"][~fitted], return_counts=True)
     return {
         "expiry": float(time),
         "quotes": len(fitted),
@@ -140,7 +142,7 @@ def _of_expiry(table: Columns, time: float) -> Record:
         "misfit": misfit,
         "lowest_strike": strikes[0],
         "highest_strike": strikes[-1],
-        "left_out": ", ".join(f"{count} {reason}" for reason, count in zip(reasons, counts, strict=True)),
+        "left_out": left_out_in_words(own["status"]),
     }
 
 
@@ -160,7 +162,7 @@ def _section_on_file(market: Market, file: str) -> parts.Keys:
         section["spot"] = market.spot
     if not surface.rates or market.rate != Market(market.spot, volatility=surface).rate:
         section["rate"] = market.rate
-    if market.date and not surface.date:
+    if market.date and market.date.isoformat() != surface.date:
         section["date"] = market.date
     if market.dividend_yield != Market(market.spot, market.rate, surface, date=market.date).dividend_yield:
         section["dividend_yield"] = market.dividend_yield

@@ -37,8 +37,8 @@ _HESTON_STARTS = ((2.0, 0.6, -0.5), (0.7, 0.3, 0.3), (6.0, 1.5, -0.5))
 _JUMP_STARTS = ((0.5, -0.7, 0.4), (5.0, -0.4, 0.7), (0.1, -0.8, 0.4), (5.0, 0.4, 0.7), (0.3, 0.9, 0.1))
 """Of the intensity; the mean, over a jump's root mean square; and the jumps' share of the variance."""
 _SAMPLED_EXPIRIES, _SAMPLED_STRIKES = 6, 11
-_FIRST_MISFIT = 0.05
-"""As a share of the volatility at the money: the misfit to assume until a fit has shown it."""
+_FIRST_MISS = 0.05
+"""As a share of the volatility at the money: the usual miss to assume until a fit has shown it."""
 _DEVIATION_PER_MEDIAN = 1.4826
 """For normal misses, their standard deviation over their median size."""
 _ROUGH, _FINE = 1e-3, 1e-6
@@ -81,14 +81,14 @@ def fit_parameters(model: str, smiles: Sequence[Smile]) -> ParametricFit:
 
     targets = quotes.targets_of(smiles, _used(left_out))
     misses = search.misses(start, targets)
-    misfit = _misfit(misses, targets)
+    usual_miss = _usual_miss(misses, targets)
     fitted_expiries = [reasons for reasons in left_out if (reasons == quotes.USED).any()]
     for reasons, target, missed in zip(fitted_expiries, targets, misses, strict=True):
         places = np.flatnonzero(reasons == quotes.USED)
-        reasons[places[quotes.is_stale(missed, target, misfit)]] = quotes.STALE
+        reasons[places[quotes.is_stale(missed, target, usual_miss)]] = quotes.STALE
 
     targets = quotes.targets_of(smiles, _used(left_out))
-    found = search.descend(start, targets, misfit, _FINE, functools.partial(_report, 0.5, 0.5))
+    found = search.descend(start, targets, usual_miss, _FINE, functools.partial(_report, 0.5, 0.5))
     parameters = {name: float(f"{value:.6g}") for name, value in search.parameters_at(found.point).items()}
     _warn_if_doubtful(parameters, ranges, len(targets))
     fitted = [volatilities(model_of(parameters), smile.time, smile.k) for smile in smiles]
@@ -120,13 +120,13 @@ def _best_start(model: str, search: Search, smiles: Sequence[Smile], used: Seque
     """The point that best fits a sample of the quotes."""
     targets = quotes.targets_of(smiles, quotes.sample(smiles, used, _SAMPLED_EXPIRIES, _SAMPLED_STRIKES))
     levels = [float(np.interp(0.0, target.k, target.volatility)) for target in targets]
-    misfit = _FIRST_MISFIT * float(np.median(levels))
+    usual_miss = _FIRST_MISS * float(np.median(levels))
     starts = _starts(model, levels[0] ** 2, levels[-1] ** 2)
-    exact_cost = (_EXACT_FIT / misfit) ** 2 / 2
+    exact_cost = (_EXACT_FIT / usual_miss) ** 2 / 2
     fits: list[Found] = []
     for start in starts:
         report = functools.partial(_report, 0.5 * len(fits) / len(starts), 0.5 / len(starts))
-        fits.append(search.descend(search.point_of(start), targets, misfit, _ROUGH, report))
+        fits.append(search.descend(search.point_of(start), targets, usual_miss, _ROUGH, report))
         fits.sort(key=lambda found: found.cost)
         is_confirmed = (
             model == "heston" and len(fits) > 1 and fits[1].cost < (1 + _SAME_MINIMUM) * fits[0].cost
@@ -136,9 +136,9 @@ def _best_start(model: str, search: Search, smiles: Sequence[Smile], used: Seque
     return fits[0].point
 
 
-def _misfit(misses: Sequence[Array], targets: Sequence[quotes.Target]) -> float:
+def _usual_miss(misses: Sequence[Array], targets: Sequence[quotes.Target]) -> float:
     """The model's usual miss, by a median that stale quotes do not move."""
-    with_bids = [missed[~target.is_bound] for missed, target in zip(misses, targets, strict=True)]
+    with_bids = [missed[~target.is_ask_only] for missed, target in zip(misses, targets, strict=True)]
     return _DEVIATION_PER_MEDIAN * float(np.median(np.abs(np.concatenate(with_bids))))
 
 

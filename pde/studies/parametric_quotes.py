@@ -43,12 +43,12 @@ class Target(NamedTuple):
     k: Array
     volatility: Array
     half_spread: Array
-    is_bound: Array
+    is_ask_only: Array
     share: float
 
-    def tolerances(self, misfit: float) -> Array:
-        """The misses to expect of a model that is usually out by `misfit`."""
-        return np.asarray(np.hypot(self.half_spread, misfit))
+    def tolerances(self, usual_miss: float) -> Array:
+        """The misses to expect of a model that is usually out by `usual_miss`."""
+        return np.asarray(np.hypot(self.half_spread, usual_miss))
 
 
 def reasons_to_leave_out(smiles: Sequence[Smile], parameters: int) -> list[Array]:
@@ -59,7 +59,7 @@ def reasons_to_leave_out(smiles: Sequence[Smile], parameters: int) -> list[Array
     for soonest, farthest in ((shortest, FARTHEST), (shortest, math.inf), (0.0, math.inf)):
         reasons = [_reasons(smile, soonest, farthest) for smile in smiles]
         count = sum(
-            np.count_nonzero((reason == USED) & ~smile.is_bound)
+            np.count_nonzero((reason == USED) & ~smile.is_ask_only)
             for smile, reason in zip(smiles, reasons, strict=True)
         )
         if count >= QUOTES_A_PARAMETER * parameters:
@@ -75,23 +75,24 @@ def reasons_to_leave_out(smiles: Sequence[Smile], parameters: int) -> list[Array
 def _reasons(smile: Smile, soonest: float, farthest: float) -> Array:
     reasons = np.full(len(smile.k), USED, np.array(SHORT_EXPIRY).dtype)  # room for the longest
     reasons[np.abs(smile.k) > farthest * smile.volatility * math.sqrt(smile.time)] = FAR_WING
+    reasons[smile.is_stale] = STALE
     reasons[smile.is_crossed] = CROSSED
     if smile.time < soonest:
         reasons[:] = SHORT_EXPIRY
     return reasons
 
 
-def is_stale(misses: Array, target: Target, misfit: float) -> Array:
-    """A model's own misfit is smooth along the strikes, so a spike in the misses is the quote's fault.
+def is_stale(misses: Array, target: Target, usual_miss: float) -> Array:
+    """A model's own miss is smooth along the strikes, so a spike in the misses is the quote's fault.
 
     The first and the last are never stale, since a wing that the model cannot follow looks the same.
     """
     stale = np.zeros(len(misses), bool)
-    has_bid = ~target.is_bound
+    has_bid = ~target.is_ask_only
     if np.count_nonzero(has_bid) >= FULL_SMILE:
         own = misses[has_bid]
         usual = np.sort(sliding_window_view(np.pad(own, 2, mode="edge"), 5))[:, 2]
-        allowed = np.maximum(STALE_SPIKE * target.tolerances(misfit)[has_bid], LEAST_SPIKE)
+        allowed = np.maximum(STALE_SPIKE * target.tolerances(usual_miss)[has_bid], LEAST_SPIKE)
         # A quote that the model meets is sound, whatever its neighbours are.
         stale[has_bid] = (np.abs(own - usual) > allowed) & (np.abs(own) > np.abs(usual))
     return stale
@@ -109,14 +110,14 @@ def targets_of(smiles: Sequence[Smile], used: Sequence[Array]) -> list[Target]:
         volatility, _ = floored(values, smile.time, k)
         share = vote / max(len(k), FULL_SMILE)
         targets.append(
-            Target(smile.time, k, volatility, smile.half_spread[chosen], smile.is_bound[chosen], share)
+            Target(smile.time, k, volatility, smile.half_spread[chosen], smile.is_ask_only[chosen], share)
         )
     return targets
 
 
 def sample(smiles: Sequence[Smile], used: Sequence[Array], expiries: int, strikes: int) -> list[Array]:
     """At most so many expiries, and strikes of each, spread over those that are `used` and have a bid."""
-    sound = [np.flatnonzero(chosen & ~smile.is_bound) for smile, chosen in zip(smiles, used, strict=True)]
+    sound = [np.flatnonzero(chosen & ~smile.is_ask_only) for smile, chosen in zip(smiles, used, strict=True)]
     counts = [len(places) for places in sound if len(places)]
     full = min(FULL_SMILE, int(np.median(counts)))
     candidates = [index for index, places in enumerate(sound) if len(places) >= full]

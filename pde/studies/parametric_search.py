@@ -1,7 +1,7 @@
 """The bounded least squares that fits a model's parameters to quotes, with a robust loss.
 
 A quote's *miss* is the model's volatility less its mid; with no bid, only what is above its ask. Its
-*tolerance* is √(half-spread² + misfit²), where the *misfit* is the model's own usual miss: a spread of a
+*tolerance* is √(half-spread² + usual miss²), where the *usual miss* is the model's own: a spread of a
 twentieth of a point is no reason to follow one quote where the model misses them all by half a point.
 With r = miss / tolerance, the search minimises
 
@@ -62,14 +62,14 @@ class Search:
         self,
         start: Array,
         targets: Sequence[Target],
-        misfit: float,
+        usual_miss: float,
         precision: float,
         report: Callable[[int], None],
     ) -> Found:
         """Until a step saves less than `precision` of the cost. `report` is told of each evaluation."""
         from scipy.optimize import least_squares
 
-        tolerances = np.concatenate([target.tolerances(misfit) for target in targets])
+        tolerances = np.concatenate([target.tolerances(usual_miss) for target in targets])
         weights = np.sqrt(np.concatenate([np.full(len(target.k), target.share) for target in targets]))
 
         @functools.lru_cache(maxsize=1)  # the slopes come with the residuals, and are asked for next
@@ -103,7 +103,7 @@ class Search:
 
 def _misses(model: Model, bumped: Sequence[Model], target: Target) -> tuple[Array, Array]:
     found, changes = floored_volatilities(model, bumped, target.time, target.k)
-    counts = ~target.is_bound | (found > target.volatility)
+    counts = ~target.is_ask_only | (found > target.volatility)
     return counts * (found - target.volatility), counts * changes
 
 

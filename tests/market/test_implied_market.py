@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 
+import pandas
 import pytest
 
 import pde
@@ -51,7 +52,7 @@ def test_each_expiry_keeps_its_own_forward(forward, given):
     [
         (
             {"dividend_yield": 0},
-            "market.dividend_yield: with it the forward to 1 years is 104.08.* is 101.00",
+            "market.dividend_yield.*: with it the forward to 1 years is 104.08.* is 101.00",
         ),
         ({"rate": 0.05}, "market.rate: it is 5.00% to .* the quotes' is 4.00%"),
         ({"spot": 101}, "market.spot: with it the forward"),
@@ -94,3 +95,41 @@ def test_a_matrix_by_moneyness_is_struck_at_the_spot():
     holds(pde.solve(put, market), black_scholes(put, pde.Market(50, 0.04, 0.265)).price)
     with refused("moneyness: it takes the place of strikes"):
         pde.Surface([100], [1], [[0.2]], moneyness=[1])
+
+
+@pytest.mark.parametrize("model", ["spot", "escrowed"])
+def test_a_chains_own_dividends_and_exercise_reach_the_market(model):
+    terms = {"spot": 100, "rate": 0.04, "dividend_model": model, "exercise": "american"}
+    strikes, dividends = [90, 100, 110], [(0.2, 1.5), {"time": 0.7, "fraction": 0.02}]
+    prices = pde.price("call", strike=strikes, expiry=1, volatility=0.25, dividends=dividends, **terms)
+    chain = pandas.DataFrame({"kind": "call", "strike": strikes, "expiry": 1, "price": prices})
+    pde.price_book(chain, "smile.csv", implied=True, values=terms | {"dividends": "0.2:1.5 0.7:2%"})
+    market = pde.Market(volatility=pde.Surface(file="smile.csv"))
+    with pytest.warns(pde.InputWarning, match="can be priced outside its own quote"):
+        assert pde.solve(pde.Option(pde.Call(100), 1, "american"), market).price == pytest.approx(
+            prices[1], abs=5e-3
+        )
+
+
+def test_a_bare_date_before_the_quotes_time_of_day_is_warned_of():
+    surface = pde.Surface([100], [1 / 365, 0.5], [[0.2], [0.2]], date="2026-03-04 16:00")
+    with pytest.warns(pde.InputWarning, match="start of that day, but its quotes expire at 16:00"):
+        pde.solve(pde.Option(pde.Call(100), "2026-03-05"), pde.Market(100, 0, surface))
+    with pytest.warns(pde.InputWarning, match="day_count: under act/360"):
+        pde.Market(100, 0, surface, day_count="act/360")
+
+
+def test_quotes_taken_minutes_apart_share_an_expiry_and_days_apart_are_refused():
+    text = "strike,expiry,iv,date\n90,2026-07-01,0.2,2026-03-04 15:50\n100,2026-07-01,0.2,2026-03-0{} 16:00\n"
+    assert len(pde.Surface(file=written("smile.csv", text.format(4))).times) == 1
+    with refused("keep the rows of one day"):
+        pde.Surface(file=written("smile.csv", text.format(5)))
+
+
+def test_strikes_in_another_unit_are_refused_and_days_as_years_warned_of():
+    with refused("nowhere near the forward.*moneyness"):
+        pde.solve(
+            pde.Option(pde.Call(100), 1), pde.Market(100, 0, pde.Surface([0.9, 1.1], [1], [[0.2, 0.2]]))
+        )
+    with pytest.warns(pde.InputWarning, match="head it `days`"):
+        pde.Surface(file=written("smile.csv", "strike,expiry,iv\n100,30,0.2\n100,180,0.2\n"))

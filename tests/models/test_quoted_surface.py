@@ -186,3 +186,40 @@ def test_quotes_that_cannot_be_fitted_are_refused():
     pde.solve(pde.Option(pde.Call(100), 1), pde.Market(100, 0, 0.2)).save("flat.h5")
     with refused("flat.h5: it holds no surface"):
         pde.Surface(file="flat.h5")
+
+
+@pytest.mark.parametrize(
+    "strikes, times", [([80, 90, 110, 120], [0.01, 0.05]), ([70, 75, 80], [0.05, 0.1]), ([130], [0.2, 1])]
+)
+def test_a_flat_surface_is_flat_at_the_money_though_no_quote_is_there(strikes, times):
+    surface = pde.Surface(strikes, times, [[0.2] * len(strikes)] * 2)
+    call = pde.Option(pde.Call(100), times[0])
+    solution, exact = (
+        pde.solve(call, pde.Market(100, 0.03, surface)),
+        black_scholes(call, pde.Market(100, 0.03, 0.2)),
+    )
+    for name in ("price", "delta", "gamma", "theta", "vega"):
+        assert getattr(solution, name) == pytest.approx(getattr(exact, name), rel=2e-3), name
+
+
+@pytest.mark.parametrize("row", range(4))
+@pytest.mark.parametrize("fault", ["no bids", "stale"])
+def test_a_whole_expiry_that_says_nothing_or_is_stale_is_left_out(fault, row):
+    strikes, times = np.linspace(80, 120, 9), [0.2, 0.25, 0.3, 0.35]
+    values = np.tile(0.25 - 0.001 * (strikes - 100), (4, 1))
+    values[row] *= 0.6 if fault == "stale" and row == 3 else 1.7
+    bids, asks = (
+        (values - 0.005) * (np.arange(4)[:, None] != (row if fault == "no bids" else -1)),
+        values + 0.005,
+    )
+
+    def fitted(rows):
+        surface = pde.Surface(strikes, np.array(times)[rows], values[rows], bids=bids[rows], asks=asks[rows])
+        return pde.calibrate(surface, "surface", spot=100, rate=0)
+
+    found, without = fitted(np.arange(4)), fitted(np.delete(np.arange(4), row))
+    assert f"left out: 9 {fault}" in found.summary and found.inside == 1
+    call = pde.Option(pde.Call(105), times[row])
+    assert pde.solve(call, found.market).price == pytest.approx(
+        pde.solve(call, without.market).price, abs=1e-5
+    )

@@ -2,9 +2,9 @@
 
 The equation is  M·(u_t / a) = D·u + s,  with M and D tridiagonal, a > 0 at each node, and both ends held.
 Over a time t its solution is an exponential of the operator. That is a smooth function of one implicit step
-R of length pole·t, whose eigenvalues lie in (0, 1]:
+R of length step_share·t, whose eigenvalues lie in (0, 1]:
 
-    exp(−(1/R − 1) / pole)  ≈  Σ c_n·T_n(2R − 1),
+    exp(−(1/R − 1) / step_share)  ≈  Σ c_n·T_n(2R − 1),
 
 with T_n Chebyshev's polynomials. Each term costs one solve with the same factors, and divides the error by
 about 2.4, however rough u is. So there are no time steps to choose.
@@ -22,18 +22,18 @@ from pde.compiled.memory import empty
 
 
 class Series(NamedTuple):
-    pole: float
+    step_share: float
     coefficients: Array
 
 
 @functools.cache
 def series(degree: int) -> Series:
-    """The error is about 1e-4 at a degree of 8, and 1e-8 at 18. The pole is near the best, by a search."""
-    pole = 1.3 / degree
+    """The error is about 1e-4 at a degree of 8, and 1e-8 at 18. The share is near the best, by a search."""
+    step_share = 1.3 / degree
     x = chebyshev.chebpts1(8 * degree)
-    coefficients = chebyshev.chebfit(x, np.exp(-(2 / (x + 1) - 1) / pole), degree)
+    coefficients = chebyshev.chebfit(x, np.exp(-(2 / (x + 1) - 1) / step_share), degree)
     coefficients[0] += 1 - coefficients.sum()  # so that a steady state stays exactly steady
-    return Series(pole, coefficients)
+    return Series(step_share, coefficients)
 
 
 @helper
@@ -103,7 +103,7 @@ def advance(
     slopes: Array,
     loadings: Array,
     equation: tuple[Array, Array, Array],
-    spread: Array,
+    half_variance: Array,
     terms: Series,
 ) -> None:
     """Take the `values` and their `slopes` through the span, in place.
@@ -112,15 +112,15 @@ def advance(
         slopes: The values' derivatives: by node and by parameter. There may be none.
         loadings: The derivatives of log(a) by the last of those parameters.
         equation: M and D, by node and by band; and s.
-        spread: a·t at each node.
+        half_variance: a·t at each node.
     """
     mass, stiffness, source = equation
-    pole, coefficients = terms
+    step_share, coefficients = terms
     nodes, columns = slopes.shape
     first_loaded = columns - loadings.shape[1]
     step, factors = empty(nodes, np.float64), empty((nodes, 6), np.float64)
     for i in range(nodes):
-        step[i] = pole * spread[i]
+        step[i] = step_share * half_variance[i]
     _factorise(factors, mass, stiffness, step)
     work = empty((3, nodes), np.float64)
     tangent = empty((3, nodes, columns), np.float64)

@@ -32,6 +32,8 @@ from pde.models.surface.targets import Target
 KNOT_SPACING = 0.3
 """In asinh(k / deviation), for quotes with a spread. Exact ones get a knot each, up to `MOST_KNOTS`."""
 MOST_KNOTS = 120
+AROUND_THE_MONEY = np.array([-0.9, 0.0, 0.9])
+"""There are knots here even with no quotes, since the Greeks hold the smile there too."""
 CLOSE = 0.9
 """Two expiries are close if the ratio of their times is above this."""
 NODE_SPACING, LEAST_NODE_SPACING = 0.06, 0.01
@@ -92,13 +94,17 @@ class FittedVolatility(LocalVolatility):
 
 
 class Fit:
-    """A surface's local volatility, for a contract that ends at the `horizon`."""
+    """A surface's local volatility, for a contract that ends at the `horizon`.
+
+    Of `every_smile`, only the `smiles` have a sound bid, and so a slice.
+    """
 
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
         assert isinstance(surface := dynamics.model, Surface)
         self.forwards = Forwards(dynamics, horizon)
-        self.smiles = smiles_of(dynamics)
-        if not any(smile.is_two_sided.any() for smile in self.smiles):
+        self.every_smile = smiles_of(dynamics)
+        self.smiles = [smile for smile in self.every_smile if smile.is_two_sided.any()]
+        if not self.smiles:
             raise InputError("market.volatility", "no quote has a bid that is below its ask; give some")
         self.nodes = _nodes(self.smiles)
         self.targets = [Target(smile, self.forwards, self.nodes) for smile in self.smiles]
@@ -144,13 +150,16 @@ class Fit:
     @cached_property
     def fitted(self) -> list[Array]:
         """The same, in the quotes' own."""
-        return [target.as_quoted(each) for target, each in zip(self.targets, self.implied, strict=True)]
+        return [target.to_quoted(each) for target, each in zip(self.targets, self.implied, strict=True)]
 
     def _searched(self) -> list[Slice]:
         slices = [_first_guess(self.targets, index) for index in range(len(self.targets))]
         expiries = [
             Expiry(
-                target, leg, basis(one.knots, self.nodes.k), ~(target.smile.is_crossed | target.smile.is_odd)
+                target,
+                leg,
+                basis(one.knots, self.nodes.k),
+                ~(target.smile.is_crossed | target.smile.is_stale),
             )
             for target, leg, one in zip(self.targets, self.legs, slices, strict=True)
         ]
@@ -203,20 +212,24 @@ def _nodes(smiles: Sequence[Smile]) -> Nodes:
     return Nodes(core, min(reach, dupire.FURTHEST), spacing)
 
 
+def _with_more(knots: Array, more: Array, apart: float) -> Array:
+    return np.union1d(knots, more[np.abs(more[:, None] - knots).min(axis=1) > apart])
+
+
 def _knots(targets: Sequence[Target], index: int) -> Array:
-    """Over the quotes that have both sides, and two more past each end."""
+    """Over the quotes that have both sides and around the money, and two more past each end."""
     smile = targets[index].smile
     u = np.arcsinh(targets[index].k[smile.is_two_sided] / smile.deviation)
-    if _is_exact(smile) and len(u):
+    if _is_exact(smile):
         # A short slice that follows can do little for its own quotes, so this one must be able to.
         for later in itertools.takewhile(
             lambda one: CLOSE * one.smile.time < smile.time, targets[index + 1 :]
         ):
-            theirs = np.arcsinh(later.k / smile.deviation)
-            u = np.union1d(u, theirs[np.abs(theirs[:, None] - u).min(axis=1) > KNOT_SPACING / 3])
+            u = _with_more(u, np.arcsinh(later.k / smile.deviation), KNOT_SPACING / 3)
+        u = _with_more(u, AROUND_THE_MONEY, KNOT_SPACING)
         inner = np.unique(u[np.linspace(0, len(u) - 1, min(len(u), MOST_KNOTS)).round().astype(int)])
     else:
-        lowest, highest = u.min(initial=0.0) / KNOT_SPACING, u.max(initial=0.0) / KNOT_SPACING
+        lowest, highest = np.sort(np.append(u, AROUND_THE_MONEY))[[0, -1]] / KNOT_SPACING
         inner = KNOT_SPACING * np.arange(round(lowest), round(highest) + 1)
     outer = KNOT_SPACING * np.array([1, 2])
     every = np.concatenate((inner[0] - outer[::-1], inner, inner[-1] + outer))
@@ -229,12 +242,10 @@ def _first_guess(targets: Sequence[Target], index: int) -> Slice:
     smile = targets[index].smile
     knots = _knots(targets, index)
     at_the_money = smile.deviation / math.sqrt(smile.time)
-    implied = np.full(len(knots) - 2, at_the_money)
-    if (sound := smile.is_two_sided).any():
-        quoted = smile.volatility[sound]
-        implied = np.interp(
-            centres(knots), smile.k[sound], quoted if _is_exact(smile) else running_median(quoted)
-        )
+    quoted = smile.volatility[sound := smile.is_two_sided]
+    implied = np.interp(
+        centres(knots), smile.k[sound], quoted if _is_exact(smile) else running_median(quoted)
+    )
     level = 1.0
     if earlier := [target.smile for target in targets[:index] if target.smile.time < CLOSE * smile.time]:
         forward_variance = (smile.deviation**2 - earlier[-1].deviation ** 2) / (smile.time - earlier[-1].time)

@@ -7,10 +7,12 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.errors import warn
+from pde.base.term_structure import TermStructure
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
 from pde.market.implied_market import disagreements
-from pde.market.smiles import Columns
+from pde.market.quote_table import Columns
+from pde.market.surface import Surface
 from pde.models.local_features import LocalFeatures
 from pde.models.local_volatility import LocalModel
 from pde.models.plan import Plan
@@ -35,13 +37,15 @@ class FittedSurface:
     def __init__(self, dynamics: Dynamics, horizon: float) -> None:
         self.fit = Fit(dynamics, horizon)
         self.quotes: Columns = report.quotes(self.fit)
-        self.warnings = [*disagreements(dynamics, self.fit.smiles), report.complaint(self.quotes)]
+        self.warnings = [*disagreements(dynamics, self.fit.every_smile), report.complaint(self.quotes)]
 
     def warn(self) -> None:
         for warning in filter(None, self.warnings):
             warn(warning)
 
 
+_ANY_CONTRACTS = TermStructure.flat(1.0)
+"""In place of the typical volatility, which differs by contract and which no fit reads."""
 _remembered = functools.lru_cache(maxsize=8)(FittedSurface)
 
 
@@ -50,11 +54,12 @@ def fitted_surface(dynamics: Dynamics, horizon: float = 0.0) -> FittedSurface:
     escrowed = (
         paid.time for paid in dynamics.payouts if dynamics.escrowed and paid.time <= horizon + SAME_TIME
     )
-    return _remembered(dataclasses.replace(dynamics, volatility=dynamics.rate), max(escrowed, default=0.0))
+    return _remembered(dataclasses.replace(dynamics, volatility=_ANY_CONTRACTS), max(escrowed, default=0.0))
 
 
 class SurfaceModel(LocalModel):
     density = 3
+    is_straight_between_dates = True
     base: "SurfaceModel"
     _shift = 0.0
     """Of its quotes from the base's."""
@@ -105,6 +110,14 @@ class SurfaceModel(LocalModel):
 
     def refitted(self, move: float, years: float) -> "SurfaceModel":
         return self._followed(aged(self.dynamics, years), self._shift, move, years)
+
+    def warn_of_exercise(self) -> None:
+        assert isinstance(surface := self.dynamics.model, Surface)
+        if surface.exercise == "american":
+            warn(
+                "volatility: its quotes had their premium for early exercise taken off under Black-Scholes. "
+                "Under a skew that premium differs, so an American option can be priced outside its own quote"
+            )
 
     def may_fall(self, amount: float) -> bool:
         """Lower quotes take about twice the amount times their level off the local variance."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pde.market.black import implied_deviations
-from pde.market.smiles import OUTSIDE, Columns, quote_table
+from pde.market.quote_table import OUTSIDE, Columns, has_any_spread, left_out_in_words, quote_table
 from pde.models.surface.fit import Fit
 from pde.models.surface.search import staleness
 
@@ -15,12 +15,19 @@ CURVE_POINTS = 101
 
 
 def quotes(fit: Fit) -> Columns:
-    """A row for each."""
-    left_out = []
-    for target, implied in zip(fit.targets, fit.implied, strict=True):
-        is_stale = staleness(target, target.misses(implied)) > 1
-        left_out.append(np.where(target.smile.is_crossed, "crossed", np.where(is_stale, "stale", "")))
-    return quote_table(fit.smiles, fit.fitted, left_out)
+    """A row for each. An expiry with no sound bid has no slice, and so no fitted volatilities."""
+    fitted, left_out = [], []
+    for smile in fit.every_smile:
+        volatility, reasons = np.full(len(smile.k), np.nan), np.full(len(smile.k), "no bids")
+        if smile.time in fit.expiries:
+            index = fit.expiries.index(smile.time)
+            target, volatility = fit.targets[index], fit.fitted[index]
+            reasons[:] = np.where(staleness(target, target.misses(fit.implied[index])) > 1, "stale", "")
+        reasons[smile.is_stale] = "stale"
+        reasons[smile.is_crossed] = "crossed"
+        fitted.append(volatility)
+        left_out.append(reasons)
+    return quote_table(fit.every_smile, fitted, left_out)
 
 
 def not_met(table: Columns) -> Columns:
@@ -36,20 +43,20 @@ def complaint(table: Columns) -> str:
     count, total = len(missed["status"]), len(table["status"])
     worst = zip(*(missed[name][:3] for name in ("moved", "strike", "expiry")), strict=True)
     listed = ", ".join(
-        f"{100 * move:+.2f} at strike {strike:g} and {time:.3g} years" for move, strike, time in worst
+        f"{100 * move:+.2f} at strike {strike:g} and {time:.3g} years"
+        for move, strike, time in worst
+        if move == move
     )
-    ending = f"the most, in volatility points: {listed}. `solution.fit` or `pde calibrate` lists them all"
-    if np.array_equal(table["bid"], table["ask"]):
+    ending = f"; the most, in volatility points: {listed}" * bool(listed)
+    ending += ". `solution.fit` or `pde calibrate` lists them all"
+    if not has_any_spread(table):
         cause = "as they allow arbitrage or need an extreme local volatility"
-        return f"volatility: {count:,} of {total:,} quotes were moved, {cause}; {ending}" if count else ""
-    outside, stale, crossed = (
-        np.count_nonzero(missed["status"] == word) for word in (OUTSIDE, "stale", "crossed")
-    )
-    if not (stale or crossed or outside > (1 - ENOUGH_INSIDE) * total):
+        return f"volatility: {count:,} of {total:,} quotes were moved, {cause}{ending}" if count else ""
+    outside = np.count_nonzero(missed["status"] == OUTSIDE)
+    if outside == count <= (1 - ENOUGH_INSIDE) * total:
         return ""
-    left_out = f"{stale:,} stale and {crossed:,} crossed were left out"
-    missed_too = f"{outside:,} more are priced outside their spreads"
-    return f"volatility: of {total:,} quotes, {left_out}, and {missed_too}; {ending}"
+    left_out = f"{words} were left out, and " if (words := left_out_in_words(missed["status"])) else ""
+    return f"volatility: of {total:,} quotes, {left_out}{outside:,} are priced outside their spreads{ending}"
 
 
 def curves(fit: Fit) -> Columns:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.market.smiles import LEAST_MOVE
+from pde.market.quote_table import MET_WITHIN
 from pde.models.surface.dupire import Leg
 from pde.models.surface.targets import Costs, Target
 
@@ -31,7 +31,7 @@ MOST_WEEDINGS = 6
 
 def staleness(target: Target, misses: Array) -> Array:
     """Above 1 for a stale quote. One with no spread is never stale if it has come back."""
-    return np.asarray(np.abs(misses) / np.maximum(STALE, LEAST_MOVE / target.half_spread))
+    return np.asarray(np.abs(misses) / np.maximum(STALE, MET_WITHIN / target.half_spread))
 
 
 class Expiry(NamedTuple):
@@ -124,7 +124,7 @@ class Search:
         gradient = self._roughness @ coefficients + self._pull + EXCESS_WEIGHT * excess
         hessian = self._roughness + EXCESS_WEIGHT * np.diag(excess != 0)
         for expiry, each, jacobian, end in zip(self._expiries, marched, jacobians, self.ends, strict=True):
-            pulls = expiry.counts & ((each.misses > 0) | ~expiry.target.is_bound)
+            pulls = expiry.counts & ((each.misses > 0) | ~expiry.target.is_ask_only)
             weighted = jacobian * np.sqrt(pulls * each.costs.curvature)[:, None]
             gradient[:end] += each.costs.slope @ jacobian
             hessian[:end, :end] += weighted.T @ weighted

@@ -9,13 +9,16 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.market.black import implied_deviations, time_values
 from pde.market.forwards import Forwards
-from pde.market.smiles import Smile, running_median
+from pde.market.smiles import EXACT, Smile, running_median
 from pde.market.surface import Surface
 from pde.models.surface.dupire import Leg, Nodes
 
 PRICE_FLOOR = 2e-7
 """Of the forward, for a year. It is added to every price, so that a quote which is worth next to nothing,
 over four deviations from the money, counts for less and less."""
+BLURRED, MOST_BLUR = 10.0, 1e3
+"""Near that floor the march's own error shows. A quote worth `BLURRED` floors has twice an exact quote's
+half-spread, and a cheaper one more in proportion, down to a price of one floor over `MOST_BLUR`."""
 EDGE, EDGE_WEIGHT, FAR_OUTSIDE = 0.6, 8.0, 1.5
 """In half-spreads: a miss costs its square, plus `EDGE_WEIGHT` times the square of its part past the `EDGE`.
 Past `FAR_OUTSIDE` the cost goes on straight (Huber's loss), so that a stale quote has a bounded pull."""
@@ -38,13 +41,13 @@ class Target:
 
     Attributes:
         forward, k: Of the risky part.
-        scale: Each quote's volatility in these terms over its own.
+        scale: Each quote's volatility for the risky part, over its own.
         centre: What to aim at: the middle of the spread, or a half-spread below a lone ask.
     """
 
     def __init__(self, smile: Smile, forwards: Forwards, nodes: Nodes, today: float = 0.0) -> None:
         self.smile = smile
-        self.is_bound = smile.is_bound
+        self.is_ask_only = smile.is_ask_only
         self._today = today
         self._root = math.sqrt(smile.time - today)
         escrow = forwards.escrow(smile.time)
@@ -53,11 +56,12 @@ class Target:
         self.reader = nodes.reader(self.k)
         self._floor = PRICE_FLOOR * self._root * np.minimum(np.exp(self.k), 1.0)
         self.scale = self._scale(escrow, forwards, nodes)
-        self.half_spread = self.scale * smile.half_spread
-        centre = np.where(smile.is_bound, smile.ask - smile.half_spread, (smile.bid + smile.ask) / 2)
-        self.centre = self.in_these_terms(centre)
+        blur = EXACT * BLURRED * self._floor / (self._values(smile.volatility) + self._floor / MOST_BLUR)
+        self.half_spread = self.scale * smile.half_spread + blur
+        centre = np.where(smile.is_ask_only, smile.ask - smile.half_spread, (smile.bid + smile.ask) / 2)
+        self.centre = self.to_risky(centre)
 
-    def in_these_terms(self, quoted: Array) -> Array:
+    def to_risky(self, quoted: Array) -> Array:
         return self._implied(self._values(self.scale * quoted))[0]
 
     def _values(self, volatility: Array) -> Array:
@@ -73,31 +77,37 @@ class Target:
         return self._implied(self.reader.values(z))
 
     def _scale(self, escrow: float, forwards: Forwards, nodes: Nodes) -> Array:
-        """With cash dividends a volatility stands for the price that the solver gives it, as in
-        `pde.implied_volatility`. But quotes with forwards of their own are Black's on those."""
-        smile, dynamics = self.smile, forwards.dynamics
+        """Quotes with forwards of their own are Black's on those, and so is any with no cash dividend."""
+        dynamics = forwards.dynamics
         assert isinstance(dynamics.model, Surface)
         if escrow:
-            whole, _ = time_values(self.forward + escrow, smile.strikes, smile.volatility * self._root)
-            return np.asarray(self._implied(whole / self.forward)[0] / self._as_if_plain())
-        if dynamics.escrowed or dynamics.model.forwards or not forwards.cash_between(0.0, smile.time):
+            return self._scale_with_escrow(escrow)
+        if dynamics.escrowed or dynamics.model.forwards or not forwards.cash_between(0.0, self.smile.time):
             return np.ones(len(self.k))
-        leg = Leg(nodes, forwards, self._today, smile.time)
+        return self._scale_with_drops(Leg(nodes, forwards, self._today, self.smile.time), nodes)
+
+    def _scale_with_escrow(self, escrow: float) -> Array:
+        """The quote is Black's for the whole stock, of which the dividends still to come are certain."""
+        whole, _ = time_values(self.forward + escrow, self.smile.strikes, self.smile.volatility * self._root)
+        return self._scale_to(whole / self.forward)
+
+    def _scale_with_drops(self, leg: Leg, nodes: Nodes) -> Array:
+        """The quote stands for the price that the solver gives it, as in `pde.implied_volatility`."""
         chosen = np.unique(np.linspace(0, len(self.k) - 1, MOST_CONVERTED).round().astype(int))
         values = np.zeros(len(self.k))
         for quote in chosen:
-            flat = np.full(len(nodes.k), smile.volatility[quote])
+            flat = np.full(len(nodes.k), self.smile.volatility[quote])
             values[quote] = self.reader.values(leg.values(nodes.today, flat))[quote]
-        ratios = self._implied(values)[0] / self._as_if_plain()
-        return np.asarray(np.interp(self.k, self.k[chosen], ratios[chosen]))
+        return np.asarray(np.interp(self.k, self.k[chosen], self._scale_to(values)[chosen]))
 
-    def _as_if_plain(self) -> Array:
-        return self._implied(self._values(self.smile.volatility))[0]
+    def _scale_to(self, values: Array) -> Array:
+        """The factor on each quote with which Black's formula gives these time values."""
+        return np.asarray(self._implied(values)[0] / self._implied(self._values(self.smile.volatility))[0])
 
     def misses(self, volatility: Array) -> Array:
         """In half-spreads. Anything below a lone ask will do."""
         misses = (volatility - self.centre) / self.half_spread
-        return np.where(self.is_bound, np.maximum(misses, 0.0), misses)
+        return np.where(self.is_ask_only, np.maximum(misses, 0.0), misses)
 
     @cached_property
     def _straight_from(self) -> Array:
@@ -117,7 +127,7 @@ class Target:
         curvature = np.where(size > curved, touching, 1 + EDGE_WEIGHT * (size > EDGE))
         return Costs(float(total), np.copysign(pull, misses), curvature)
 
-    def as_quoted(self, volatility: Array) -> Array:
-        """From these terms back to the quotes' own."""
+    def to_quoted(self, volatility: Array) -> Array:
+        """The reverse of `to_risky`."""
         quoted = self.smile.volatility
-        return np.asarray(quoted + (volatility - self.in_these_terms(quoted)) / self.scale)
+        return np.asarray(quoted + (volatility - self.to_risky(quoted)) / self.scale)
