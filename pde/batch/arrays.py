@@ -12,7 +12,7 @@ from pde.trades.requirements import CERTAIN_BELOW
 
 def count_on_the_strike(book: Book, gamma: Array) -> int:
     """How many contracts are certain to end at their strike, where the price has a kink."""
-    certain = book["volatility"] * np.sqrt(book["expiry"]) < CERTAIN_BELOW
+    certain = book.deviation < CERTAIN_BELOW
     expired_there = (book["expiry"] == 0) & (book["spot"] == book["strike"])
     return int((expired_there | certain & np.isnan(gamma)).sum())
 
@@ -40,16 +40,20 @@ def _columns(given: Gathered, threads: int | None, greeks: bool = False, errors:
 
 def price(
     kind: object,
-    spot: object,
-    strike: object,
-    expiry: object,
-    rate: object,
-    volatility: object,
+    spot: object = None,
+    strike: object = None,
+    expiry: object = None,
+    rate: object = None,
+    volatility: object = None,
     dividend_yield: object = 0.0,
     exercise: object = "european",
     tolerance: object = None,
     threads: int | None = None,
     *,
+    barrier: object = None,
+    barrier_type: object = None,
+    rebate: object = 0.0,
+    market: object = None,
     dividends: object = None,
     dividend_model: str = "spot",
     date: object = None,
@@ -57,22 +61,27 @@ def price(
     with_error: bool = False,
     skip_missing: bool = False,
 ) -> Array | tuple[Array, Array]:
-    """Price calls and puts under Black-Scholes.
+    """Price calls and puts, with or without a barrier.
 
-    The first nine arguments and `date` may each be one value, a list, an array, or a pandas or polars
-    column. They broadcast as in NumPy.
+    The first nine arguments, the barrier's three and `date` may each be one value, a list, an array, or a
+    pandas or polars column. They broadcast as in NumPy.
 
     Args:
         kind: "call" or "put".
         spot: Today's price of the stock.
         strike: In the money of the spot.
         expiry: Years from today; or a date, a timedelta, or text such as "6m" or "30d".
-        rate: A continuously compounded decimal a year.
+        rate: A continuously compounded decimal a year; or one `Curve` for all.
         volatility: A decimal a year.
         dividend_yield: As `rate`.
         exercise: "european" or "american".
         tolerance: The error allowed in each price. The default is 1e-5 × spot.
         threads: How many cores to use. The default is all, and the results do not depend on it.
+        barrier: The level of a barrier that is watched at every moment; NaN or None where there is none.
+        barrier_type: "down-and-out", "down-and-in", "up-and-out" or "up-and-in".
+        rebate: As for `Barrier`.
+        market: One `Market`, with any model, in place of the spot, the rates, the volatility, the dividends
+            and the date.
         dividends: One schedule for all the contracts, or a list with a schedule for each. A schedule is a
             list in which each is a `Dividend`, or a pair of a time and an amount.
         dividend_model: "spot" or "escrowed".
@@ -87,13 +96,17 @@ def price(
     Example:
         >>> pde.price("put", 36, [38, 40], 1, 0.06, 0.2, exercise="american").round(2)
         array([3.15, 4.49])
+        >>> skew = pde.Market(100, 0.05, pde.CEV(sigma=2.5, beta=0.5))
+        >>> pde.price("call", strike=[95, 105], expiry=1, market=skew).round(2)
+        array([15.17,  9.94])
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,
         "volatility": volatility, "dividend_yield": dividend_yield, "exercise": exercise,
         "tolerance": tolerance,
     }  # fmt: skip
-    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
+    barriers = barrier_type, barrier, rebate
+    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing, barriers, market)
     if not given.shape and given.rows is None and threads in (None, 1):
         value, error = single_price(given.book)
         if error <= given.book["tolerance"].item():
@@ -105,16 +118,20 @@ def price(
 
 def greeks(
     kind: object,
-    spot: object,
-    strike: object,
-    expiry: object,
-    rate: object,
-    volatility: object,
+    spot: object = None,
+    strike: object = None,
+    expiry: object = None,
+    rate: object = None,
+    volatility: object = None,
     dividend_yield: object = 0.0,
     exercise: object = "european",
     tolerance: object = None,
     threads: int | None = None,
     *,
+    barrier: object = None,
+    barrier_type: object = None,
+    rebate: object = 0.0,
+    market: object = None,
     dividends: object = None,
     dividend_model: str = "spot",
     date: object = None,
@@ -138,5 +155,6 @@ def greeks(
         "volatility": volatility, "dividend_yield": dividend_yield, "exercise": exercise,
         "tolerance": tolerance,
     }  # fmt: skip
-    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing)
+    barriers = barrier_type, barrier, rebate
+    given = gather(columns, dividends, dividend_model, date, day_count, skip_missing, barriers, market)
     return _columns(given, threads, greeks=True, errors=with_error)

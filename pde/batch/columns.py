@@ -1,25 +1,38 @@
 """From the arguments of `pde.price` (numbers, lists, arrays, or pandas and polars columns) to a book."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pde.base import checks, parts
 from pde.base.arrays import Array
-from pde.base.errors import InputError
-from pde.batch.book import CONTRACT, Book, packed
+from pde.base.errors import InputError, unsupported
+from pde.batch.book import CONTRACT, Book, packed, side_of
+from pde.batch.markets import checked_market, of_curves, on_market
 from pde.batch.single import single_contract
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, Schedule, checked_schedule, payouts_of
+from pde.market.dynamics import Dynamics
+from pde.market.rates import Curve
 from pde.terms.calendar import Calendar, checked_day_count
+from pde.terms.option import BARRIER_TYPES
 from pde.terms.settings import RELATIVE_TOLERANCE
 from pde.trades.limits import BOUNDS
 
 T = TypeVar("T")
 MOST_CONTRACTS = 50_000_000
+NO_BARRIERS = (None, None, 0.0)
 _STYLES = dict.fromkeys(("a", "am", "american", "americana", "americano"), 1.0)
 _STYLES |= dict.fromkeys(("e", "eu", "european", "europea", "europeo"), 0.0)
+_BARRIER_TYPES = {
+    checks.plain(spelt): name
+    for name in BARRIER_TYPES[:4]
+    for spelt in (name, name.replace("-and", ""), name[0] + name.rpartition("-")[2][0])
+}
+"""Such as `down-and-out`, `DownOut` and `DO`."""
+_OF_BARRIERS = ("barrier_type", "barrier", "rebate")
+_OF_A_MARKET = {"spot": None, "rate": None, "volatility": None, "dividend_yield": 0.0}
 
 
 class Gathered(NamedTuple):
@@ -52,6 +65,38 @@ def read_style(field: str, value: object) -> float:
     if checks.plain(value) in _STYLES:
         return _STYLES[checks.plain(value)]
     return _STYLES[checks.choice(field, value, ("european", "american"))]
+
+
+def read_barrier_type(field: str, value: object) -> float:
+    """As a number for `set_barriers`: its side, doubled for a knock-in; or 0 for no barrier."""
+    if is_missing(value) or checks.plain(value) in ("", "none"):
+        return 0.0
+    if checks.plain(value).startswith("double"):
+        raise unsupported(field, "a double barrier in a book", "price it with `pde.solve` or `pde run`")
+    name = _BARRIER_TYPES.get(checks.plain(value).replace("&", "and")) or checks.choice(
+        field, value, BARRIER_TYPES[:4]
+    )
+    return side_of(name) * (2 if name.endswith("in") else 1)
+
+
+def set_barriers(
+    contracts: Array, types: Array, levels: Array, rebates: Array
+) -> Iterator[tuple[str, int, str]]:
+    """From `read_barrier_type`'s numbers. A level or a rebate may be NaN for none. Yields the faults."""
+    types, levels, rebates = (np.broadcast_to(column, contracts.shape) for column in (types, levels, rebates))
+    contracts["side"], contracts["knocks_in"] = np.sign(types), np.abs(types) > 1
+    contracts["barrier"], contracts["rebate"] = (
+        np.nan_to_num(levels),
+        np.where(np.isnan(rebates), 0.0, rebates),
+    )
+    faults = {
+        ("barrier_type", f"missing; choose from: {', '.join(BARRIER_TYPES[:4])}"): (types == 0)
+        & (contracts["barrier"] != 0),
+        ("barrier", "missing; give the level of the barrier"): (types != 0) & np.isnan(levels),
+        ("rebate", "it needs a barrier; add one, or remove it"): (types == 0) & (contracts["rebate"] != 0),
+    }
+    for (field, problem), rows in faults.items():
+        yield from ((field, row, problem) for row in np.flatnonzero(rows).tolist())
 
 
 def is_missing(value: object) -> bool:
@@ -166,24 +211,51 @@ def gather(
     date: object,
     day_count: str,
     gaps: bool = False,
+    barriers: tuple[object, object, object] = NO_BARRIERS,
+    market: object = None,
 ) -> Gathered:
     """`given` holds the columns of `pde.price`, and perhaps `price`.
 
-    With `gaps`, rows with a NaN are left out.
+    `barriers` are the types, the levels and the rebates. With `gaps`, rows with a NaN are left out.
     """
-    if (single := single_contract(given, dividends, dividend_model, date, day_count)) is not None:
+    is_barred = not (
+        barriers[0] is None and barriers[1] is None and np.isscalar(barriers[2]) and not barriers[2]
+    )
+    if (
+        not is_barred
+        and market is None
+        and (single := single_contract(given, dividends, dividend_model, date, day_count))
+    ):
         if "price" not in given:
             return Gathered(single, ())
         if type(given["price"]) in checks.PLAIN_NUMBERS:
             return Gathered(single, (), np.array([given["price"]], dtype=float))
-    _check_indexes(given | {"dividends": dividends, "date": date})
+    shared = None if market is None else checked_market("market", market)
+    if shared:
+        _check_left_to(
+            given,
+            dividends=(dividends, None),
+            dividend_model=(dividend_model, "spot"),
+            date=(date, None),
+            day_count=(day_count, "act/365"),
+        )
+        given = given | dict.fromkeys(_OF_A_MARKET, 0.0) | {"spot": shared.spot}
+        date, day_count = shared.date, shared.day_count
+    for name in ("spot", "strike", "expiry", "rate", "volatility"):
+        if given[name] is None and not gaps:
+            raise InputError(name, "missing; give it" + ", or a `market`" * (name in _OF_A_MARKET))
+    curves = {name: curve for name in ("rate", "dividend_yield") if isinstance(curve := given[name], Curve)}
+    given = given | dict.fromkeys(curves, 0.0)
+    of_barriers = dict(zip(_OF_BARRIERS, barriers, strict=True)) if is_barred else {}
+    _check_indexes(given | of_barriers | {"dividends": dividends, "date": date})
     day_count = checked_day_count("day_count", day_count)
     escrowed = checks.choice("dividend_model", dividend_model, DIVIDEND_MODELS) == "escrowed"
     schedules, schedule_of = _schedules(dividends)
     calendars, calendar_of = _calendars(date, day_count, gaps)
     expiries, expiry_of = _expiries(given["expiry"], gaps)
     arrays = _numbers(given, expiry_of, gaps)
-    shape = _broadcast(arrays | {"dividends": schedule_of, "date": calendar_of})
+    walls = _barrier_columns(of_barriers)
+    shape = _broadcast(arrays | walls | {"dividends": schedule_of, "date": calendar_of})
     arrays.setdefault("tolerance", RELATIVE_TOLERANCE * arrays["spot"])
 
     # Dates become years once for each distinct pairing with a valuation date.
@@ -203,11 +275,47 @@ def gather(
     contracts["escrowed"] = escrowed
     contracts["first"], contracts["last"] = starts[:-1][pair_of], starts[1:][pair_of]
     prices = np.broadcast_to(arrays["price"], shape).flatten() if "price" in arrays else None
-    found = Gathered(Book(contracts.reshape(-1), payouts), shape, prices)
+    for field, row, problem in set_barriers(contracts, *walls.values()) if walls else ():
+        raise InputError(_place(field, row, shape), problem)
+    book = on_market(contracts.reshape(-1), shared) if shared else Book(contracts.reshape(-1), payouts)
+    if curves:
+        book = Book(book.contracts, payouts, _of_curves(curves, calendars, "price" in given))
+    found = Gathered(book, shape, prices)
     if gaps:
         found = _without_gaps(found, arrays, np.array([not calendar for calendar in calendars])[calendar_of])
-    _check(found, arrays)
+    _check(found, arrays | walls)
     return found
+
+
+def _check_left_to(given: Mapping[str, object], **others: tuple[object, object]) -> None:
+    """The market. `others` are more arguments, each with its default."""
+    for name, (value, default) in (
+        {name: (given[name], usual) for name, usual in _OF_A_MARKET.items()} | others
+    ).items():
+        if value is not default and not (np.isscalar(value) and value == default):
+            raise InputError(name, "the `market` takes its place; give one or the other")
+
+
+def _barrier_columns(given: Mapping[str, object]) -> dict[str, Array]:
+    """A missing value stands for no barrier."""
+    if not given:
+        return {}
+    names, which = _distinct(
+        "barrier_type", _as_array("barrier_type", given["barrier_type"]), read_barrier_type, 0.0, True
+    )
+    numbers = {name: _column(name, given[name], checks.number, True) for name in _OF_BARRIERS[1:]}
+    return {"barrier_type": np.array(names, dtype=float)[which], **numbers}
+
+
+def _of_curves(
+    curves: Mapping[str, Curve], calendars: Sequence[Calendar | None], is_quoted: bool
+) -> Dynamics:
+    name = next(iter(curves))
+    if is_quoted:
+        raise unsupported(name, "implied volatility on a curve", "give each option its own zero rate")
+    if len(calendars) > 1:
+        raise InputError("date", f"a curve as the {name} is seen from one day; give one date")
+    return of_curves(curves, calendars[0] if calendars and calendars[0] else Calendar())
 
 
 def _numbers(given: Mapping[str, object], expiry: Array, gaps: bool) -> dict[str, Array]:

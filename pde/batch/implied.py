@@ -12,8 +12,9 @@ from pde.base.arrays import Array
 from pde.batch import implied_kernels as kernels
 from pde.batch.book import Book
 from pde.batch.columns import gather
-from pde.batch.evaluation import REACH, in_shares, pieces_of
+from pde.batch.evaluation import REACH, in_shares
 from pde.batch.problem import BookProblem
+from pde.batch.routes import pieces_of
 from pde.engine.kernels.reading import VALUE
 from pde.engine.ladder import climb
 

@@ -27,11 +27,11 @@ from pde.engine.kernels.stencils import fitted_stencil
 from pde.models.frame import FRAME, dividend_shift, fill_spans, follow, spot_line, time_decay
 from pde.models.layout import AUTO, EVEN_LATER, LAYOUT, RESTARTING, Demands, is_one_sided, lay_out
 from pde.terms.calendar import SAME_TIME
-from pde.trades.timeline import BORDER, accumulate
+from pde.trades.timeline import BORDER, accumulate, pays
 
 Problems = namedtuple("Problems", "contracts borders starts frames layouts convergence")
 """The contracts, with what `cut` and `plan` give."""
-_DOWN, _UP, _CORE, _RISKY_SPOT, _DIFFUSION, _GROWTH, _NUMBERS = range(7)
+_DOWN, _UP, _CORE, _RISKY_SPOT, _DIFFUSION, _GROWTH, NUMBERS = range(7)
 """The rows that describe a pack's grids and equations, in the order of `sinh_nodes` and `fitted_stencil`."""
 
 
@@ -64,22 +64,37 @@ def cut(contracts: Array, payouts: Array) -> tuple[Array, Array]:
 
 
 @helper
-def _bounds(contract: Any, borders: Array) -> tuple[float, float]:
+def bounds_of(contract: Any, borders: Array) -> tuple[float, float]:
     """The least and the most that no arbitrage allows."""
     last = len(borders) - 1
     stock = contract.spot - borders[0].escrow
     pays_cash = False
+    share = dearest_share = dearest_money = 1.0  # today's worth of each, delivered on any date
     for j in range(1, last + 1):
-        stock = stock * borders[j].kept * math.exp(-contract.dividend_yield * borders[j - 1].length)
-        if borders[j].cash:
-            stock -= borders[j].cash * math.exp(borders[j].log_discount)
-            pays_cash = True
+        held, discount = (
+            math.exp(-borders[j - 1].dividend_yield * borders[j - 1].length),
+            math.exp(borders[j].log_discount),
+        )
+        stock, share = stock * borders[j].kept * held - borders[j].cash * discount, share * held
+        pays_cash |= borders[j].cash > 0
+        dearest_share, dearest_money = max(dearest_share, share), max(dearest_money, discount)
     bond = contract.strike * math.exp(borders[last].log_discount)
     # A stock pays no more cash than it is worth, so its forward may be higher than `stock` says.
     least = 0.0 if pays_cash and contract.sign < 0 else max(contract.sign * (stock - bond), 0.0)
-    if contract.sign > 0:
-        return least, contract.spot * max(math.exp(-contract.dividend_yield * contract.expiry), 1.0)
-    return least, max(bond, contract.strike * contract.american)
+    most = contract.strike * dearest_money if contract.american else bond
+    most = contract.spot * dearest_share if contract.sign > 0 else most
+    return (0.0 if contract.side else least), most + contract.rebate * dearest_money
+
+
+@helper
+def demands_of(contract: Any, method: int, least_reach: float) -> Any:
+    return Demands(
+        spot=contract.spot, tolerance=contract.tolerance, least_reach=least_reach,
+        sign=contract.sign, strike=contract.strike, power_down=0.0, power_up=1.0,
+        payoff_size=0.0, event_size=0.0, steepness=0.0, nearest=1e9, density=1.0,
+        method=method, transform=np.int64(AUTO), anchors=np.int64(0),
+        jumps=np.False_, regular=np.True_,
+    )  # fmt: skip
 
 
 @allocating
@@ -95,15 +110,9 @@ def plan(contracts: Array, borders: Array, starts: Array, least_reach: float) ->
         method = NO_FLOOR
         if contract.american:
             method = SMOOTH_PASTING if is_one_sided(borders[own]) else POLICY_ITERATION
-        asked = Demands(
-            spot=contract.spot, tolerance=contract.tolerance, least_reach=least_reach,
-            sign=contract.sign, strike=contract.strike, power_down=0.0, power_up=1.0,
-            payoff_size=0.0, event_size=0.0, steepness=0.0, nearest=1e9, density=1.0,
-            method=np.int64(method), transform=np.int64(AUTO), anchors=np.int64(0),
-            jumps=np.False_, regular=np.True_,
-        )  # fmt: skip
+        asked = demands_of(contract, np.int64(method), least_reach)
         lay_out(layouts, convergence, lane, borders[own], frames[own], asked)
-        bounds[lane, 0], bounds[lane, 1] = _bounds(contract, borders[own])
+        bounds[lane, 0], bounds[lane, 1] = bounds_of(contract, borders[own])
     return frames, layouts, convergence, bounds
 
 
@@ -124,20 +133,20 @@ def _terminal(contract: Any, borders: Array, frames: Array, y: Array, values: Ar
 
 
 @helper
-def _timeline(problems: Any, lane: int) -> tuple[Array, Array]:
+def timeline_of(problems: Any, lane: int) -> tuple[Array, Array]:
     """One contract's borders and frames."""
     own = slice(problems.starts[lane], problems.starts[lane + 1])
     return problems.borders[own], problems.frames[own]
 
 
 @helper
-def _is_turned(problems: Any, lane: int) -> bool:
+def is_turned(problems: Any, lane: int) -> bool:
     """A call is exercised at the top, so for a sweep its nodes run downward."""
     return bool(problems.layouts[lane].method == SMOOTH_PASTING and problems.contracts[lane].sign > 0)
 
 
 @helper
-def _pack_size(problems: Any, lanes: Array, levels: Array, span_starts: Array) -> int:
+def pack_size(problems: Any, lanes: Array, levels: Array, span_starts: Array) -> int:
     """How many of the first lanes need the same nodes and method. Fills in where each one's spans start."""
     head = problems.layouts[lanes[0]]
     span_starts[0] = count = 0
@@ -147,6 +156,7 @@ def _pack_size(problems: Any, lanes: Array, levels: Array, span_starts: Array) -
             lane, layout = lanes[place], problems.layouts[lanes[place]]
             alike = problems.convergence[lane].space_steps == problems.convergence[lanes[0]].space_steps
             alike &= (layout.stepping == RESTARTING) == (head.stepping == RESTARTING)
+            alike &= problems.contracts[lane].side == problems.contracts[lanes[0]].side
             if alike and layout.method == head.method:
                 span_starts[place + 1] += problems.starts[lane + 1] - problems.starts[lane] - 1
                 count += 1
@@ -157,7 +167,7 @@ def _pack_size(problems: Any, lanes: Array, levels: Array, span_starts: Array) -
 def _schedule(problems: Any, lane: int, level: int, spans: Array, section: int) -> int:
     """Fill in one contract's spans, which point into `read`'s scheme. Returns its count of stages."""
     contract = problems.contracts[lane]
-    borders, frames = _timeline(problems, lane)
+    borders, frames = timeline_of(problems, lane)
     last = len(spans)
     follow(borders, frames, contract.spot)
     fill_spans(spans, borders, frames, contract.sign, contract.strike, 0 if contract.american else last)
@@ -174,27 +184,35 @@ def _schedule(problems: Any, lane: int, level: int, spans: Array, section: int) 
 
 
 @helper
-def _grids(problems: Any, pack: Array, level: int, numbers: Array, x: Array, y: Array, bands: Array) -> None:
-    """The pack's nodes, in x and in y, and its operator. Idle places repeat the last contract's."""
-    for place in range(lanes_of(y)):
+def plain_nodes(problems: Any, pack: Array, level: int, numbers: Array, x: Array) -> None:
+    """The pack's, in x. Idle places repeat the last contract's."""
+    for place in range(lanes_of(x)):
         lane = pack[min(place, len(pack) - 1)]
-        contract = problems.contracts[lane]
-        borders, frames = _timeline(problems, lane)
-        layout, turned = problems.layouts[lane], _is_turned(problems, lane)
+        layout, turned = problems.layouts[lane], is_turned(problems, lane)
         put(numbers, _UP if turned else _DOWN, place, math.asinh(-layout.lower / layout.core))
         put(numbers, _DOWN if turned else _UP, place, math.asinh(layout.upper / layout.core))
         put(numbers, _CORE, place, -layout.core if turned else layout.core)
+    sinh_nodes(x, (len(x) - 1) >> level, 1 << level, numbers)
+
+
+@helper
+def _grids(problems: Any, pack: Array, level: int, numbers: Array, x: Array, y: Array, bands: Array) -> None:
+    """The pack's nodes, in x and in y, and its operator."""
+    plain_nodes(problems, pack, level, numbers, x)
+    for place in range(lanes_of(y)):
+        lane = pack[min(place, len(pack) - 1)]
+        contract = problems.contracts[lane]
+        borders, frames = timeline_of(problems, lane)
         put(numbers, _RISKY_SPOT, place, contract.spot - borders[0].escrow)
         put(numbers, _DIFFUSION, place, contract.volatility**2 / 2)
         put(numbers, _GROWTH, place, contract.rate - contract.dividend_yield - frames[0].velocity)
-    sinh_nodes(x, (len(y) - 1) >> level, 1 << level, numbers)
     for i in range(len(y)):
         store(y, i, load(numbers, _RISKY_SPOT) * exp(load(x, i)))
     fitted_stencil(bands, x, y, numbers[_DIFFUSION:])
 
 
 @helper
-def _start(problems: Any, pack: Array, y: Array, state: Array, bias: float, spare: Array) -> None:
+def start(problems: Any, pack: Array, y: Array, state: Array, bias: float, spare: Array) -> None:
     """The march's state at expiry."""
     nodes = len(y)
     own_y, values, tails = spare[0], spare[1], spare[2]
@@ -202,8 +220,8 @@ def _start(problems: Any, pack: Array, y: Array, state: Array, bias: float, spar
         store(state, row, 0.0)
     for place in range(len(pack)):
         contract = problems.contracts[pack[place]]
-        borders, frames = _timeline(problems, pack[place])
-        turned = _is_turned(problems, pack[place])
+        borders, frames = timeline_of(problems, pack[place])
+        turned = is_turned(problems, pack[place])
         for i in range(nodes):
             own_y[i] = get(y, nodes - 1 - i if turned else i, place)
         _terminal(contract, borders, frames, own_y, values, bias)
@@ -218,12 +236,12 @@ def _start(problems: Any, pack: Array, y: Array, state: Array, bias: float, spar
 
 
 @helper
-def _dividend_conditions(problems: Any, pack: Array, spans: Array, into: Array) -> int:
+def dividend_conditions(problems: Any, pack: Array, spans: Array, into: Array) -> int:
     """At each dividend the values shift, and then an American call may be exercised. Returns the count."""
     count = span = 0
     for place in range(len(pack)):
         contract = problems.contracts[pack[place]]
-        borders, frames = _timeline(problems, pack[place])
+        borders, frames = timeline_of(problems, pack[place])
         stage = 0
         for j in range(len(borders) - 2, -1, -1):
             stage += spans[span].stages
@@ -231,7 +249,7 @@ def _dividend_conditions(problems: Any, pack: Array, spans: Array, into: Array) 
             for kind in range(SHIFT, RAISE + 1):
                 if j and kind == SHIFT and (borders[j].kept != 1 or borders[j].cash > 0):
                     a, b = dividend_shift(borders, frames, j)
-                elif j and kind == RAISE and contract.american and contract.sign > 0:
+                elif j and kind == RAISE and contract.american and contract.sign > 0 and pays(borders[j]):
                     held, movement = spot_line(borders, frames, j, np.True_)
                     discount = math.exp(borders[j].log_discount)
                     a, b = discount * (held - contract.strike), discount * movement
@@ -244,27 +262,34 @@ def _dividend_conditions(problems: Any, pack: Array, spans: Array, into: Array) 
 
 
 @helper
-def _finish(problems: Any, pack: Array, y: Array, state: Array, level: int, out: Array, spare: Array) -> None:
-    """Each contract's readings at today's spot, into a row of `out`."""
-    for place in range(len(pack)):
-        contract = problems.contracts[pack[place]]
-        borders, _ = _timeline(problems, pack[place])
-        sign, spot, escrow = contract.sign, contract.spot, borders[0].escrow
-        own_y, values, floor = spare[0], spare[1], spare[2][: len(y) * contract.american]
-        turned = _is_turned(problems, pack[place])
-        for i in range(len(y)):
-            node = len(y) - 1 - i if turned else i
-            own_y[i], values[i] = get(y, node, place), get(state, node, place)
-        for i in range(len(floor)):
-            floor[i] = sign * (own_y[i] + escrow - contract.strike)
-        row = out[place]
-        row[reading.FLOOR], row[reading.FLOOR_SLOPE] = sign * (spot - contract.strike), sign
-        row[reading.FLOOR_CURVATURE] = row[reading.FLOOR_TIME_SLOPE] = 0.0
-        rounding = reading.ROUNDING * spot
-        reading.read_at(row, own_y, values, floor, spot - escrow, 1 << level, rounding, np.True_)
-        price = row[reading.FLOOR] + row[reading.ROOT] ** 2 if row[reading.NEAR] else row[reading.VALUE]
-        delta, gamma = row[reading.SLOPE], row[reading.CURVATURE]
-        row[reading.TIME_SLOPE] = time_decay(borders, spot, borders[0].variance, price, delta, gamma)
+def read_lane(
+    problems: Any,
+    lane: int,
+    place: int,
+    y: Array,
+    state: Array,
+    level: int,
+    smooth: bool,
+    row: Array,
+    spare: Array,
+) -> None:
+    """One contract's readings at today's spot. Its rising nodes and their values are left in `spare`."""
+    contract = problems.contracts[lane]
+    borders, _ = timeline_of(problems, lane)
+    sign, spot, escrow = contract.sign, contract.spot, borders[0].escrow
+    own_y, values, floor = spare[0], spare[1], spare[2][: len(y) * contract.american]
+    turned = is_turned(problems, lane)
+    for i in range(len(y)):
+        node = len(y) - 1 - i if turned else i
+        own_y[i], values[i] = get(y, node, place), get(state, node, place)
+    for i in range(len(floor)):
+        floor[i] = sign * (own_y[i] + escrow - contract.strike)
+    row[reading.FLOOR], row[reading.FLOOR_SLOPE] = sign * (spot - contract.strike), sign
+    row[reading.FLOOR_CURVATURE] = row[reading.FLOOR_TIME_SLOPE] = 0.0
+    reading.read_at(row, own_y, values, floor, spot - escrow, 1 << level, reading.ROUNDING * spot, smooth)
+    price = row[reading.FLOOR] + row[reading.ROOT] ** 2 if row[reading.NEAR] else row[reading.VALUE]
+    delta, gamma = row[reading.SLOPE], row[reading.CURVATURE]
+    row[reading.TIME_SLOPE] = time_decay(borders, spot, borders[0].variance, price, delta, gamma)
 
 
 @allocating
@@ -280,12 +305,12 @@ def read(
     """
     problems = Problems(*arrays)
     span_starts, lengths = empty(lanes_of(like) + 1, np.int64), empty(lanes_of(like), np.int64)
-    numbers = rows_like(like, _NUMBERS)
+    numbers = rows_like(like, NUMBERS)
     no_history = march.History(lengths[:0], empty(0, np.bool_), numbers[:0])
     zero = empty(1, np.int64)
     zero[0] = done = np.int64(0)
     while done < len(lanes):
-        pack = lanes[done : done + _pack_size(problems, lanes[done:], levels[done:], span_starts)]
+        pack = lanes[done : done + pack_size(problems, lanes[done:], levels[done:], span_starts)]
         level, head = levels[done], problems.layouts[lanes[done]]
         bias = 0.0 if head.method == NO_FLOOR else MONOTONE
         options = march.Options(head.method, head.stepping == RESTARTING, np.True_, bias)
@@ -307,14 +332,15 @@ def read(
 
         # From expiry back to today. The one operator takes over before stage 0.
         state, spare = rows_like(like, 2 * nodes + TAIL_ROWS), empty((3, nodes), np.float64)
-        _start(problems, pack, y, state, bias, spare)
+        start(problems, pack, y, state, bias, spare)
         tables = march.Tables(y, stages, lengths[: len(pack)], bands, operator_at=zero, shapes=y)
         if ends is None:
-            march.march(state, tables, options, no_history, None, None)
+            march.march(state, tables, options, no_history, None, None, None)
         else:
             conditions = empty(2 * len(spans), CONDITION)
-            count = _dividend_conditions(problems, pack, spans, conditions)
+            count = dividend_conditions(problems, pack, spans, conditions)
             extras = march.Extras(numbers[:0], ends, by_stage(conditions[:count], longest))
-            march.march(state, tables, options, no_history, extras, None)
-        _finish(problems, pack, y, state, level, found[done:], spare)
+            march.march(state, tables, options, no_history, extras, None, None)
+        for place in range(len(pack)):
+            read_lane(problems, pack[place], place, y, state, level, np.True_, found[done + place], spare)
         done += len(pack)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import itertools
+from typing import Self
 
 import numpy as np
 
@@ -63,38 +64,47 @@ class BookProblem(Sensitive):
 
     Attributes:
         bounds: For each contract, the least and the most that no arbitrage allows.
+        first_level: For a single solve, in which the coarsest grids save no time.
     """
+
+    first_level = 1
 
     def __init__(self, book: Book, least_reach: float) -> None:
         self.book = book
-        self.borders, self.starts = kernels.cut(book.contracts, book.payouts)
+        self.borders, self.starts = self._cut(book)
         planned = kernels.plan(book.contracts, self.borders, self.starts, least_reach)
         self.frames, self.layouts, self.convergence, self.bounds = planned
-        self._steps = self.convergence["time_steps"]
-        self._most_steps = _largest(self._steps)
+        self._most_steps = _largest(self.convergence["time_steps"])
         plain = self.starts.item(-1) == 2 * len(book) and _largest(self.layouts["method"]) != POLICY_ITERATION
         self._ends = None if plain else _NO_ENDS
+
+    @property
+    def _arrays(self) -> tuple[Array, ...]:
+        return self.book.contracts, self.borders, self.starts, self.frames, self.layouts, self.convergence
+
+    def _march(self, lanes: Array, levels: Array, like: Array, finest: int) -> Array:
+        """In one call of the kernel, with packs as wide as `like`. No level is above the `finest`."""
+        scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
+        found = np.empty((len(lanes), ROWS))
+        kernels.read(self._arrays, lanes, levels, like, scheme, self._ends, found)
+        return found
 
     def read(self, lanes: Array, levels: Array) -> Array:
         few = len(self.book) <= FEW
         finest = max(levels.tolist()) if few else int(levels.max())
-        scheme = _scheme(max(1 << ((self._most_steps << finest) - 1).bit_length(), 4096))
-        arrays = self.book.contracts, self.borders, self.starts, self.frames, self.layouts, self.convergence
-        found = np.empty((len(lanes), ROWS))
         if few and self._most_steps << 2 * finest < QUICK_STEPS:
-            kernels.read(arrays, lanes, levels, _ONE_LANE, scheme, self._ends, found)
-            return found
+            return self._march(lanes, levels, _ONE_LANE, finest)
         # The largest grids go first, which leaves small ones to even out the threads at the end.
         order = np.argsort(self._keys[lanes] + (levels << _LEVEL_BITS))[::-1]
         like, width = (_ONE_LANE, 1) if few else (_PACK, WIDTH)
+        found = np.empty((len(lanes), ROWS))
 
         def march(rows: Array) -> None:
-            own = np.empty((len(rows), ROWS))
-            kernels.read(arrays, lanes[rows], levels[rows], like, scheme, self._ends, own)
-            found[rows] = own
+            found[rows] = self._march(lanes[rows], levels[rows], like, finest)
 
         heads, level = lanes[order[::width]], levels[order[::width]]
-        work = (self.convergence["space_steps"][heads] << level) * ((self._steps[heads] << level) + SET_UP)
+        cells, steps = (self.convergence[name][heads] << level for name in ("space_steps", "time_steps"))
+        work = cells * (steps + SET_UP)
         cuts = itertools.pairwise(_cuts(np.cumsum(work), thread_count()))
         share_out(march, [order[width * start : width * stop] for start, stop in cuts], "Marching")
         return found
@@ -103,21 +113,25 @@ class BookProblem(Sensitive):
     def _keys(self) -> Array:
         """To sort by: contracts that can share a pack are neighbours, and so are those of like length."""
         kind = 2 * self.layouts["method"] + (self.layouts["stepping"] == RESTARTING)
+        kind = 3 * kind + 1 + self.book["side"].astype(np.int64)
         cells = self.convergence["space_steps"]
-        return np.asarray((kind << _KIND_BITS) + (cells << _NODE_BITS) + self._steps)
+        return np.asarray((kind << _KIND_BITS) + (cells << _NODE_BITS) + self.convergence["time_steps"])
 
-    def changed(self, **columns: Array) -> "BookProblem":
+    def _cut(self, book: Book) -> tuple[Array, Array]:
+        return kernels.cut(book.contracts, book.payouts)  # type: ignore[no-any-return]
+
+    def changed(self, **columns: Array) -> Self:
         """Other terms or markets, on the same nodes."""
         other = copy.copy(self)
         other.book = self.book.changed(**columns)
-        other.borders, _ = kernels.cut(other.book.contracts, other.book.payouts)
+        other.borders, _ = self._cut(other.book)
         other.frames = self.frames.copy()
         return other
 
-    def struck(self, amount: Array) -> "BookProblem":
+    def struck(self, amount: Array) -> Self:
         return self.changed(strike=self.book["strike"] + amount)
 
-    def shifted(self, volatility: Array, rate: Array) -> "BookProblem":
+    def shifted(self, volatility: Array, rate: Array) -> Self:
         book = self.book
         earned = book["dividend_yield"] + rate * book["future"]  # a future earns the rate
         volatility = book["volatility"] + volatility
@@ -128,8 +142,9 @@ class BookProblem(Sensitive):
         return np.add.reduceat(self.borders[field][: self.starts[-1]], self.starts[:-1])
 
     @property
-    def pays_cash(self) -> Array:
-        return np.asarray(self._total("cash") + self._total("released") > 0)
+    def is_homogeneous(self) -> Array:
+        """Whether each price scales with the spot and the strike together."""
+        return np.asarray((self._total("cash") + self._total("released") == 0) & (self.book["side"] == 0))
 
     @functools.cached_property
     def scales(self) -> Scales:

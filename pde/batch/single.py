@@ -11,7 +11,7 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.errors import InputError
-from pde.batch.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
+from pde.batch.book import CONTRACT, NO_BARRIER, NO_PAYOUTS, PAYOUT, Book
 from pde.market.dividends import DIVIDEND_MODELS, checked_schedule, payouts_of
 from pde.market.dynamics import Payout
 from pde.market.volatility import SUSPECT_ABOVE
@@ -69,5 +69,15 @@ def single_contract(
     for _, broken, _, _ in verdicts(spot, volatility * math.sqrt(expiry), growths, escrow, tolerance):
         if broken:
             return None
-    row = (_SIGNS[kind], *numbers, 0, len(payouts), exercise == "american", escrowed, False)
+    row = (
+        _SIGNS[kind],
+        *numbers,
+        *NO_BARRIER,
+        0,
+        len(payouts),
+        exercise == "american",
+        escrowed,
+        False,
+        False,
+    )
     return Book(np.array([row], CONTRACT), np.array(list(payouts), PAYOUT) if payouts else NO_PAYOUTS)

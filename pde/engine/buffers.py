@@ -43,7 +43,7 @@ class MarchBuffer:
     def march(self, piece: Piece) -> None:
         if piece.end_values is not None:
             piece.tables.stages.reshape(-1, table.FIELDS)[:, _ENDS] = piece.end_values[:, :, 0].T
-        march(self.array, piece.tables, piece.options, piece.history, piece.extras, piece.ceilings)
+        march(self.array, piece.tables, piece.options, piece.history, piece.extras, piece.ceilings, None)
 
 
 class PackBuffer(MarchBuffer):
@@ -94,6 +94,7 @@ class PackBuffer(MarchBuffer):
                 history._replace(values=found),
                 extras._replace(sources=packed(extras.sources, rows)),
                 None if ceilings is None else packed(ceilings, rows),
+                None,
             )
         if watched.size:
             by_stage = watched.reshape(len(watched), kept, -1, WIDTH).transpose(1, 0, 3, 2)

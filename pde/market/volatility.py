@@ -228,17 +228,18 @@ class Local(LocalVolatility):
         )
 
     def __call__(self, spot: Array, time: Array) -> Array:
-        (left, across), (earlier, along) = _cells(self.spots, spot), _cells(self.dates, time)
-        table = self._padded
-        first, second = (
-            table[row, left] + across * (table[row, left + 1] - table[row, left])
-            for row in (earlier, earlier + 1)
-        )
-        return first + along * (second - first)
+        spots, times, table = self._arrays
+        (left, across), (earlier, along) = _cells(spots, spot), _cells(times, time)
+        corner, width = earlier * (len(spots) + 1) + left, len(spots) + 1
+        first, second = table[corner], table[corner + width]
+        first += across * (table[corner + 1] - first)
+        second += across * (table[corner + width + 1] - second)
+        return np.asarray(first + along * (second - first))
 
     @cached_property
-    def _padded(self) -> Array:
-        return np.pad(self.values, ((0, 1), (0, 1)), mode="edge")
+    def _arrays(self) -> tuple[Array, Array, Array]:
+        """The spots, the times, and the values in one row, with the last of each axis repeated."""
+        return np.array(self.spots), np.array(self.dates), np.pad(self.values, (0, 1), mode="edge").ravel()
 
     def checked(self, spot: Array, time: Array) -> Array:
         return self(spot, time)
@@ -252,7 +253,8 @@ class Local(LocalVolatility):
         return len(self.times) > 1
 
 
-def _cells(knots: Sequence[float], at: Array) -> tuple[Array, Array]:
+def _cells(knots: Array, at: Array) -> tuple[Array, Array]:
     """The knot at or before each point, and the fraction of the way to the next."""
     place = np.interp(at, knots, np.arange(len(knots)))
-    return place.astype(int), place % 1
+    before = place.astype(int)
+    return before, place - before

@@ -2,6 +2,7 @@
 
 from payoffs import Asian
 from pde.base.errors import unsupported
+from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
@@ -31,10 +32,14 @@ def model_for(trade: Trade, settings: Settings) -> StockModel:
         return AverageModel(dynamics, horizon, Averaging.of(trade.option.payoff))
     if dynamics.second:
         return PairModel(dynamics, horizon)
+    if settings.transform == "classic" and not dynamics.is_lognormal:
+        raise unsupported("transform", "the classic transform outside Black-Scholes", "remove this setting")
+    return stock_model(dynamics, horizon)
+
+
+def stock_model(dynamics: Dynamics, horizon: float) -> StockModel:
     if dynamics.is_lognormal:
         return BlackScholes(dynamics, horizon)
-    if settings.transform == "classic":
-        raise unsupported("transform", "the classic transform outside Black-Scholes", "remove this setting")
     if dynamics.model is None:
         return Merton(dynamics, horizon)
     for kind in type(dynamics.model).__mro__:

@@ -13,7 +13,7 @@ from pde.engine.averaging import CellMeans
 from pde.engine.stepping import Resolution, Stepping
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
-from pde.market.volatility import LocalVolatility
+from pde.market.volatility import Local, LocalVolatility
 from pde.models import layout
 from pde.models.local_features import LocalFeatures, features_of
 from pde.models.mesh import Mesh
@@ -61,6 +61,11 @@ class LocalModel(StockModel):
     @property
     def dates(self) -> Iterable[float]:
         return self.features.dates.tolist()
+
+    @property
+    def is_straight_between_dates(self) -> bool:
+        """Whether the volatility at a spot is nearly a straight line in time from one date to the next."""
+        return type(self.base.function) is Local
 
     @property
     def is_steady(self) -> bool:
@@ -144,6 +149,16 @@ class LocalModel(StockModel):
         return mesh.under(self.function, self.features.spots)
 
 
+def variance_on(function: LocalVolatility, features: Array, spots: Array, times: Array) -> Array:
+    """At a grid's nodes. Where the volatility has `features`, it is the mean around each."""
+    if not len(features):
+        return function.checked(spots, times) ** 2
+    if spots.ndim == 2:
+        return np.array([variance_on(function, features, *row) for row in zip(spots, times, strict=True)])
+    means = CellMeans(np.log(spots), np.log(features))
+    return means.in_time_spent(function.checked(np.exp(means.points), times) ** 2)
+
+
 class LocalMesh(StockMesh):
     def under(self, function: LocalVolatility, features: Array) -> "LocalMesh":
         """With this volatility, which is smooth between the spots of its `features`."""
@@ -156,13 +171,7 @@ class LocalMesh(StockMesh):
         return self
 
     def _variance(self, spots: Array, times: Array) -> Array:
-        """At the nodes. Where the volatility has features, it is the mean around each."""
-        if not len(self._features):
-            return self._function.checked(spots, times) ** 2
-        if spots.ndim == 2:
-            return np.array([self._variance(*row) for row in zip(spots, times, strict=True)])
-        means = CellMeans(np.log(spots), np.log(self._features))
-        return means.in_time_spent(self._function.checked(np.exp(means.points), times) ** 2)
+        return variance_on(self._function, self._features, spots, times)
 
     def operator(self, stages: Array) -> Array:
         held, movement = self._spot_lines[:, stages]

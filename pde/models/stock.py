@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class StockModel(Model):
 
     # How to bump it, and how to sample it
 
-    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> "StockModel":
+    def shifted(self, volatility: float = 0.0, rate: float = 0.0) -> Self:
         """After the changes that vega and rho are for."""
         return type(self)(self.dynamics.shifted(volatility, rate), self.horizon, self.base)
 
@@ -112,10 +113,13 @@ class StockModel(Model):
         """If it is fitted to quotes, a move of the spot that is small enough for a difference; or else 0."""
         return 0.0
 
-    def refitted(self, move: float, years: float) -> "StockModel":
+    def refitted(self, move: float, years: float) -> Self:
         """With the coefficients that the same quotes would give it at a spot so much higher, or so many
         years on."""
         return self
+
+    def warn_of_exercise(self) -> None:
+        """If it has anything to say of contracts that may be exercised at any moment."""
 
     def restruck(self, trade: Trade) -> "StockModel":
         """For the same option with its strikes moved."""
@@ -153,6 +157,7 @@ class StockModel(Model):
             )
         method = NO_FLOOR
         if needs.region:
+            self.warn_of_exercise()
             is_hinged = needs.region == Region.OF_A_CALL_OR_PUT and layout.is_one_sided(timeline.borders)
             method = self.method(
                 settings.exercise_method, bool(is_hinged) or needs.region == Region.AT_ONE_END

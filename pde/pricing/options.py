@@ -1,11 +1,12 @@
-"""An option, priced: a plain call or put by the compiled path, and any other by the general one."""
+"""An option, priced: a call or a put by the compiled path where that can, and else by the general one."""
 
 import numpy as np
 
 from payoffs import Call, Put
 from pde.base.errors import InputError, inside
-from pde.batch.book import CONTRACT, NO_PAYOUTS, PAYOUT, Book
+from pde.batch.book import CONTRACT, NO_BARRIER, NO_PAYOUTS, PAYOUT, Book, side_of
 from pde.batch.problem import BookProblem
+from pde.batch.routes import Compiled, routes
 from pde.engine.ladder import climb
 from pde.models.stock import LEAST_REACH
 from pde.results.result import Result
@@ -20,10 +21,9 @@ from pde.trades.trade import Trade
 def result_for(trade: Trade, settings: Settings) -> Result:
     with inside("solver"):
         tolerance = settings.tolerance_at(trade.scale)
-    if not (settings.is_standard and (book := _as_book(trade, tolerance))):
+    if not (settings.is_standard and (problem := _compiled(trade, tolerance))):
         return limit.result_for(trade, settings, result_for)
-    problem = BookProblem(book, LEAST_REACH)
-    outcome = climb(problem, book["tolerance"].copy(), 1)
+    outcome = climb(problem, np.array([tolerance]), problem.first_level)
     convergence, level = problem.convergence[0], int(outcome.levels[0])
     size = int(convergence["space_steps"]) << level, int(convergence["time_steps"]) << level
     solved = Solved(outcome, size, tuple(problem.bounds[0].tolist()))
@@ -39,20 +39,27 @@ def problem_for(trade: Trade, settings: Settings) -> GridProblem:
     return GridProblem(contract, model, settings, settings.tolerance_at(trade.scale))
 
 
-def _as_book(trade: Trade, tolerance: float) -> Book | None:
-    """A plain call or put in a flat Black-Scholes market, as a book of one."""
-    option, market, payoff = trade.option, trade.dynamics, trade.option.payoff
-    is_barred = option.barrier and not (option.barrier.knocks_in and option.barrier.is_hit_today(trade.spot))
+def _compiled(trade: Trade, tolerance: float) -> Compiled | None:
+    """A call or a put, perhaps with one continuous barrier, as a book of one, if it has a route."""
+    option, market, payoff, barrier = trade.option, trade.dynamics, trade.option.payoff, trade.option.barrier
     if (
         not (type(payoff) is Call or type(payoff) is Put)
         or option.style == "bermudan"
         or option.exercise_from
     ):
         return None
-    if is_barred or not (market.is_lognormal and market.is_flat) or trade.deviation < CERTAIN_BELOW:
+    if barrier and barrier.knocks_in and barrier.is_hit_today(trade.spot):
+        barrier = None
+    if barrier and (barrier.times or not barrier.level or barrier.is_hit(trade.spot)):
         return None
-    terms = (payoff.sign, market.spot, payoff.strike, trade.expiry)
-    rates = (market.rate.averages[0], market.volatility.averages[0], market.dividend_yield.averages[0])
-    flags = (option.style == "american", market.escrowed, market.future)
-    contracts = np.array([(*terms, *rates, tolerance, 0, len(market.payouts), *flags)], CONTRACT)
-    return Book(contracts, np.array(list(market.payouts), PAYOUT) if market.payouts else NO_PAYOUTS)
+    is_flat = market.is_lognormal and market.is_flat
+    rates = [term.averages[0] * is_flat for term in (market.rate, market.volatility, market.dividend_yield)]
+    wall = (side_of(barrier.type), barrier.level, barrier.rebate) if barrier else NO_BARRIER
+    flags = (option.style == "american", market.escrowed, market.future, bool(barrier and barrier.knocks_in))
+    row = (payoff.sign, market.spot, payoff.strike, trade.expiry, *rates, tolerance, *wall)
+    contracts = np.array([(*row, 0, len(market.payouts), *flags)], CONTRACT)
+    payouts = np.array(list(market.payouts), PAYOUT) if market.payouts else NO_PAYOUTS
+    book = Book(contracts, payouts, None if is_flat else market)
+    if is_flat and not barrier:  # finding its route would take a tenth of the whole
+        return BookProblem(book, LEAST_REACH) if trade.deviation >= CERTAIN_BELOW else None
+    return next(routes(book, LEAST_REACH, is_alone=True))[1]

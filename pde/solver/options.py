@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from pde.base.arrays import Array
+from pde.base.errors import silenced
 from pde.contracts.catalogue import contract_for
 from pde.contracts.contract import Contract
 from pde.engine.ladder import Refinable
@@ -75,7 +76,8 @@ class OptionResult(Marched):
     @cached_property
     def on_meshes(self) -> GridProblem:
         """The compiled path for calls and puts keeps no grid, so that takes the general one."""
-        return GridProblem(*posed(self._trade, self.settings), self.settings, self.tolerance)
+        with silenced():  # the model has had its say
+            return GridProblem(*posed(self._trade, self.settings), self.settings, self.tolerance)
 
     @property
     def contract(self) -> Contract:

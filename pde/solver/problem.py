@@ -53,6 +53,8 @@ class Sensitive(Refinable):
     """A problem with Greeks."""
 
     is_explicit = False
+    shares_shifts = False
+    """Whether each different amount of a shift is costly, so that the lanes should ask for few."""
     most_work = MOST_WORK
 
     @property

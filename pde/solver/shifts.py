@@ -65,6 +65,8 @@ class Shifts:
         with np.errstate(all="ignore"):
             tail = np.abs(self.best[:, SLOPE]) * spot * deviation / np.abs(self.best[:, VALUE])
         share = (WIDE / 2 if self._thorough else WIDE) / np.maximum(deviation, 1.0)
+        if self._problem.shares_shifts:
+            return np.asarray(share / np.where(tail > 3, 9, 1))
         return share / np.clip(np.nan_to_num(tail, posinf=0.0) / 2, 1, 3) ** 2
 
     @cached_property

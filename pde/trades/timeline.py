@@ -6,13 +6,13 @@ The dates, with today and the expiry, are the *borders*. *Span* j runs from bord
 import bisect
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.term_structure import TermStructure
-from pde.compiled.cache import kernel
+from pde.compiled.cache import helper, kernel
 from pde.market.dynamics import Dynamics
 from pde.terms.calendar import SAME_TIME
 
@@ -41,6 +41,11 @@ def accumulate(borders: Array, escrowed: bool) -> None:
         borders[j - 1].escrow = here.escrow + (
             here.released * math.exp(here.log_discount) if escrowed else 0.0
         )
+
+
+@helper
+def pays(border: Any) -> bool:
+    return bool(border.kept != 1 or border.cash > 0 or border.released > 0)
 
 
 class Drop(NamedTuple):

@@ -81,10 +81,14 @@ def trade_of(option: object, market: object) -> Trade:
     return trade
 
 
-def _check_factors(trade: Trade) -> None:
-    dynamics = trade.dynamics
+def check_jumps(dynamics: Dynamics) -> None:
     if dynamics.jumps and dynamics.model and not dynamics.model.takes_jumps:
         raise unsupported("jumps", f"the {dynamics.model.label} model with jumps", "remove one of them")
+
+
+def _check_factors(trade: Trade) -> None:
+    dynamics = trade.dynamics
+    check_jumps(dynamics)
     if trade.option.payoff.combines_with.assets == 1:
         return
     if dynamics.second is None:

@@ -20,6 +20,7 @@ from pde.engine.kernels.between import iterate_between
 from pde.engine.kernels.conditions import TAIL_ROWS
 from pde.engine.kernels.pasting import paste
 from pde.engine.kernels.step import FIELDS, KNOWN, PINNED, SHAPE, VALUES_A, VALUES_B, End, Floor, Step
+from pde.engine.kernels.varying import set_operator
 
 NO_FLOOR, PROJECTION, PSOR, BRENNAN_SCHWARTZ, SMOOTH_PASTING, POLICY_ITERATION = range(6)
 SWEEPS = (BRENNAN_SCHWARTZ, SMOOTH_PASTING)
@@ -121,7 +122,7 @@ def _given_end(work: Array, side: int, ends: Array, value: Any, floor: Any, mend
 
 @helper
 def _apply(
-    condition: Any, work: Array, field: int, y: Array, tails: Array, bias: float, spare: Array
+    condition: Any, work: Array, field: int, y: Array, tails: Array, ends: Array, bias: float, spare: Array
 ) -> None:
     """A step condition, on a copy of its lane in which y rises."""
     lane = condition.lane
@@ -133,6 +134,9 @@ def _apply(
         values[i] = get(work, (first + way * i) * FIELDS + field, lane)
     for row in range(TAIL_ROWS):
         own_tails[row] = get(tails, row ^ 2 * falling, lane)  # which swaps the two tails
+    if ends[_BOTTOM, 0]:  # a given end has left its tail behind, and a shift looks past it
+        own_tails[0] = np.nan
+        conditions.mend_tails(own_y, values, own_tails)
     conditions.apply(condition.kind, condition.a, condition.b, bias, own_y, values, own_tails, spare[3:])
     for i in range(len(y)):
         put(work, (first + way * i) * FIELDS + field, lane, values[i])
@@ -170,12 +174,15 @@ def _add_extras(work: Array, step: Any, stages: Array, k: int, extras: Any, rest
 
 
 @allocating
-def march(state: Array, tables: Any, options: Any, history: Any, extras: Any, ceilings: Any) -> None:
+def march(
+    state: Array, tables: Any, options: Any, history: Any, extras: Any, ceilings: Any, varying: Any
+) -> None:
     """Advance a pack of problems through their `Tables`, in place.
 
     `state` holds the values at each node, those one stage earlier, and the tails of `conditions`. For
     implicit stages with a sweep or no floor, `extras` may be None, which compiles in far less time.
-    `ceilings` is None, or a table like that of the floor's shapes.
+    `ceilings` is None, or a table like that of the floor's shapes. `varying` is None, or a `Varying` that
+    takes the place of the operators.
     """
     y, stages, lengths, operators, operator_at, shapes = tables
     method, steady, starts, bias = options
@@ -194,7 +201,7 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any, ce
         restarts = starts and k == 0
         if extras is not None:
             while applied < len(extras.conditions) and extras.conditions[applied].stage == k:
-                _apply(extras.conditions[applied], work, current, y, tails, bias, spare)
+                _apply(extras.conditions[applied], work, current, y, tails, extras.ends, bias, spare)
                 fronts[extras.conditions[applied].lane] = 0
                 applied += 1
                 restarts = True
@@ -202,6 +209,10 @@ def march(state: Array, tables: Any, options: Any, history: Any, extras: Any, ce
             for band in range(3):
                 _copy_in(work, band, operators, operator_at[k] * 3 * len(y) + band, np.int64(3))
             factorised = splat(y, -1.0)
+        if varying is not None:  # noqa: SIM102 (Numba drops the branch only if this test stands alone)
+            if varying.changes[k]:
+                set_operator(work, varying, k)
+                factorised = splat(y, -1.0)
         if k * len(y) < len(shapes):
             _copy_in(work, SHAPE, shapes, k * len(y), np.int64(1))
         step = _implicit_step(work, tails, stages, k * table.FIELDS, current, previous)
