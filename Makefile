@@ -25,6 +25,7 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.local
 	$(BIN)/python -m benchmarks.fits
+	$(BIN)/python -m benchmarks.beyond_plain
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.factors
 	$(BIN)/python -m benchmarks.sheet_speed

@@ -66,12 +66,12 @@ def barriers(size, seed):
     random = np.random.default_rng([seed, 1])
     kinds = random.choice(["down-and-out", "down-and-in", "up-and-out", "up-and-in"], size)
     away = np.where(np.char.startswith(kinds, "up"), 1, -1) * random.uniform(2, 30, size)
-    terms = {"barrier": kinds, "level": 100 + away, "rebate": random.choice([0.0, 2.0], size)}
+    terms = {"barrier_type": kinds, "barrier": 100 + away, "rebate": random.choice([0.0, 2.0], size)}
     return usual(size, seed) | terms | {"exercise": np.full(size, "european")}
 
 
 def as_objects(row):
-    barrier = pde.Barrier(row["barrier"], row["level"], row["rebate"]) if "barrier" in row else None
+    barrier = pde.Barrier(row["barrier_type"], row["barrier"], row["rebate"]) if "barrier" in row else None
     option = pde.Option(
         {"type": row["kind"], "strike": row["strike"]}, row["expiry"], row["exercise"], barrier
     )

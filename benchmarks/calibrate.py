@@ -13,6 +13,7 @@ import numpy as np
 
 import pde
 from benchmarks import books, models, peer, sheets  # noqa: F401  (`models` and `sheets` add their families)
+from benchmarks.arrays import BOOKS
 from benchmarks.families import FAMILIES
 
 TOLERANCES = (4e-3, 1e-3, 1e-4)
@@ -78,6 +79,17 @@ def tally_of(name, count, seed, harsh, log=None):
             took = f"{time.perf_counter() - start:.1f} s"
             log(f"    {index}: {solution} for {truth:.8g} ± {doubt:.1g} in {took}; {option}; {market}"[:2000])
     return Tally(*map(np.array, zip(*rows, strict=True)))
+
+
+def book_tally(name, size, seed, harsh):
+    """Of one of the `BOOKS`, by `pde.price` at the default tolerance."""
+    rows = []
+    for arguments, truth, doubt in BOOKS[name](size, seed, harsh):
+        with warnings.catch_warnings(action="ignore", category=pde.AccuracyWarning):
+            prices, errors = pde.price(**arguments, with_error=True)
+        rows.append((np.abs(prices - truth) - doubt, errors))
+    missed, errors = map(np.concatenate, zip(*rows, strict=True))
+    return Tally(missed, errors, 1e-3, ~(errors <= 1e-3))
 
 
 def quantlib_applies(book):
@@ -183,9 +195,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--size", type=int, default=500, help="contracts of each family and range")
-    parser.add_argument("--only", choices=["american", "greeks", *FAMILIES], nargs="+")
+    parser.add_argument("--only", choices=["american", "greeks", *BOOKS, *FAMILIES], nargs="+")
     arguments, holds = parser.parse_args(), True
-    for name in arguments.only or ["american", "greeks", *FAMILIES]:
+    for name in arguments.only or ["american", "greeks", *BOOKS, *FAMILIES]:
         for draw in (books.usual, books.harsh):
             label, size = f"{name}, {draw.__name__}", arguments.size
             if name == "american":
@@ -202,6 +214,10 @@ def main():
                         flush=True,
                     )
                     holds &= covered >= COVERAGE and median < 0.002
+            elif name in BOOKS:
+                tally = book_tally(name, size, arguments.seed, draw is books.harsh)
+                print(f"{label:<44}{tally}", flush=True)
+                holds &= tally.holds
             else:
                 tally = tally_of(
                     name,

@@ -42,8 +42,8 @@ def instrument(row):
     payoff, exercise = terms(row)
     if "barrier" not in row:
         return ql.VanillaOption(payoff, exercise)
-    kind = getattr(ql.Barrier, row["barrier"].title().replace("-And-", ""))
-    return ql.BarrierOption(kind, row["level"], row["rebate"], payoff, exercise)
+    kind = getattr(ql.Barrier, row["barrier_type"].title().replace("-And-", ""))
+    return ql.BarrierOption(kind, row["barrier"], row["rebate"], payoff, exercise)
 
 
 def integral(scheme):

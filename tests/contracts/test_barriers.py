@@ -114,8 +114,8 @@ def test_an_american_knock_out_against_quantlibs_tree():
     row |= {
         "dividend_yield": 0.02,
         "volatility": 0.25,
-        "barrier": "up-and-out",
-        "level": 123.0,
+        "barrier_type": "up-and-out",
+        "barrier": 123.0,
         "rebate": 0.0,
     }
     theirs = peer.instrument(row)
