@@ -81,6 +81,11 @@ class LocalProblem(DatedProblem):
         finest = [last_level(self._cells, count, 2, float(MOST_WORK)) for count in counts.tolist()]
         convergence["last_level"] = np.array(finest)[which]
 
+    @property
+    def _is_few(self) -> bool:
+        """Part of a book goes in packs however small it is, as one lane alone rounds differently."""
+        return not self.shares_shifts
+
     def _pieces(self, level: int) -> Array:
         """Into how many the table's rows cut each span."""
         model, steps = self._model, self._shared.time_steps[::-1]

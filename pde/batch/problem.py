@@ -89,8 +89,12 @@ class BookProblem(Sensitive):
         kernels.read(self._arrays, lanes, levels, like, scheme, self._ends, found)
         return found
 
+    @property
+    def _is_few(self) -> bool:
+        return len(self.book) <= FEW
+
     def read(self, lanes: Array, levels: Array) -> Array:
-        few = len(self.book) <= FEW
+        few = self._is_few
         finest = max(levels.tolist()) if few else int(levels.max())
         if few and self._most_steps << 2 * finest < QUICK_STEPS:
             return self._march(lanes, levels, _ONE_LANE, finest)
