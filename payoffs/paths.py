@@ -10,6 +10,7 @@ from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.errors import InputError
+from pde.base.series import Times, in_years, listed_or_repeating
 
 
 def in_the_money(kind: str, strike: float | None, level: Array | float, spot: Array | float) -> Array:
@@ -24,7 +25,8 @@ class Asian(Claim):
     Args:
         kind: "call" or "put".
         strike: In money. Without one, the average is the strike.
-        fixings: Years from today, or dates; past ones too. Without them the average is continuous.
+        fixings: Years from today, or dates; past ones too. They may repeat, as a `Barrier`'s times do.
+            Without them the average is continuous.
         starts_at: When a continuous average starts. It may be past.
         average_so_far: The average over whatever is past.
 
@@ -37,7 +39,7 @@ class Asian(Claim):
     dated_fields = ("fixings", "starts_at")
     kind: str
     strike: float | None = None
-    fixings: tuple[Moment, ...] | None = None
+    fixings: Times | None = None
     starts_at: Moment | None = None
     average_so_far: float | None = None
 
@@ -46,7 +48,7 @@ class Asian(Claim):
             self,
             kind=checks.kind,
             strike=checks.optional(checks.positive),
-            fixings=checks.optional(lambda field, times: checks.each(field, times, checks.any_moment)),
+            fixings=checks.optional(listed_or_repeating(checks.any_moment)),
             starts_at=checks.optional(checks.any_moment),
             average_so_far=checks.optional(checks.positive),
         )
@@ -54,7 +56,7 @@ class Asian(Claim):
             raise InputError("starts_at", "applies to a continuous average; remove it or remove fixings")
 
     def check_terms(self, spot: float) -> None:
-        begun = min(map(checks.years, self.fixings or [self.starts_at or 0.0])) < -SAME_TIME
+        begun = min(in_years(self.fixings), default=checks.years(self.starts_at or 0.0)) < -SAME_TIME
         if begun and self.average_so_far is None:
             raise InputError("average_so_far", "missing; the averaging began before today")
         if not begun and self.average_so_far is not None:

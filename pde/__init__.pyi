@@ -29,11 +29,12 @@ from .studies.refinement import refine
 from .studies.solving import solve_for
 from .studies.sweeps import sweep
 from .terms.autocallable import Autocallable
+from .terms.bonds import Bond
 from .terms.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
 from .terms.calendar import year_fraction
 from .terms.convertible import Convertible
 from .terms.equation import Equation
-from .terms.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
+from .terms.instruments import FRA, Cap, Deposit, Floor, HullWhite, Swap, Swaption
 from .terms.option import Barrier, Compound, Option
 from .terms.plugins import (
     Asian,

@@ -31,8 +31,9 @@ def solved(run):
         yield solution.price
     if isinstance(solution, pde.RateSolution):
         yield getattr(solution, "quoted_yield", 0), getattr(solution, "yield_to_maturity", 0)
+        yield getattr(solution, "quoted_price", 0)
     if isinstance(solution, pde.SheetSolution):
-        yield getattr(solution, "quoted_yield", 0)
+        yield getattr(solution, "quoted_yield", 0), getattr(solution, "quoted_price", 0)
     yield len(solution.grid.time)
 
 
@@ -184,6 +185,26 @@ ON_RATES = {
     "dated swaption": contract(
         SWAPTION | {"start": "2027-01-05", "end": "2030-01-05"}, date=TODAY, short_rate=HULL_WHITE
     ),
+    "dated bond": contract(
+        {"type": "bond", "maturity": "2029-04-30", "coupon": 0.04, "frequency": 4, "issued": "2025-12-01"}
+        | {"day_count": "act/360", "roll": "following"},
+        "contract.*",
+        date=TODAY,
+        calendar="london",
+    ),
+    "dated swap": contract(
+        {
+            "type": "swap",
+            "side": "payer",
+            "rate": 0.04,
+            "start": "2026-02-28",
+            "end": "2028-11-30",
+            "frequency": 4,
+        }
+        | {"roll": "preceding"},
+        date=TODAY,
+        calendar="london",
+    ),
     "volatility quotes": contract(
         SWAPTION, "market.*", short_rate={"reversion": 0.05, "quotes": VOLATILITY_QUOTES}
     ),
@@ -324,7 +345,7 @@ VALUES = {
     "dividends": [[{"time": 0.02, "amount": 2}]],
     "dividend_model": ["escrowed"],
     "date": ["2026-02-02"],
-    "day_count": ["act/360"],
+    "day_count": ["act/360", "30/360"],
     "underlying": ["future", "stock"],
     "short_rate": [HULL_WHITE],
     "jumps": [JUMPS],
@@ -371,8 +392,8 @@ VALUES = {
     "moneyness": [1.1],
     # Instruments on rates
     "side": ["receiver"],
-    "start": [0.25],
-    "end": [5, True, False],
+    "start": [0.25, "2026-05-31"],
+    "end": [5, "2029-02-28", True, False],
     "frequency": [2],
     "notional": [50],
     "face": [50],
@@ -384,6 +405,17 @@ VALUES = {
     "black_volatility": [0.3],
     "normal_volatility": [0.012],
     "quotes": [[{"type": "cap", "normal_volatility": 0.012, **PERIODS}]],
+    "maturity": ["2030-04-30"],
+    "calendar": ["weekends"],
+    "roll": ["following", "preceding"],
+    "end_of_month": [False, True],
+    "settlement_days": [2],
+    "ex_coupon_days": [60],
+    "convention": ["us-treasury"],
+    "issued": ["2026-01-02", -0.1],
+    "first_coupon": ["2026-10-31"],
+    "yield": [0.05],
+    "spread": [0.01],
     # Term sheets
     "during": [[0.2, 0.7]],
     "from": [0.5],
@@ -471,6 +503,9 @@ IDLE = [
         "option: *", "market.dividend_model", "it is a model of cash dividends", but="option: cash dividends"
     ),
     Idle("*", "market.date market.day_count", "every time is given in years", but="*: dated*"),
+    Idle("rates: dated swaption", "contract.end_of_month", "it does not end on a month's last day"),
+    Idle("rates: dated swap", "contract.settlement_days", "its start is given"),
+    Idle("*", "market.calendar", "no date needs a business day", but="rates: dated swap"),
     Idle("option: surface*", "market.volatility.fit", "a fit of other quotes is not used"),
     Idle("option: surface*", "market.volatility.date", "every time is given in years"),
     Idle("option: surface*", "market.volatility.exercise", "it warns only of an American option"),
@@ -579,7 +614,8 @@ def walk(case):
 def test_every_key_changes_the_answer_or_is_refused():
     found = [(name, key, outcome) for name, case in CASES.items() for key, outcome in walk(case)]
     ignored = [(name, key) for name, key, outcome in found if outcome == "ignored"]
-    assert [entry for entry in ignored if not any(row.covers(*entry) for row in IDLE)] == []
+    unexplained = [entry for entry in ignored if not any(row.covers(*entry) for row in IDLE)]
+    assert not unexplained, "\n".join(map(str, unexplained))
     assert [row for row in IDLE if not any(row.covers(*entry) for entry in ignored)] == []
     changing = {key.rpartition(".")[2] for _, key, outcome in found if outcome == "changes"}
     plain = {key for key, values in VALUES.items() if not any(parts_of(values))}

@@ -182,6 +182,19 @@ def moment(field: str, value: object) -> Moment:
     return result
 
 
+def or_tenor(check: Check[Moment]) -> Check[Moment]:
+    """The same check on a time, which keeps whole months or years in words as a `Tenor`."""
+
+    def checked(field: str, value: object) -> Moment:
+        found = check(field, value)
+        in_words = isinstance(value, str) and value.strip()[-1:].isalpha()
+        if isinstance(found, float) and (in_words or isinstance(value, spelling.Tenor)):
+            return spelling.Tenor(found) if math.isclose(12 * found, round(12 * found)) else found
+        return found
+
+    return checked
+
+
 def each(field: str, values: object, check: Check[T], at_least: int = 1) -> tuple[T, ...]:
     if isinstance(values, _NOT_LISTS) or not np.iterable(values) or not isinstance(values, Iterable):
         raise InputError(field, f"got {shown(values)}; give a list")

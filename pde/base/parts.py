@@ -103,6 +103,8 @@ def describe(value: object) -> object:
         return value.isoformat()
     if isinstance(value, dt.timedelta):
         return f"{value / spelling.DAY!r}d"
+    if isinstance(value, spelling.Tenor):
+        return f"{value.months}m" if value.months % 12 else f"{value.months // 12}y"
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, tuple | list):
@@ -120,7 +122,7 @@ def describe_keys(value: object) -> Keys:
     if not dataclasses.is_dataclass(value) or not (name or type(value).__module__.startswith("pde.")):
         return {"type": PYTHON_OBJECT, "class": type(value).__name__}
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-    described = {key: describe(item) for key, item in fields.items() if item is not None}
+    described = {key.rstrip("_"): describe(item) for key, item in fields.items() if item is not None}
     return {"type": name, **described} if name else described
 
 

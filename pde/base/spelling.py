@@ -39,6 +39,14 @@ class Ambiguous(ValueError):
     """Text with two readings."""
 
 
+class Tenor(float):
+    """Years that were written as whole months, such as `6m` or `30Y`. A contract on rates counts those."""
+
+    @property
+    def months(self) -> int:
+        return round(12 * self)
+
+
 def unaccented(text: str) -> str:
     return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 

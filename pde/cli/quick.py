@@ -11,7 +11,7 @@ from pde.cli import console
 from pde.cli.options import Json, Picture
 from pde.market.dividends import keys_in_pair
 from pde.pricing.runs import read_run
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import Calendar
 
 Kind = Annotated[str, Option(help="call or put.")]
 Spot = Annotated[str, Option(help="Today's price of the stock.")]

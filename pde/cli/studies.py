@@ -13,7 +13,7 @@ from pde.cli.options import Changes, Report, RunFile, changed_run, names
 from pde.files import documents
 from pde.files.results import Table
 from pde.studies.curves import curve_run
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import Calendar
 
 LARGEST_EXPONENT = 50
 """Of a tree's growth or move in one period, so that its exponential cannot overflow."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pde.base import checks
+from pde.base.series import in_years
 from pde.contracts.contract import Bounds, Contract
 from pde.contracts.events import Continue, End, Event, Exercise, Floor, OnDate, Pay, knock
 from pde.contracts.payments import Payment
@@ -18,7 +19,7 @@ def option_on(payment: Payment, terms: Option, bounds: Bounds, not_before: float
     events, floors = [], []
     if not isinstance(terms.exercise, str):
         exercise = Exercise(payment)
-        times = sorted(map(checks.years, terms.exercise))
+        times = sorted(in_years(terms.exercise))
         events = [
             OnDate(time, exercise) for time in times if not_before - SAME_TIME <= time < expiry - SAME_TIME
         ]
@@ -69,7 +70,6 @@ def with_barrier(option: Contract, barrier: Barrier, levels: list[Level]) -> Con
     for level, side, _ in levels:
         watch = knock(level, side, hit=Continue(1) if barrier.knocks_in else rebate, missed=watch)
     watches = [
-        OnDate(max(time, 0.0), watch, step=-1, is_idle=time <= SAME_TIME)
-        for time in map(checks.years, barrier.times)
+        OnDate(max(time, 0.0), watch, step=-1, is_idle=time <= SAME_TIME) for time in in_years(barrier.times)
     ]
     return Contract([*watches, *events], floors, bounds=bounds)

@@ -1,7 +1,6 @@
 """Each instrument on rates as fixed payments and dated decisions, for any model of the short rate."""
 
 import dataclasses
-import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -9,12 +8,16 @@ import numpy as np
 
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
+from pde.contracts import redemptions
 from pde.contracts.contract import Contract, between
 from pde.contracts.events import Continue, End, Larger, OnDate, Pay, Smaller
 from pde.contracts.payments import FixedFlows
-from pde.terms.calendar import SAME_TIME
-from pde.terms.cash_flows import NO_FLOWS, STUB, BondFlows, Calendar, Decision, Flows, Periods
-from pde.terms.instruments import Bond, Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
+from pde.terms.bond_flows import BondFlows
+from pde.terms.bonds import Bond
+from pde.terms.calendar import SAME_TIME, Calendar
+from pde.terms.cash_flows import NO_FLOWS, Decision, Flows, Periods, Window, calendar_for, start_of
+from pde.terms.instruments import Cap, Deposit, Floor, Instrument, OverPeriods, Swaption
+from pde.terms.schedule import STUB
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class RateContract:
     Attributes:
         sign: 1 for one who gains as the floating rate rises above the `strike`, and -1 for the other side.
         expiries: Of a cap's or a swaption's decisions, in `Calendar.quoted_years`.
+        windows: A bond's rights between those dates. With any, its own payments are among the decisions.
+        carry: A bond's price is paid at settlement, so all its amounts here are multiplied by this growth of
+            money until then.
     """
 
     terms: Instrument
@@ -34,6 +40,8 @@ class RateContract:
     strike: float = 0.0
     sign: float = 1.0
     expiries: list[float] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+    carry: float = 1.0
 
     @property
     def is_bermudan(self) -> bool:
@@ -47,16 +55,24 @@ class RateContract:
     def value_if_certain(self, curve: TermStructure) -> float:
         """If rates were sure to follow the curve."""
         held = np.zeros(())
-        for decision in reversed(self.decisions):
+        decisions = [*self.decisions, *redemptions.turning_points(self.windows, curve)]
+        for decision in sorted(decisions, key=lambda decision: decision.time)[::-1]:
             held = decision.decided(held, np.array(decision.flows.value(curve)))
         return self.fixed.value(curve) + float(held)
+
+    def as_settled(self, value: float, curve: TermStructure) -> float:
+        """Its price, from its value on another curve than its own."""
+        return value * _carry(self.bond, curve) / self.carry if self.bond else value
 
     def options(self) -> Contract:
         """Its decisions as events. Each exchanges some payments for the later decisions, or adds to them."""
         events = []
         for time, rule, flows in self.decisions:
-            offered = Pay(FixedFlows(time, flows), then=Continue() if rule == "add" else End())
-            events.append(OnDate(time, (Smaller if rule == "give" else Larger)(Continue(), offered)))
+            offered = Pay(FixedFlows(time, flows), then=Continue() if rule in ("add", "pay") else End())
+            chosen = (Smaller if rule == "give" else Larger)(Continue(), offered)
+            events.append(OnDate(time, offered if rule == "pay" else chosen))
+        if self.windows:
+            return Contract(events, [redemptions.floor_of(self.windows)], bounds=between(0.0))
         rules = {decision.rule for decision in self.decisions}
         least = -math.inf if "give" in rules else 0.0
         return Contract(events, bounds=between(least, 0.0 if rules == {"give"} else math.inf))
@@ -76,9 +92,9 @@ class RateContract:
 
 
 def rate_contract(terms: Instrument, calendar: Calendar, curve: TermStructure) -> RateContract:
-    """The curve is only for a strike that is given as `atm`."""
+    """The curve is only for a strike that is given as `atm`, and for a bond's settlement."""
     if isinstance(terms, Bond):
-        return _bond(terms, calendar)
+        return bond_contract(BondFlows(terms, calendar), curve)
     if isinstance(terms, Deposit):
         raise InputError("type", "a deposit is a quote for a curve; price it as a bond or an fra")
     assert isinstance(terms, OverPeriods)
@@ -123,8 +139,10 @@ def _exercise_times(
     if terms.exercise == "bermudan":
         dates = list(zip(periods.starts.tolist(), periods.quoted_starts.tolist(), strict=True))
     else:
-        listed = [terms.start] if isinstance(terms.exercise, str) else terms.exercise
-        dates = sorted((calendar.years("exercise", time), calendar.quoted_years(time)) for time in listed)
+        own = calendar_for(terms, calendar)
+        listed = [start_of(terms, own)] if isinstance(terms.exercise, str) else map(own.dated, terms.exercise)
+        days = list(map(own.rolled, listed))
+        dates = sorted((own.market.years("exercise", day), own.market.quoted_years(day)) for day in days)
     times = [max(time, 0.0) for time, _ in dates if time > -SAME_TIME]
     expiries = [expiry for time, expiry in dates if time > -SAME_TIME]
     if not times:
@@ -140,23 +158,24 @@ def _exercise_times(
     return times, expiries, periods.part(slice(_first_after(periods, times[0]), None))
 
 
-def _bond(terms: Bond, calendar: Calendar) -> RateContract:
-    """A redemption exchanges the later payments for its price. That date's own are made either way."""
-    bond, rights = BondFlows(terms, calendar), []
-    for name, rule, listed in (("calls", "give", terms.calls), ("puts", "take", terms.puts)):
-        for index, right in enumerate(listed):
-            time = bond.within_life(f"{name}.{index}.time", right.time)
-            if -SAME_TIME < time < bond.flows.times[-1] - SAME_TIME:
-                paid = (
-                    bond.flows.after(time)
-                    .scaled(-1.0)
-                    .with_payment(max(time, 0.0), bond.dirty(right.price, right.time))
-                )
-                rights.append((max(time, 0.0), rule, right.price, f"{name}.{index}.price", paid))
-    rights.sort(key=lambda right: right[:3])
-    for (time, rule, call, *_), (later, other, put, name, _) in itertools.pairwise(rights):
-        if later - time < SAME_TIME and (rule, other) == ("give", "take") and put > call:
-            raise InputError(name, f"{put:g} is above that date's call price, {call:g}; lower it")
+def _carry(bond: BondFlows, curve: TermStructure) -> float:
+    return math.exp(curve.integral(bond.settles))
+
+
+def bond_contract(bond: BondFlows, curve: TermStructure) -> RateContract:
+    rights, carry = redemptions.redemptions(bond), _carry(bond, curve)
+    if any(right.last > right.first + SAME_TIME for right in rights):
+        fixed, (decisions, windows) = NO_FLOWS, redemptions.with_the_bond(bond, rights)
+    else:
+        fixed, decisions, windows = bond.flows, redemptions.beside_the_bond(bond, rights), []
     return RateContract(
-        terms, bond.flows, [Decision(time, rule, paid) for time, rule, _, _, paid in rights], bond
+        bond.bond,
+        fixed.scaled(carry),
+        [decision._replace(flows=decision.flows.scaled(carry)) for decision in decisions],
+        bond,
+        windows=[
+            window._replace(amount=carry * window.amount, accrual=carry * window.accrual)
+            for window in windows
+        ],
+        carry=carry,
     )

@@ -18,9 +18,12 @@ from pde.base.errors import InputError, inside
 from pde.base.term_structure import TermStructure
 from pde.files import disk
 from pde.files.columns import read_small
+from pde.terms.bond_flows import BondFlows
+from pde.terms.bonds import Bond
 from pde.terms.calendar import Calendar
-from pde.terms.cash_flows import STUB, BondFlows, Flows, Periods
-from pde.terms.instruments import FRA, Bond, Deposit, Instrument, Swap, instrument
+from pde.terms.cash_flows import Flows, Periods
+from pde.terms.instruments import FRA, Deposit, Instrument, Swap, instrument
+from pde.terms.schedule import STUB
 
 WIDEST_GROWTH = 60.0
 """The search for a discount factor goes this far, in its logarithm, from the one before."""
@@ -65,8 +68,12 @@ def _quote(field: str, given: object) -> Instrument:
     if not isinstance(quote, Deposit | FRA | Swap | Bond):
         raise InputError(field, f"a {quote.name} does not fix a curve; give a deposit, fra, swap or bond")
     with inside(field):
-        if isinstance(quote, Bond) and (quote.price is None or quote.calls or quote.puts):
-            raise InputError("price", "a curve needs the clean price of a bond with no calls or puts")
+        if isinstance(quote, Bond) and (not quote.is_quoted or quote.calls or quote.puts):
+            raise InputError(
+                "price", "a curve needs the clean price or the yield of a bond with no calls or puts"
+            )
+        if isinstance(quote, Bond) and quote.spread:
+            raise InputError("spread", "a curve's own bond is discounted by the curve alone; remove it")
         if not isinstance(quote, Bond):
             checks.number("rate", quote.rate)
     return quote
@@ -93,9 +100,9 @@ def net_flows(quote: Instrument, calendar: Calendar) -> Flows:
     """Payments that the quote says are worth nothing in all, for each unit of its size."""
     if isinstance(quote, Bond):
         flows = BondFlows(quote, calendar)
-        paid = flows.dirty(quote.price or 0.0, calendar.now)
-        return flows.flows.with_payment(0.0, -paid).scaled(1 / quote.face)
-    terms = FRA(rate=f"{quote.rate * 100!r}%", end=quote.end) if isinstance(quote, Deposit) else quote
+        flows.warn_of_missing_convention()
+        return flows.flows.with_payment(flows.settles, -(flows.quoted or 0.0)).scaled(1 / quote.face)
+    terms = quote.as_fra if isinstance(quote, Deposit) else quote
     assert isinstance(terms, FRA | Swap)
     return Periods.of(terms, calendar).paying(float(terms.rate)).scaled(-1.0)
 

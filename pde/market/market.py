@@ -19,6 +19,7 @@ from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
+from pde.terms.business_days import BusinessDays, checked_calendar
 from pde.terms.calendar import Calendar, checked_day_count
 from pde.terms.instruments import HullWhite, short_rate_model
 
@@ -110,12 +111,13 @@ class Market:
         dividends: Each a `Dividend`, or a pair of a time and an amount.
         dividend_model: "spot", where the stock drops by each amount, or "escrowed".
         date: Today. With it, any time here or in the contract may be a date.
-        day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".
+        day_count: "act/365", "act/360", "act/364", "act/act", "30/360", "30/360-us" or "30e/360".
         foreign_rate: For a currency, in place of `dividend_yield`.
         underlying: "stock", "currency" or "future". With "future", a `second` asset is one too.
         short_rate: How rates move, for caps, swaptions and callable bonds: a `HullWhite`.
         jumps: The stock's `Jumps`.
         second: A `SecondAsset`, for options on two.
+        calendar: Its business days: a name such as "nyse" or "target", or a list of holidays.
 
     Example:
         >>> market = pde.Market(spot=36, rate=0.06, volatility=0.2)
@@ -134,6 +136,7 @@ class Market:
     short_rate: HullWhite | None = None
     jumps: JumpLaw | None = None
     second: SecondAsset | None = None
+    calendar: BusinessDays | None = None
 
     def __post_init__(self) -> None:
         checks.settle(self, volatility=checks.optional(_volatility))
@@ -153,6 +156,7 @@ class Market:
             dividend_model=_DIVIDEND_MODEL,
             date=checks.optional(checks.date),
             day_count=checked_day_count,
+            calendar=checks.optional(checked_calendar),
             underlying=_UNDERLYING,
             short_rate=checks.optional(short_rate_model),
             jumps=checks.optional(_jumps),
@@ -268,4 +272,4 @@ class Market:
 
 
 def calendar_of(market: Market) -> Calendar:
-    return Calendar(market.date, market.day_count)
+    return Calendar(market.date, market.day_count, market.calendar)

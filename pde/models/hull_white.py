@@ -24,7 +24,9 @@ from grids import Nodes
 from pde.base.arrays import ROUNDING, Array
 from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
-from pde.engine.diffusion import EndRule, central_bands, end_weights
+from pde.engine.diffusion import ByStage, EndRule, Segment, central_bands, end_weights
+from pde.engine.kernels.between import UNBOUNDED
+from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION
 from pde.engine.ladder import cautious
 from pde.engine.stepping import Resolution, Stepping
 from pde.models import layout
@@ -35,7 +37,7 @@ from pde.results.value_grid import Rows
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import Flows, discount
 from pde.terms.settings import Settings
-from pde.trades.requirements import GridRequirements, Points
+from pde.trades.requirements import GridRequirements, Points, Region
 from pde.trades.timeline import Timeline
 
 SPACE_STEPS, TIME_STEPS = 24, 6
@@ -46,6 +48,9 @@ TRUNCATION = 1e-11
 RAW_WEIGHT = 0.02
 """In the error estimate. With no free boundary between dates, convergence is regular. `cap_or_swaption` in
 benchmarks/models.py checks it."""
+WINDOW_WEIGHT = 0.3
+"""In its place for a bond with a window, whose free boundary falls anywhere between two nodes.
+`bond_with_a_window` checks it."""
 SPREAD_PER_DENSITY, MOST_DENSITY = 0.3, 6.0
 """A kink needs nodes within the distance that it spreads before the next date. At this many deviations, the
 coarsest grid has them."""
@@ -168,13 +173,22 @@ class HullWhiteModel(Model):
         density = math.ceil(max(min(SPREAD_PER_DENSITY / spread, MOST_DENSITY), shift))
         steps = np.ceil(TIME_STEPS * max(shift, 1.0) * np.maximum(np.sqrt(lengths), lengths / 2))
         steps = np.maximum(steps, 2).astype(int)
+        is_smooth = needs.region == Region.NONE
         convergence = cautious(
-            SPACE_STEPS * density, int(steps.sum()), self.notional, True, TRUNCATION * self.notional
+            SPACE_STEPS * density, int(steps.sum()), self.notional, is_smooth, TRUNCATION * self.notional
         )
-        convergence["raw"] = RAW_WEIGHT
+        convergence["raw"] = RAW_WEIGHT if is_smooth else WINDOW_WEIGHT
         lower, upper = -REACH - max(shifts.max(), 0.0), REACH - min(shifts.min(), 0.0)
         return Plan(
-            convergence, steps, lengths, lower, upper, CORE, stepping=layout.RESTARTING, quick_work=QUICK_WORK
+            convergence,
+            steps,
+            lengths,
+            lower,
+            upper,
+            CORE,
+            method=NO_FLOOR if is_smooth else POLICY_ITERATION,
+            stepping=layout.RESTARTING,
+            quick_work=QUICK_WORK,
         )
 
     def mesh(
@@ -207,7 +221,26 @@ class HullWhiteMesh(Mesh):
         return self._operators.take(self.span[stages], axis=0, mode="clip")
 
     def stages(self, sign: float, strike: float, floored_from: int) -> Array:
-        return self.stepping.stages(self.stepping.spans(self.plan.lengths))
+        spans = self.stepping.spans(self.plan.lengths)
+        floored = slice(self.timeline.spans - floored_from)
+        spans["fixed"][floored], spans["slope"][floored] = 0.0, 1.0  # the floor is its shape
+        return self.stepping.stages(spans)
+
+    def advance(self, values: Array, tails: Array, segment: Segment) -> Array:
+        """A floor and a ceiling come in money, whose worth here differs from node to node."""
+
+        def in_numeraires(bound: ByStage) -> ByStage:
+            def worth(stages: Array) -> Array:
+                money = bound(stages)
+                return np.where(np.abs(money) < UNBOUNDED, money * self.points_at(stages).discount, money)
+
+            return worth
+
+        if segment.shape and segment.ceiling:
+            segment = segment._replace(
+                shape=in_numeraires(segment.shape), ceiling=in_numeraires(segment.ceiling)
+            )
+        return super().advance(values, tails, segment)
 
     def times(self, fraction: Array | None = None) -> Array:
         done = self.stepping.fraction if fraction is None else fraction

@@ -11,6 +11,7 @@ from payoffs import Payoff
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, unsupported
+from pde.base.series import in_years
 from pde.contracts.profile import PayoffProfile, option_profile
 from pde.engine.kernels.interpolation import derivative, interpolate
 from pde.market.market import Market
@@ -66,11 +67,11 @@ class Followed:
                 "option", "it has expired, is knocked out or has no volatility, so there is nothing to follow"
             )
         exercise = trade.option.exercise
-        self._listed = [] if isinstance(exercise, str) else [checks.years(time) for time in exercise]
+        self._listed = [] if isinstance(exercise, str) else in_years(exercise)
         self._american_from = (
             checks.years(trade.option.exercise_from or 0.0) if exercise == "american" else np.inf
         )
-        self._watched = [checks.years(time) for time in (self.barrier and self.barrier.times) or ()]
+        self._watched = in_years(self.barrier.times if self.barrier else None)
 
     def _solved(self, option: Option) -> Solution:
         assert isinstance(solution := solve_with(option, *self._given[1:]), Solution)

@@ -13,8 +13,7 @@ from pde.files.history import read_history
 from pde.files.tables import Dialect
 from pde.positions.following import EVENTS, Followed
 from pde.pricing.runs import Run
-from pde.terms.calendar import SAME_TIME
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import SAME_TIME, Calendar
 
 DIALECT_KEYS = tuple(vars(Dialect()))
 HISTORY_KEYS = ("column", "ticker", *DIALECT_KEYS)

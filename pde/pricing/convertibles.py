@@ -7,8 +7,9 @@ from pde.contracts.sheets.contract import SheetContract
 from pde.engine.kernels.between import UNBOUNDED
 from pde.results.value_grid import ValueGrid
 from pde.solver.exercise_boundary import lowest_stop
+from pde.terms.bond_flows import BondFlows
 from pde.terms.calendar import SAME_TIME, Calendar
-from pde.terms.cash_flows import BondFlows, discount
+from pde.terms.cash_flows import discount
 from pde.terms.convertible import Convertible
 from pde.trades.requirements import Points
 from pde.trades.trade import Trade
@@ -20,15 +21,13 @@ GAUSS_POINTS = 8
 def figures(terms: Convertible, calendar: Calendar, trade: Trade, price: float) -> dict[str, float]:
     flows = BondFlows(terms.bond, calendar)
     parity = terms.conversion_ratio * flows.outstanding(0.0) / terms.face * trade.spot
-    accrued = flows.accrued(calendar.now)
+    accrued = flows.accrued
     found = {"clean_price": price - accrued, "accrued": accrued, "parity": parity}
     found |= {
         "conversion_premium": (price - accrued) / parity - 1,
         "bond_floor": _bond_floor(terms, flows, trade),
     }
-    if terms.price:
-        found["quoted_yield"] = flows.yield_at(flows.dirty(terms.price, calendar.now))
-    return found
+    return found | flows.other_quote()
 
 
 def _bond_floor(terms: Convertible, flows: BondFlows, trade: Trade) -> float:

@@ -1,22 +1,24 @@
 """An instrument on rates, priced: by its curve alone, or with its options on a grid."""
 
 import dataclasses
+import functools
 import math
 from functools import cached_property, partial
 
 import numpy as np
 
 from pde.base.arrays import ROUNDING, Array
-from pde.base.errors import InputError, inside
+from pde.base.errors import InputError, inside, warn
 from pde.base.term_structure import TermStructure
-from pde.contracts.rates import RateContract
-from pde.engine.kernels.interpolation import interpolate
+from pde.contracts.rates import RateContract, bond_contract
 from pde.engine.kernels.reading import VALUE, extrapolate
 from pde.files.stored import Tables
-from pde.models.hull_white import OFFSET, HullWhiteModel
+from pde.models.hull_white import HullWhiteModel
+from pde.pricing.bond_figures import BondYields, solved_spread
 from pde.pricing.quoted_volatility import QuotedOptions
+from pde.pricing.rate_exercise import exercise_table
 from pde.pricing.volatility_fit import fitted_to_own_quote
-from pde.results.rate_solution import OF_BONDS
+from pde.results.rate_solution import EFFECTIVE_RISK, OF_BONDS
 from pde.results.result import Result
 from pde.results.value_grid import ValueGrid
 from pde.solver.marched import Marched
@@ -31,13 +33,16 @@ from pde.terms.settings import Settings
 RELATIVE_TOLERANCE = 1e-6
 """The default, as a share of the notional."""
 BASIS_POINT = 1e-4
+EFFECTIVE_STEP = 10 * BASIS_POINT
+"""Of the curve each way, for effective risk on a grid, whose noise would drown a smaller one."""
+SPREAD_ROUNDING = 1e-14
 VEGA_STEP, FIRST_VOLATILITY = 2e-3, 1e-6
 """Vega is for this share of the volatility; or with none, for a rise to this."""
 
 
 def priced(
     contract: RateContract, model: HullWhiteModel, settings: Settings, tables: Tables | None = None
-) -> Result:
+) -> "CurveResult":
     return (CurveResult if model.is_certain else RateResult)(contract, model, settings, tables or {})
 
 
@@ -64,6 +69,7 @@ class CurveResult(Result):
     ) -> None:
         self.contract = contract
         self.model = model
+        self.settings = settings
         self._of_the_fit = tables
         self._solve(settings)
 
@@ -81,37 +87,69 @@ class CurveResult(Result):
                 "par_rate",
                 *of_options[: 2 if contract.is_bermudan else 4 * bool(contract.decisions)],
             ]
-        of_options = ["option_value", "vega", "model_volatility"] if bond.bond.calls or bond.bond.puts else []
-        return ["dv01", *OF_BONDS, *["quoted_yield"] * bool(bond.bond.price), *of_options]
+        terms, has_rights = bond.bond, bool(bond.bond.calls or bond.bond.puts)
+        of_rights = ["yield_to_worst", "option_value", "vega", "model_volatility"]
+        of_quote = [*bond.other_quote(), "oas", *["quoted_yield_to_worst"] * has_rights]
+        return ["dv01", *OF_BONDS, *of_quote * terms.is_quoted, *of_rights * has_rights]
 
     def error_of(self, name: str) -> float:
         """Rounding, and what a volatility too small to count could do to a duration of 100 years."""
         return (ROUNDING + 100 * self.model.volatility * math.sqrt(self.model.horizon)) * self.model.notional
 
-    def _change(self, model: HullWhiteModel) -> float:
-        """In the price, under another model."""
-        return self.contract.value_if_certain(model.curve) - self.price
+    def _price_under(self, model: HullWhiteModel) -> float:
+        """A slightly different model."""
+        return self.contract.as_settled(self.contract.value_if_certain(model.curve), model.curve)
+
+    def _shifted(self, shift: float) -> float:
+        """The price with every zero rate so much higher."""
+        return self._price_under(self._on_curve(self.model.curve.shifted(shift)))
 
     @cached_property
-    def _of_terms(self) -> dict[str, float]:
-        contract, curve = self.contract, self.model.curve
-        if (bond := contract.bond) is None:
-            assert contract.periods
-            return {"par_rate": contract.periods.par_rate(curve)}
-        accrued, annual, now = bond.accrued(bond.calendar.now), bond.yield_at(self.price), bond.calendar.now
-        quoted = bond.yield_at(bond.dirty(bond.bond.price, now)) if bond.bond.price else math.nan
-        figures = {
-            "clean_price": self.price - accrued,
-            "accrued": accrued,
-            "yield_to_maturity": annual,
-            "quoted_yield": quoted,
+    def _yields(self) -> BondYields:
+        assert self.contract.bond
+        return BondYields(self.contract.bond, self.price)
+
+    def _solved_at(self, shift: float) -> "CurveResult":
+        """On grids of its own, as the shift may be large."""
+        assert self.contract.bond
+        model = dataclasses.replace(self.model, curve=self.model.curve.shifted(shift))
+        return priced(bond_contract(self.contract.bond, model.curve), model, self.settings)
+
+    @cached_property
+    def _shift_to_quote(self) -> float:
+        bond = self.contract.bond
+        assert bond and (quoted := bond.quoted) is not None
+
+        @functools.cache
+        def excess(shift: float) -> float:
+            return (self._solved_at(shift).price if shift else self.price) - quoted
+
+        precision = (
+            SPREAD_ROUNDING if self.model.is_certain else self.tolerance / (10 * quoted * bond.maturity)
+        )
+        if math.isnan(shift := solved_spread(excess, bond.maturity, precision)):
+            warn("contract.price: no spread gives this quote; is it past what a call or put pays today?")
+        return shift
+
+    @cached_property
+    def _effective_risk(self) -> dict[str, float]:
+        """At its quote if it has one, as a spread changes how likely a call is."""
+        assert self.contract.bond
+        shift = self._shift_to_quote if self.contract.bond.bond.is_quoted else 0.0
+        if math.isnan(shift):
+            return {"effective_duration": math.nan, "effective_convexity": math.nan}
+        centre = self._solved_at(shift) if shift else self
+        step = EFFECTIVE_STEP if self.contract.decisions else BASIS_POINT
+        down, middle, up = (centre._shifted(move) for move in (-step, 0.0, step))
+        return {
+            "effective_duration": (down - up) / (2 * step * middle),
+            "effective_convexity": (down - 2 * middle + up) / (step**2 * middle),
         }
-        return figures | {"option_value": self.price - contract.fixed.value(curve)} | bond.risk(annual)
 
     def figure(self, name: str) -> float:
-        model = self.model
+        model, contract = self.model, self.contract
         if name == "dv01":
-            return self._change(self._on_curve(model.curve.shifted(BASIS_POINT)))
+            return self._shifted(BASIS_POINT) - self._price_under(model)
         if name == "vega":
             return self._vega()
         if name == "model_volatility":
@@ -121,7 +159,14 @@ class CurveResult(Result):
             return options.volatility(
                 convention, self.price - options.intrinsic_value, self.error_of("price")
             )
-        return self._of_terms[name]
+        if contract.periods:
+            return contract.periods.par_rate(model.curve)
+        assert contract.bond
+        if name == "oas":
+            return self._shift_to_quote + (contract.bond.bond.spread or 0.0)
+        if name == "option_value":
+            return self.price - contract.carry * contract.bond.flows.value(model.curve)
+        return (self._effective_risk if name in EFFECTIVE_RISK else self._yields.figures)[name]
 
     def _on_curve(self, curve: TermStructure) -> HullWhiteModel:
         """A contract's own quote stays as it is, and so the model's volatility moves."""
@@ -159,8 +204,10 @@ class CurveResult(Result):
             each = contract.sign * contract.terms.size * periods.accruals
             table |= {"fixed": -each * contract.strike, "floating": each * table["floating_rate"]}
             table["amount"] = table["fixed"] + table["floating"]
-        table |= {"discount": (factors := discount(curve, table["time"])), "value": table["amount"] * factors}
-        return {"cash_flows": table, **self._exercise(), **self._of_the_fit}
+        factors = contract.carry * discount(curve, table["time"])
+        table |= {"discount": factors, "value": table["amount"] * factors}
+        yields = self._yields.tables if bond else {}
+        return {"cash_flows": table, **yields, **self._exercise(), **self._of_the_fit}
 
     def _caplets(self) -> Array:
         contract = self.contract
@@ -181,7 +228,9 @@ class CurveResult(Result):
     def grid(self) -> ValueGrid:
         """Today's row alone, as the whole curve moves in parallel."""
         curve, moves = self.model.curve, np.linspace(-0.05, 0.05, 101)
-        prices = [self.contract.value_if_certain(curve.shifted(move)) for move in moves]
+        prices = [
+            self._price_under(dataclasses.replace(self.model, curve=curve.shifted(move))) for move in moves
+        ]
         return ValueGrid(np.zeros(1), curve.forwards(np.zeros(1)) + moves[None], np.array([prices]))
 
 
@@ -196,48 +245,22 @@ class RateResult(Marched, CurveResult):
         Marched.__init__(self, problem.solved(), settings, problem.tolerance, self.model.notional, by_default)
         self.price += self.contract.fixed.value(self.model.curve)
 
-    def _on_these_grids(self, model: HullWhiteModel) -> float:
+    def _price_under(self, model: HullWhiteModel) -> float:
+        """On the same grids, so that their error cancels."""
         problem = self._problem if model is self.model else self._problem.under(model)
         coarse, fine = problem.read(np.zeros(2, dtype=np.int64), self.level + np.array([-1, 0]))
-        return float(extrapolate(coarse[None], fine[None]).item(VALUE)) + self.contract.fixed.value(
-            model.curve
-        )
-
-    def _change(self, model: HullWhiteModel) -> float:
-        return self._on_these_grids(model) - self._on_these_grids(self.model)
+        options = float(extrapolate(coarse[None], fine[None]).item(VALUE))
+        return self.contract.as_settled(options + self.contract.fixed.value(model.curve), model.curve)
 
     def _vega(self) -> float:
         step = VEGA_STEP * self.model.volatility
         up, down = (
             dataclasses.replace(self.model, volatility=self.model.volatility + move) for move in (step, -step)
         )
-        return (self._on_these_grids(up) - self._on_these_grids(down)) / (2 * step)
+        return (self._price_under(up) - self._price_under(down)) / (2 * step)
 
     def _exercise(self) -> Tables:
-        """For each decision after today, the state in which it is a tie."""
-        model, periods, problem = self.model, self.contract.periods, self._problem
-        record = problem.recorded(problem.levels[self.level + 1], lambda stepping: stepping.evenly_kept(2))
-        z = record.mesh.y - OFFSET
-        decisions = [decision for decision in self.contract.decisions if decision.time > SAME_TIME]
-        times, ties, swap_rates = np.array([decision.time for decision in decisions]), [], []
-        for time, _, flows in decisions:
-            y = z * model.deviation(time)
-            held = record.arrived[problem.timeline.border(time)][0, 0]
-            ties.append(tie := _nearest_root(y, model.worth(flows, time, y) - held))
-            if periods:
-                entered = periods.part(slice(len(periods.ends) + 1 - len(flows.times), None))
-                floating, swap = (
-                    model.worth(entered.paying(rate), time, np.array(tie)) for rate in (0.0, 1.0)
-                )
-                swap_rates.append(floating / (floating - swap))
-        constant, slope = model.rate_line(times)
-        table = {"time": times, "short_rate": constant + slope * np.array(ties)}
-        if periods:
-            return {"exercise": table | {"swap_rate": np.array(swap_rates)}}
-        return {
-            "exercise": table
-            | {"right": np.array(["call" if rule == "give" else "put" for _, rule, _ in decisions])}
-        }
+        return exercise_table(self.contract, self.model, self._problem, self.level + 1)
 
     def grid(self) -> ValueGrid:
         model, grid = self.model, extrapolated_grid(self._problem, max(self.level - 1, 2))
@@ -250,13 +273,3 @@ class RateResult(Marched, CurveResult):
         return dataclasses.replace(
             grid, value=grid.value + fixed, fresh=grid.fresh | (grid.time == grid.time[-1])
         )
-
-
-def _nearest_root(y: Array, gain: Array) -> float:
-    """That nearest to zero, away from the ends; NaN if there is none."""
-    cells = np.flatnonzero(np.diff(gain[2:-2] > 0)) + 2
-    if not len(cells):
-        return math.nan
-    cell = cells[np.abs(y[cells]).argmin()]
-    finer = np.linspace(y[cell], y[cell + 1], 33)
-    return float(np.interp(0.0, interpolate(y, gain, finer) * np.sign(gain[cell + 1] - gain[cell]), finer))

@@ -4,13 +4,13 @@ from pde.base import checks
 from pde.base.errors import InputError, inside, warn
 from pde.contracts.rates import RateContract, rate_contract
 from pde.files.stored import Tables
-from pde.market.market import Market
+from pde.market.market import Market, calendar_of
 from pde.models.hull_white import HullWhiteModel
 from pde.pricing.rate_results import on_grids, priced
 from pde.pricing.volatility_fit import fitted_to_own_quote, fitted_to_quotes
 from pde.results.result import Result
 from pde.solver.problem import GridProblem
-from pde.terms.cash_flows import Calendar
+from pde.terms.bonds import Bond
 from pde.terms.instruments import HullWhite, Instrument, quoted_volatilities
 from pde.terms.settings import Settings
 from pde.trades.limits import LARGEST_GROWTH, growth_problem
@@ -20,12 +20,15 @@ def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteMo
     """The contract, its model, and the table of any quotes that the model was fitted to."""
     if not isinstance(market, Market):
         raise InputError("market", f"got {checks.shown(market)}; give a pde.Market")
-    calendar = Calendar(market.date, market.day_count)
+    calendar = calendar_of(market)
     with inside("contract"):
         life = calendar.years(*terms.last_date)
-    curve = market.curve(life)
+    riskless = market.curve(life)
+    curve = riskless.shifted(terms.spread) if isinstance(terms, Bond) and terms.spread else riskless
     with inside("contract"):
         contract = rate_contract(terms, calendar, curve)
+    if contract.bond:
+        contract.bond.warn_of_missing_convention()
     if abs(growth := curve.integral(life)) > LARGEST_GROWTH:
         raise InputError("market.rate", growth_problem(growth))
     given = market.short_rate
@@ -39,7 +42,7 @@ def joined(terms: Instrument, market: object) -> tuple[RateContract, HullWhiteMo
     elif not contract.decisions:
         volatility = 0.0
     elif given and given.quotes:
-        volatility, table = fitted_to_quotes(given, curve, calendar)
+        volatility, table = fitted_to_quotes(given, riskless, calendar)
         tables = {"quotes": table}
     else:
         raise _no_volatility(terms, given)

@@ -16,8 +16,7 @@ from pde.base.errors import InputError, inside
 from pde.base.term_structure import TermStructure
 from pde.contracts.rates import RateContract, rate_contract
 from pde.pricing.quoted_volatility import QuotedOptions
-from pde.terms.calendar import SAME_TIME
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import SAME_TIME, Calendar
 from pde.terms.instruments import HullWhite, Swaption, quoted_volatilities
 
 LEAST_TIME_VALUE = 1e-30

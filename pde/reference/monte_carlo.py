@@ -17,6 +17,7 @@ from payoffs.paths import in_the_money
 from pde.base import checks, progress
 from pde.base.arrays import Array
 from pde.base.checks import Moment
+from pde.base.series import in_years
 from pde.market.market import Market
 from pde.reference import sheets
 from pde.reference.pairs import Terminal
@@ -103,7 +104,8 @@ def _survival(barrier: Barrier, paths: Paths) -> tuple[Array, Array]:
     """
     trade = paths.trade
     timed = not barrier.times and (barrier.rebate or barrier.lower)
-    dates = [*(barrier.times or ()), *(even_times(0, trade.horizon) if timed or trade.dynamics.jumps else ())]
+    watched = in_years(barrier.times)
+    dates = [*watched, *(even_times(0, trade.horizon) if timed or trade.dynamics.jumps else ())]
     alive, rebates = np.ones_like(paths.spot), np.zeros_like(paths.spot)
 
     def survive(chance: Array, time: float) -> None:
@@ -114,7 +116,7 @@ def _survival(barrier: Barrier, paths: Paths) -> tuple[Array, Array]:
         for level in () if barrier.times else filter(math.isfinite, barrier.corridor):
             distances = np.maximum(np.log(step.before / level) * np.log(step.after / level), 0.0)
             survive(-np.expm1(-2 * distances / step.variance), (step.start + step.end) / 2)
-        if not barrier.times or _count_at(step.end, barrier.times):
+        if not watched or _count_at(step.end, watched):
             survive(1.0 - barrier.is_hit(step.spot), step.end)
     return alive, rebates / discount_to(trade.horizon, trade)
 
@@ -125,9 +127,9 @@ def _pair(payoff: PairPayoff, paths: Paths) -> Array:
 
 def _asian(claim: Asian, paths: Paths) -> Array:
     """A continuous average is by the trapezoidal rule."""
-    if fixings := claim.fixings:
+    if fixings := in_years(claim.fixings):
         total = sum(_count_at(step.end, fixings) * step.spot for step in paths.steps(fixings))
-        past: float = sum(checks.years(time) < -SAME_TIME for time in fixings)
+        past: float = sum(time < -SAME_TIME for time in fixings)
         whole: float = len(fixings)
     else:
         start, end = checks.years(claim.starts_at or 0.0), paths.trade.horizon

@@ -17,7 +17,7 @@ from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.term_structure import TermStructure
 from pde.reference.scope import ABOVE_ZERO, require
-from pde.terms.cash_flows import Decision, Flows, discount
+from pde.terms.cash_flows import Decision, Flows, Window, better_for, discount
 
 MOST_STEPS = 20_000
 MOST_TREE_WORK = 3e8
@@ -28,6 +28,7 @@ _FURTHEST_SHOCK = 15
 """In deviations. An option that is not exercised within them is sure to be, or sure not to be."""
 _DATE_DIGITS = 8
 """The tree takes times that agree to so many decimals of a year for one date."""
+SAME_STEP = 2 * 10.0**-_DATE_DIGITS
 
 
 class ShortRate(NamedTuple):
@@ -131,10 +132,13 @@ def _branches(model: ShortRate, times: Array) -> tuple[list[tuple[Array, Array]]
     return branches, len(x)
 
 
-def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int) -> float:
+def trinomial(
+    fixed: Flows, decisions: Sequence[Decision], model: ShortRate, steps: int, windows: Sequence[Window] = ()
+) -> float:
     """Hull and White's (1994) tree. It discounts every payment itself.
 
     Its columns are the fixed flows, those of each decision, and last the option.
+    A window is open at each step.
     """
     require(model.volatility > 0, "it needs some volatility")
     columns = [fixed, *(decision.flows for decision in decisions)]
@@ -143,7 +147,7 @@ def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, ste
     small = len(times) <= MOST_STEPS and len(times) ** 1.5 * len(columns) < MOST_TREE_WORK
     require(small, "it would take too many steps")
     branches, nodes = _branches(model, times)
-    just_after = times + 2 * 10.0**-_DATE_DIGITS
+    just_after = times + SAME_STEP
     paid = np.zeros((len(times), len(columns) + 1))
     for column, flows in enumerate(columns):
         np.add.at(paid[:, column], np.searchsorted(just_after, flows.times), flows.amounts)
@@ -154,6 +158,9 @@ def trinomial(fixed: Flows, decisions: Sequence[Decision], model: ShortRate, ste
             targets, weights = branches[step]
             values = np.einsum("bn,bnc->nc", weights, values[targets])
         values += paid[step]
+        for window in windows:
+            if window.start + SAME_STEP < times[step] < window.stop - SAME_STEP:
+                values[:, -1] = better_for(window.rule)(values[:, -1], window.pays(times[step]))
         for index in np.flatnonzero(due == step)[::-1]:
             values[:, -1] = decisions[index].decided(values[:, -1], values[:, index + 1])
         progress.report("Marching", 1 - step / len(times))

@@ -15,6 +15,7 @@ from payoffs import Payoff
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.base.series import in_years
 from pde.compiled.cache import kernel
 from pde.market.dynamics import Payout
 from pde.market.market import Market
@@ -162,8 +163,8 @@ def _nodes_below(trade: Trade, spacing: float) -> int:
 def _exercise_steps(option: Option, step: float, steps: int) -> Container[int]:
     if option.exercise == "american":
         return range(round(checks.years(option.exercise_from or 0.0) / step), steps + 1)
-    dates = () if isinstance(option.exercise, str) else option.exercise
-    return {round(checks.years(date) / step) for date in dates}
+    dates = () if isinstance(option.exercise, str) else in_years(option.exercise)
+    return {round(date / step) for date in dates}
 
 
 def _before_dividend(values: Array, stock: Array, after: Array) -> Array:

@@ -15,6 +15,7 @@ from pde.terms.instruments import Instrument
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+EFFECTIVE_RISK = ("effective_duration", "effective_convexity")
 OF_BONDS = (
     "clean_price",
     "accrued",
@@ -23,9 +24,11 @@ OF_BONDS = (
     "duration",
     "modified_duration",
     "convexity",
+    *EFFECTIVE_RISK,
 )
 _OF_OPTIONS = ("vega", "model_volatility", "black_volatility", "normal_volatility")
-_IN_ORDER = ("dv01", *OF_BONDS, "quoted_yield", "option_value", "par_rate", *_OF_OPTIONS)
+_OF_QUOTES = ("quoted_yield", "quoted_price", "quoted_yield_to_worst", "oas")
+_IN_ORDER = ("dv01", *OF_BONDS, "yield_to_worst", *_OF_QUOTES, "option_value", "par_rate", *_OF_OPTIONS)
 
 
 class RateSolution(BaseSolution):
@@ -40,15 +43,18 @@ class RateSolution(BaseSolution):
     """
 
     content, axis, swept = "rate solution", "rate", ("price", "error", "dv01")
-    printed = ("cash_flows", "caplets", "exercise", "quotes")
+    printed = ("cash_flows", "caplets", "yields", "exercise", "quotes")
     units = {
         "dv01": "when every zero rate rises by 0.0001",
         "vega": "per 1.00 of the model's volatility",
         "yield_to_maturity": "compounded as the coupons are paid",
         "effective_yield": "compounded once a year",
         "duration": "years, Macaulay's",
+        "effective_duration": "as the whole curve moves; at the quote, if there is one",
+        "quoted_price": "clean, per 100",
+        "oas": "continuous, over the curve, at the quote",
     }
-    price = OwnFigure("Today's value, with any accrued interest.")
+    price = OwnFigure("Today's value. A bond's is what is paid at settlement, with accrued interest.")
     dv01 = OwnFigure("The change in the price when every continuous zero rate rises by 0.0001.")
     clean_price = OwnFigure("A bond's price less its accrued interest, in money.")
     accrued = OwnFigure("The interest that a bond has earned since its last coupon.")
@@ -57,6 +63,14 @@ class RateSolution(BaseSolution):
     )
     effective_yield = OwnFigure("That yield, compounded once a year.")
     quoted_yield = OwnFigure("The yield to maturity at the bond's own quoted `price`.")
+    quoted_price = OwnFigure("The clean price per 100 outstanding at the bond's own quoted `yield`.")
+    yield_to_worst = OwnFigure("The lowest of the yields to each call and to maturity, at the price.")
+    quoted_yield_to_worst = OwnFigure("The same, at the bond's own quote.")
+    oas = OwnFigure("The `spread` at which the price is the bond's own quote; NaN if there is none.")
+    effective_duration = OwnFigure(
+        "−(dP/dr) / P as every continuous zero rate moves; with a quote, at the `oas`."
+    )
+    effective_convexity = OwnFigure("(d²P/dr²) / P, in the same way.")
     duration = OwnFigure("Macaulay's, in years.")
     modified_duration = OwnFigure("−(dP/dy) / P.")
     convexity = OwnFigure("(d²P/dy²) / P.")
@@ -86,6 +100,11 @@ class RateSolution(BaseSolution):
     def cash_flows(self) -> Table | None:
         """Each payment with its discount factor and value. A floating rate is the curve's forward."""
         return self.tables.get("cash_flows")
+
+    @property
+    def yields(self) -> Table | None:
+        """A bond's yield to each call and put, and to its maturity."""
+        return self.tables.get("yields")
 
     @property
     def caplets(self) -> Table | None:

@@ -18,7 +18,15 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-_OF_CONVERTIBLES = ("clean_price", "accrued", "parity", "conversion_premium", "bond_floor", "quoted_yield")
+_OF_CONVERTIBLES = (
+    "clean_price",
+    "accrued",
+    "parity",
+    "conversion_premium",
+    "bond_floor",
+    "quoted_yield",
+    "quoted_price",
+)
 _PLOT_KINDS = ("summary", "value", "states", "dates", "surface", "greeks", "boundary", "volatility", "plane")
 
 
@@ -45,6 +53,7 @@ class SheetSolution(StockSolution):
     conversion_premium = OwnFigure("Its clean price over its parity, less one.")
     bond_floor = OwnFigure("Its price with the same risk of default, but with no conversion, calls or puts.")
     quoted_yield = OwnFigure("The yield to maturity at a convertible's own quoted `price`.")
+    quoted_price = OwnFigure("A convertible's clean price per 100 outstanding at its own quoted `yield`.")
 
     @property
     def _names(self) -> tuple[str, ...]:

@@ -223,7 +223,11 @@ def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]
         return short_rate.ShortRate(own.curve, own.reversion, own.volatility)
 
     def on_a_tree(n: int) -> _Job:
-        return _Job("trinomial", lambda: short_rate.trinomial(contract.fixed, decisions, model(), n), n)
+        return _Job(
+            "trinomial",
+            lambda: short_rate.trinomial(contract.fixed, decisions, model(), n, contract.windows),
+            n,
+        )
 
     jobs = []
     if quoted_volatilities(terms) and not contract.is_bermudan:

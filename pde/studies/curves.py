@@ -16,7 +16,7 @@ from pde.market.bootstrap import Quotes
 from pde.market.market import Market
 from pde.market.rates import COMPOUNDINGS, Curve, convert_rate
 from pde.pricing.runs import Run, read_run
-from pde.terms.cash_flows import Calendar
+from pde.terms.calendar import Calendar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,15 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.errors import InputError, warn
+from pde.base.series import BUSINESS_DAY, Series, Times
 from pde.terms.calendar import SAME_TIME, Calendar
-from pde.terms.sheet import MOST_DATES, Clause, OnTheStock, TermSheet, Times, checked_times, years_of
+from pde.terms.conventions import DateRules
+from pde.terms.dates import MOST_DATES, ContractCalendar
+from pde.terms.sheet import Clause, OnTheStock, TermSheet, checked_times
 
 HIGHEST_LEVEL = 10.0
 TRADING_DAYS = 252
-WATCHES = ("maturity", "dates", "daily", "continuous")
+WATCHES = ("maturity", "dates", "daily", BUSINESS_DAY, "continuous")
 
 
 def _level(field: str, given: object) -> float:
@@ -37,10 +40,11 @@ def _coupon(field: str, given: object) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Autocallable(OnTheStock):
+class Autocallable(DateRules, OnTheStock):
     """A note that pays coupons while the stock is high, and is redeemed early if it is higher still.
 
     Once the stock has fallen to a barrier, the note loses with it. Levels are shares of the `initial` one.
+    It takes a `TermSheet`'s rules for dates too.
 
     Args:
         times: The dates of observation, as for a `Clause`. The last is the maturity.
@@ -51,7 +55,8 @@ class Autocallable(OnTheStock):
         first_call: Which date is the first on which that can happen, counting from 1.
         barrier: Once the stock has been at this level or below, the note ends by paying notional ×
             min(final level / `strike`, 1). With none, the notional is safe.
-        watched: When the barrier is: at "maturity", on the "dates", "daily" or "continuous".
+        watched: When the barrier is: at "maturity", on the "dates", "daily" (252 times a year), on each
+            "business-day", or "continuous".
         strike: A share of the initial level.
         notional: In money.
         initial: The stock when the note was struck. The default is today's spot.
@@ -84,6 +89,7 @@ class Autocallable(OnTheStock):
     knocked_in: bool = False
 
     def __post_init__(self) -> None:
+        DateRules.__post_init__(self)
         count = functools.partial(checks.count, at_most=MOST_DATES)
         level, spot = checks.optional(_level), checks.optional(checks.positive)
         checks.settle(self, times=checked_times, coupon=_coupon, coupon_level=level, call_level=_levels)
@@ -109,7 +115,8 @@ class Autocallable(OnTheStock):
                 raise InputError(field, f"it needs {wanted}; add that, or remove it")
 
     def as_sheet(self, calendar: Calendar, spots: Sequence[float]) -> TermSheet:
-        times = years_of("times", self.times, calendar)
+        dates = ContractCalendar(self, calendar)
+        times = dates.years_of("times", self.times)
         calls = self.call_level if isinstance(self.call_level, Sequence) else [self.call_level] * len(times)
         if len(calls) != len(times):
             raise InputError(
@@ -122,7 +129,7 @@ class Autocallable(OnTheStock):
         clauses = []
         if self.watched != "maturity":
             state["hit"] = float(self.knocked_in)
-            clauses += [] if self.knocked_in else [self._watch(times, level)]
+            clauses += [] if self.knocked_in else [self._watch(times, level, dates)]
         for index, (time, call) in enumerate(zip(times, calls, strict=True)):
             earned = f"{level} >= {call if self.coupon_level is None else self.coupon_level!r}"
             owed = f"{self.coupon * self.notional!r}" + " * (missed + 1)" * self.memory
@@ -152,7 +159,7 @@ class Autocallable(OnTheStock):
             shares.append(f"{name} / {initial or today!r}")
         return f"min({', '.join(shares)})" if self.worst_of else shares[0]
 
-    def _watch(self, times: list[float], level: str) -> Clause:
+    def _watch(self, times: list[float], level: str, dates: ContractCalendar) -> Clause:
         when, hit = f"{level} <= {self.barrier!r}", {"hit": 1.0}
         if self.watched == "continuous":
             return Clause(during=(0.0, max(times[-1], 0.0)), when=when, set=hit)
@@ -161,4 +168,6 @@ class Autocallable(OnTheStock):
             periods = zip(edges, edges[1:], strict=False)
             days = (np.linspace(a, b, max(round((b - a) * TRADING_DAYS), 1) + 1)[1:] for a, b in periods)
             times = [0.0, *(day for period in days for day in period.tolist())]
+        if self.watched == BUSINESS_DAY and times[-1] > SAME_TIME:
+            times = dates.years_of("watched", Series(BUSINESS_DAY, to=times[-1], from_=0.0))
         return Clause(times=tuple(times), when=when, set=hit)

@@ -8,14 +8,22 @@ from pde.base import checks
 from pde.base.checks import Moment
 from pde.base.errors import InputError
 from pde.base.spelling import DAY
+from pde.terms.business_days import BusinessDays
 
-_DAYS_A_YEAR = {"act/365": 365, "act/360": 360, "act/364": 364, "act/act": 365, "30/360": 360}
-DAY_COUNTS = tuple(_DAYS_A_YEAR)
+DAYS_A_YEAR = {"act/365": 365, "act/360": 360, "act/364": 364}
+"""Of the day counts that divide the days by a constant."""
+DAY_COUNTS = (*DAYS_A_YEAR, "act/act", "30/360", "30/360-us", "30e/360")
 LONGEST_EXPIRY = 200.0
+_MOST_DRIFT = 5
+"""Days, between any day count's years and those of 365.25 days."""
 
 
-def checked_day_count(field: str, value: object) -> str:
-    return checks.choice(field, str(value).lower().replace("actual", "act"), DAY_COUNTS)
+def checked_day_count(field: str, value: object, names: tuple[str, ...] = DAY_COUNTS) -> str:
+    return checks.choice(field, str(value).lower().replace("actual", "act"), names)
+
+
+def ends_a_month(day: dt.date) -> bool:
+    return (day + DAY).day == 1
 
 
 def year_fraction(start: object, end: object, day_count: str = "act/365") -> float:
@@ -24,29 +32,39 @@ def year_fraction(start: object, end: object, day_count: str = "act/365") -> flo
     Args:
         start: A date, perhaps with a time of day and a zone, or text that gives one.
         end: The same.
-        day_count: "act/365", "act/360", "act/364", "act/act" (the ISDA rule) or "30/360" (the bond basis).
+        day_count: "act/365", "act/360", "act/364", "act/act" (the ISDA rule), "30/360" (the bond basis),
+            "30/360-us" (in which February's last day is the 30th) or "30e/360".
 
     Example:
         >>> pde.year_fraction("2026-01-15", "2026-07-15", "30/360")
         0.5
     """
-    first, last = _instant(checks.date("start", start)), _instant(checks.date("end", end))
-    convention = checked_day_count("day_count", day_count)
+    return _counted(
+        checks.date("start", start), checks.date("end", end), checked_day_count("day_count", day_count)
+    )
+
+
+def _counted(start: dt.date, end: dt.date, day_count: str) -> float:
+    first, last = _instant(start), _instant(end)
     if first.tzinfo and last.tzinfo:
         last = last.astimezone(dt.timezone(first.utcoffset() or dt.timedelta()))
     elif (first.tzinfo or last.tzinfo) and (first if last.tzinfo else last).time() != dt.time():
         raise InputError("date", f"only one of {first} and {last} has a time zone; give both one, or neither")
     first, last = first.replace(tzinfo=None), last.replace(tzinfo=None)
-    if convention == "act/act":
+    if day_count in DAYS_A_YEAR:
+        return (last - first) / DAY / DAYS_A_YEAR[day_count]
+    if day_count == "act/act":
         return last.year - first.year + _part_of_year(last) - _part_of_year(first)
-    if convention == "30/360":
-        return _days_30_360(first, last) / 360
-    return (last - first) / DAY / _DAYS_A_YEAR[convention]
+    return _days_30_360(first, last, day_count) / 360
 
 
-def _days_30_360(first: dt.datetime, last: dt.datetime) -> float:
-    first_day = min(first.day, 30)
-    last_day = min(last.day, 30) if first_day == 30 else last.day
+def _days_30_360(first: dt.datetime, last: dt.datetime, day_count: str) -> float:
+    first_day, last_day = min(first.day, 30), last.day
+    if day_count == "30/360-us" and first.month == 2 and ends_a_month(first):
+        first_day = 30
+        last_day = 30 if last.month == 2 and ends_a_month(last) else last_day
+    if first_day == 30 or day_count == "30e/360":
+        last_day = min(last_day, 30)
     days = 360 * (last.year - first.year) + 30 * (last.month - first.month) + last_day - first_day
     counted = days + (dt.datetime.combine(first, last.time()) - first) / DAY
     elapsed = (last - first) / DAY
@@ -56,19 +74,20 @@ def _days_30_360(first: dt.datetime, last: dt.datetime) -> float:
 
 def years_until(field: str, time: dt.date | dt.timedelta, today: dt.date | None, day_count: str) -> float:
     if isinstance(time, dt.timedelta):
-        if today is not None and day_count in ("act/act", "30/360"):
-            return year_fraction(today, _instant(today) + time, day_count)
-        return time / DAY / _DAYS_A_YEAR[day_count]
+        if today is not None and day_count not in DAYS_A_YEAR:
+            return _counted(today, _instant(today) + time, day_count)
+        return time / DAY / DAYS_A_YEAR.get(day_count, 365 if day_count == "act/act" else 360)
     if today is None:
         raise InputError(field, f"got the date {time}, but today's is not known; give the market a `date`")
-    return year_fraction(today, time, day_count)
+    return _counted(today, time, day_count)
 
 
 class Calendar(NamedTuple):
-    """Today and a day count: all that it takes to turn a date into years."""
+    """Today and a day count: all that it takes to turn a date into years. It may also know the holidays."""
 
     today: dt.date | None = None
     day_count: str = "act/365"
+    business_days: BusinessDays | None = None
 
     def years(self, field: str, time: Moment) -> float:
         """From today. `field` names the time in any error."""
@@ -80,8 +99,18 @@ class Calendar(NamedTuple):
 
     def between(self, start: Moment, end: Moment) -> float:
         if isinstance(start, dt.date) and isinstance(end, dt.date):
-            return year_fraction(start, end, self.day_count)
+            return _counted(start, end, self.day_count)
         return self.years("", end) - self.years("", start)
+
+    def day_at(self, years: float) -> dt.date | None:
+        """The date that is so many years from today, if one is. Of two, as under 30/360, the first."""
+        if self.today is None:
+            return None
+        guess = round(years * DAYS_A_YEAR.get(self.day_count, 365.25))
+        for off in (0,) if self.day_count in DAYS_A_YEAR else range(-_MOST_DRIFT, _MOST_DRIFT + 1):
+            if abs(self.years("", day := self.today + (guess + off) * DAY) - years) < SAME_TIME:
+                return day
+        return None
 
     @property
     def now(self) -> Moment:

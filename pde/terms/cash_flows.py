@@ -1,27 +1,18 @@
-"""The periods and the payments of bonds and swaps, in years from today."""
+"""Fixed payments, rights over them, and the periods of a swap, in years from today."""
 
 import datetime as dt
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
-from dateutil.relativedelta import relativedelta
 
 from pde.base.arrays import Array
-from pde.base.checks import MOST_ITEMS, Moment
+from pde.base.checks import Moment
 from pde.base.errors import InputError
-from pde.base.term_structure import TermStructure
-from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar
-from pde.terms.instruments import Bond, OverPeriods
-
-STUB = 1e-4
-"""Years, about an hour. Less than this left of a period is the rounding of a typed time, and no period."""
-_MOST_NEWTON_STEPS = 100
-_YIELD_SETTLED = 1e-15
-"""A step of Newton's method this small is rounding."""
-_LARGEST_EXPONENT = 700
-"""A little more overflows a float."""
+from pde.base.term_structure import TermStructure, Times
+from pde.terms.calendar import SAME_TIME, Calendar
+from pde.terms.instruments import OverPeriods
+from pde.terms.schedule import STUB, AccrualCalendar, Schedule
 
 
 class Flows(NamedTuple):
@@ -46,12 +37,17 @@ class Flows(NamedTuple):
 NO_FLOWS = Flows(np.empty(0), np.empty(0))
 
 
+def better_for(rule: str) -> np.ufunc:
+    """Of two values to the holder, picks the one that the side with this right prefers."""
+    return np.maximum if rule == "take" else np.minimum
+
+
 class Decision(NamedTuple):
     """A date on which some `flows`, all then or later, may change hands.
 
     Attributes:
         rule: "take" if the holder may have them in place of all later decisions; "give" if the other side may
-            force that; "add" if the holder may have them as well.
+            force that; "add" if the holder may have them as well; "pay" if the holder has them anyway.
     """
 
     time: float
@@ -59,36 +55,41 @@ class Decision(NamedTuple):
     flows: Flows
 
     def decided(self, held: Array, offered: Array) -> Array:
-        if self.rule == "add":
-            return np.asarray(held + np.maximum(offered, 0.0))
-        return np.asarray((np.maximum if self.rule == "take" else np.minimum)(held, offered))
+        if self.rule in ("add", "pay"):
+            return np.asarray(held + (np.maximum(offered, 0.0) if self.rule == "add" else offered))
+        return np.asarray(better_for(self.rule)(held, offered))
+
+
+class Window(NamedTuple):
+    """A right to redeem at any moment from `start` until `stop`, between which nothing is paid.
+
+    Attributes:
+        rule: As for a `Decision`.
+        amount: What is paid at the start. It rises by `accrual` a year.
+    """
+
+    start: float
+    stop: float
+    rule: str
+    amount: float
+    accrual: float
+
+    def pays(self, time: Times) -> Times:
+        return self.amount + self.accrual * (time - self.start)
 
 
 def discount(curve: TermStructure, times: Array) -> Array:
     return np.exp(-curve.integral(np.asarray(times, dtype=float)))
 
 
-def edges_back_from(
-    field: str, end: Moment, frequency: int, earliest: float, calendar: Calendar
-) -> list[Moment]:
-    """The periods' ends in rising order, from the last one that is not after `earliest`."""
-    last = calendar.years(field, end)
-    dated = isinstance(end, dt.date)
-    if not SAME_TIME < last <= LONGEST_EXPIRY:
-        mend = f"give more than 0 and up to {LONGEST_EXPIRY:g}"
-        raise InputError(field, f"it is {last:g} years from today; {mend}")
-    if (last - earliest) * frequency > MOST_ITEMS:
-        raise InputError("frequency", f"it gives over {MOST_ITEMS:,} periods, the limit; lower it")
-    if dated and 12 % frequency:
-        problem = f"with dates, {frequency} a year is no whole count of months"
-        raise InputError("frequency", f"{problem}; give 1, 2, 3, 4, 6 or 12")
-    edges: list[Moment] = [end if dated else last]
-    while len(edges) < 2 or calendar.years(field, edges[-1]) > earliest + (SAME_TIME if dated else STUB):
-        if isinstance(end, dt.date):
-            edges.append(end - relativedelta(months=12 * len(edges) // frequency))
-        else:
-            edges.append(last - len(edges) / frequency)
-    return edges[::-1]
+def calendar_for(terms: OverPeriods, market: Calendar) -> AccrualCalendar:
+    return AccrualCalendar(terms, market, (terms.start, terms.end), terms.frequency)
+
+
+def start_of(terms: OverPeriods, dates: AccrualCalendar) -> Moment:
+    """By default it is settlement."""
+    is_default = not terms.start and isinstance(dates.end, dt.date)
+    return dates.settlement if is_default else dates.dated(terms.start)
 
 
 class Periods(NamedTuple):
@@ -107,14 +108,23 @@ class Periods(NamedTuple):
 
     @classmethod
     def of(cls, terms: OverPeriods, calendar: Calendar, takes_fixing: bool = True) -> "Periods":
-        start, end = calendar.years("start", terms.start), calendar.years("end", terms.end)
+        dates = calendar_for(terms, calendar)
+        calendar, first = dates.market, start_of(terms, dates)
+        start, end = dates.years("start", first), dates.years("end", dates.end)
         if not end > max(start + STUB, SAME_TIME):
             mend = "give a time after both today and the start"
             raise InputError("end", f"it is {end:g} years from today; {mend}")
-        edges = [terms.start, terms.end]
-        if terms.frequency:
-            edges = edges_back_from("end", terms.end, terms.frequency, max(start, 0.0), calendar)
-            edges[0] = terms.start if calendar.years("", edges[0]) < start + STUB else edges[0]
+        # A period that has ended may still be running once it is rolled.
+        since = first if start > 0 or dates.roll != "none" else calendar.now
+        schedule = Schedule(dates, "end", terms.frequency or 1, since, start=first)
+        if not terms.frequency:
+            schedule.edges = [first, dates.end]
+        schedule.roll()
+        edges = schedule.edges
+        if not terms.start and start < 0:  # today is shut, and the roll goes back
+            edges[0] = first
+        while dates.roll != "none" and calendar.years("", edges[1]) < SAME_TIME:
+            edges = edges[1:]
         times = np.array([calendar.years("", edge) for edge in edges])
         times[0] = 0.0 if abs(times[0]) < (STUB if start < 0 else SAME_TIME) else times[0]
         if takes_fixing and times[0] < 0 and terms.last_fixing is None:
@@ -122,14 +132,12 @@ class Periods(NamedTuple):
         if terms.last_fixing is not None and times[0] > 0:
             raise InputError("last_fixing", "no period has begun; remove it")
         # Edges in years that were counted back from an end in days are on the day count's clock too.
-        clock_ratio = calendar.quoted_years(terms.end) / end
+        clock_ratio = calendar.quoted_years(dates.end) / end
         quoted_starts = [
-            edge * clock_ratio
-            if isinstance(edge, float) and edge != terms.start
-            else calendar.quoted_years(edge)
+            edge * clock_ratio if isinstance(edge, float) and edge != first else calendar.quoted_years(edge)
             for edge in edges[:-1]
         ]
-        accruals = np.array([calendar.between(*pair) for pair in itertools.pairwise(edges)])
+        accruals = np.array([schedule.accrual(*pair) for pair in itertools.pairwise(edges)])
         return cls(times[:-1], times[1:], accruals, np.array(quoted_starts), terms.last_fixing)
 
     def part(self, which: slice) -> "Periods":
@@ -156,95 +164,3 @@ class Periods(NamedTuple):
             return Flows(self.ends, amounts).with_payment(self.starts[0], 1.0)
         amounts[0] += 1 + self.fixing * self.accruals[0]
         return Flows(self.ends, amounts)
-
-
-class BondFlows:
-    """A bond's coupons and repayments, were it never called or put."""
-
-    def __init__(self, bond: Bond, calendar: Calendar) -> None:
-        self.bond = bond
-        self.calendar = calendar
-        self._edges = edges_back_from("maturity", bond.maturity, bond.frequency or 1, 0.0, calendar)
-        self._times = np.array([calendar.years("", edge) for edge in self._edges])
-        self._times[0] = min(self._times[0], 0.0)
-        self.maturity = float(self._times[-1])
-        self._repaid = [
-            (self.within_life(f"amortization.{index}.time", part.time), part)
-            for index, part in enumerate(bond.amortization)
-        ]
-        if self.outstanding(0.0) <= 0:
-            raise InputError("amortization", "it has already paid back the whole face")
-        ends = zip(self._times[1:], self._edges[1:], strict=True)
-        payments = [(time, self._interest(period, end), 0.0) for period, (time, end) in enumerate(ends)]
-        payments += [(time, 0.0, part.amount) for time, part in self._repaid if time > SAME_TIME]
-        payments.append((self.maturity, 0.0, self.outstanding(self.maturity)))
-        listed = np.array(sorted(payment for payment in payments if payment[1] or payment[2]))
-        firsts = np.flatnonzero(np.diff(listed[:, 0], prepend=-1.0) > SAME_TIME)
-        self.coupons, self.principal = np.add.reduceat(listed[:, 1:], firsts).T
-        self.flows = Flows(listed[firsts, 0], self.coupons + self.principal)
-
-    def within_life(self, field: str, moment: Moment) -> float:
-        """In years. A time that is typed a little off a coupon's, such as 0.3333, is that coupon's."""
-        time = self.calendar.years(field, moment)
-        nearest = float(self._times[np.abs(self._times - time).argmin()])
-        if time > self.maturity + STUB:
-            raise InputError(field, f"{time:g} is after the maturity; give {self.maturity:g} or less")
-        return nearest if abs(nearest - time) < STUB else time
-
-    def outstanding(self, time: float) -> float:
-        """Just after any repayment then."""
-        repaid = sum(part.amount for when, part in self._repaid if when <= time + SAME_TIME)
-        return max(self.bond.face - repaid, 0.0)
-
-    def _interest(self, period: int, until: Moment) -> float:
-        """Earned from the period's start. Face that is paid back within it stops earning then."""
-        start, end = self._times[period], self.calendar.years("", until)
-        whole = self.outstanding(start) * self.calendar.between(self._edges[period], until)
-        repaid = (part for when, part in self._repaid if start + SAME_TIME < when < end - SAME_TIME)
-        forgone = sum(part.amount * self.calendar.between(part.time, until) for part in repaid)
-        return self.bond.coupon * (whole - forgone)
-
-    def accrued(self, moment: Moment) -> float:
-        """None on a coupon's own date."""
-        time = self.within_life("", moment)
-        period = int(np.searchsorted(self._times, time + SAME_TIME)) - 1
-        return 0.0 if time - self._times[period] < SAME_TIME else self._interest(period, moment)
-
-    def accrual_through(self, start: float, stop: float) -> tuple[float, float]:
-        """Between two payments: the accrued interest at the start, and its rise a year."""
-        period = int(np.searchsorted(self._times, start + SAME_TIME)) - 1
-        ends_a_period = stop > self._times[period + 1] - SAME_TIME
-        first = self.accrued(start if start else self.calendar.now)
-        last = self._interest(period, self._edges[period + 1] if ends_a_period else stop)
-        return float(first), float(last - first) / (stop - start)
-
-    def dirty(self, clean: float, moment: Moment) -> float:
-        """The money for a clean price per 100 outstanding."""
-        return clean / 100 * self.outstanding(self.within_life("", moment)) + self.accrued(moment)
-
-    def yield_at(self, price: float) -> float:
-        """From today's price with its accrued interest, compounded as often as the coupons are paid."""
-        frequency = self.bond.frequency or 1
-        times, amounts = self.flows
-        rate = 0.0
-        # The logarithm of the price is convex in a continuous rate, so Newton's method converges.
-        for _ in range(_MOST_NEWTON_STEPS):
-            worth = amounts * np.exp(-rate * times)
-            rate += (step := math.log(worth.sum() / price) * worth.sum() / (worth @ times))
-            if abs(step) < _YIELD_SETTLED:
-                break
-        return frequency * math.expm1(min(rate / frequency, _LARGEST_EXPONENT))
-
-    def risk(self, annual: float) -> dict[str, float]:
-        """At a yield: Macaulay's duration, and the price's relative slope and curvature in that yield."""
-        frequency = self.bond.frequency or 1
-        times, amounts = self.flows
-        growth = 1 + annual / frequency
-        weights = amounts * growth ** (-frequency * times)
-        weights /= weights.sum()
-        return {
-            "effective_yield": growth**frequency - 1,
-            "duration": float(weights @ times),
-            "modified_duration": float(weights @ times) / growth,
-            "convexity": float(weights @ (times * (times + 1 / frequency))) / growth**2,
-        }

@@ -1,60 +1,33 @@
 """A convertible bond, as the clauses of Ayache, Forsyth and Vetzal's model (2003)."""
 
+import dataclasses
+import datetime as dt
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from pde.base import checks, parts
+from pde.base import checks
 from pde.base.checks import Moment
 from pde.base.errors import InputError, warn
+from pde.terms.bond_flows import BondFlows
+from pde.terms.bonds import RIGHTS, Bond, Repayment, Right
 from pde.terms.calendar import SAME_TIME, Calendar
-from pde.terms.cash_flows import BondFlows
-from pde.terms.instruments import Bond, Repayment
+from pde.terms.conventions import AccrualRules
 from pde.terms.sheet import Clause, OnTheStock, TermSheet
 
-HIGHEST_TRIGGER = 10.0
+_OF_ITS_BOND = [
+    field.name
+    for field in dataclasses.fields(Bond)
+    if field.init and field.name not in ("calls", "puts", "spread")
+]
 _SHARE = functools.partial(checks.number, at_least=0, at_most=1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Right:
-    """To redeem at a clean `price` per 100 outstanding: at one `time`, or at any in a window."""
-
-    price: float
-    time: Moment | None = None
-    from_: Moment | None = None
-    to: Moment | None = None
-    trigger: float | None = None
-
-    def __post_init__(self) -> None:
-        moment = checks.optional(checks.any_moment)
-        checks.settle(
-            self, price=checks.positive, time=moment, to=moment, trigger=checks.optional(checks.positive)
-        )
-        object.__setattr__(self, "from_", moment("from", self.from_))
-        if (self.time is None) == (self.from_ is None and self.to is None):
-            raise InputError("time", "give either one `time`, or a window with `from` and `to`")
-        if (self.trigger or 0) > HIGHEST_TRIGGER:
-            mend = "give it as a share of the conversion price, such as 130%"
-            raise InputError("trigger", f"got {self.trigger:g}; {mend}")
-
-    def as_keys(self) -> parts.Keys:
-        return {key.rstrip("_"): value for key, value in vars(self).items() if value is not None}
-
-
-def _rights(field: str, given: object) -> tuple[Right, ...]:
-    def one(field: str, given: object) -> Right:
-        if isinstance(given, tuple | list) and len(given) == 2:
-            given = {"time": given[0], "price": given[1]}
-        return parts.construct(field, Right, given)
-
-    return checks.each(field, () if given is None else given, one, at_least=0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Convertible(OnTheStock):
-    """A bond that its holder may exchange for shares at any time. Its arguments are a `Bond`'s, and:
+class Convertible(AccrualRules, OnTheStock):
+    """A bond that its holder may exchange for shares at any time. Its arguments are a `Bond`'s, without
+    `spread`, and:
 
     Args:
         conversion_ratio: Shares for one bond. One who converts loses the accrued interest.
@@ -82,16 +55,20 @@ class Convertible(OnTheStock):
     calls: Sequence[Right] = ()
     puts: Sequence[Right] = ()
     price: float | None = None
+    yield_: float | None = None
+    convention: str | None = None
+    issued: Moment | None = None
+    first_coupon: dt.date | None = None
+    ex_coupon_days: int | None = None
     default_intensity: float = 0.0
     recovery: float = 0.0
     stock_falls: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.settle(self, conversion_ratio=checks.positive, calls=_rights, puts=_rights)
+        checks.settle(self, conversion_ratio=checks.positive, calls=RIGHTS, puts=RIGHTS)
         checks.settle(self, default_intensity=checks.not_negative, recovery=_SHARE, stock_falls=_SHARE)
-        bond = self.bond
-        for field in ("maturity", "coupon", "frequency", "face", "amortization", "price"):
-            object.__setattr__(self, field, getattr(bond, field))
+        for field in _OF_ITS_BOND:
+            object.__setattr__(self, field, getattr(self.bond, field))
         for index, put in enumerate(self.puts):
             if put.trigger:
                 raise InputError(f"puts.{index}.trigger", "only a call has one; remove it")
@@ -102,15 +79,18 @@ class Convertible(OnTheStock):
     @functools.cached_property
     def bond(self) -> Bond:
         """Without its options."""
-        return Bond(
-            self.maturity, self.coupon, self.frequency, self.face, self.amortization, price=self.price
-        )
+        return Bond(**{field: getattr(self, field) for field in _OF_ITS_BOND})
 
     def as_sheet(self, calendar: Calendar, spots: Sequence[float]) -> TermSheet:
         """Each period between two payments has its own clauses, which come before its payment."""
         flows = BondFlows(self.bond, calendar)
+        flows.warn_of_missing_convention()
+        if flows.is_when_issued:
+            raise InputError(
+                "issued", "it is after settlement, and until then nothing could be converted; remove it"
+            )
         rights = {
-            (party, f"{name}.{index}"): (right, *_window(f"{name}.{index}", right, flows))
+            (party, f"{name}.{index}"): (right, *flows.window(f"{name}.{index}", right))
             for name, party, listed in (("puts", "holder", self.puts), ("calls", "issuer", self.calls))
             for index, right in enumerate(listed)
         }
@@ -161,13 +141,3 @@ class Convertible(OnTheStock):
                 )
             )
         return clauses
-
-
-def _window(field: str, right: Right, flows: BondFlows) -> tuple[float, float]:
-    if right.time is not None:
-        return (flows.within_life(f"{field}.time", right.time),) * 2
-    first = 0.0 if right.from_ is None else flows.within_life(f"{field}.from", right.from_)
-    last = flows.maturity if right.to is None else flows.within_life(f"{field}.to", right.to)
-    if last < min(first, flows.maturity) and right.from_ is not None:
-        raise InputError(f"{field}.to", f"{right.to} is before `from`; give a later one")
-    return first, last

@@ -1,5 +1,6 @@
-"""Bonds, swaps and the options on them, as checked terms. The first four also serve as quotes for a curve."""
+"""Deposits, FRAs, swaps and options on rates, as checked terms. The first three can fix a curve."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,18 +11,19 @@ import numpy as np
 from pde.base import checks, parts
 from pde.base.checks import Moment
 from pde.base.errors import InputError, warn
+from pde.base.spelling import Tenor
+from pde.terms.conventions import AccrualRules
 
 MOST_FREQUENT = 365
 CONVENTIONS = ("black", "normal")
 """The two ways to quote the volatility of a rate."""
 _SUSPECT = {"black_volatility": (5, "20% is 0.2"), "normal_volatility": (0.1, "90 basis points is 0.009")}
-_SUM_ROUNDING = 1e-12
-"""Repayments that add up to the face may pass it by this fraction."""
 _SIDE = checks.optional(checks.one_of("payer", "receiver"))
-_FREQUENCY = functools.partial(checks.count, at_least=1, at_most=MOST_FREQUENT)
+COMING, ANY_TIME = checks.or_tenor(checks.moment), checks.or_tenor(checks.any_moment)
+FREQUENCY = functools.partial(checks.count, at_least=1, at_most=MOST_FREQUENT)
 
 
-def _rate(field: str, given: object) -> float:
+def checked_rate(field: str, given: object) -> float:
     if abs(rate := checks.number(field, given)) > 1 and "%" not in str(given):
         warn(f"{field}: {rate:g} means {rate:.0%}. If you meant {rate:g}%, write {rate / 100:g}")
     return rate
@@ -35,12 +37,12 @@ def _quoted_volatility(field: str, given: object) -> float:
     return level
 
 
-_FIXING = checks.optional(_rate)
+_FIXING = checks.optional(checked_rate)
 _VOLATILITIES = {f"{name}_volatility": checks.optional(_quoted_volatility) for name in CONVENTIONS}
 
 
 def _strike(field: str, given: object) -> float | str:
-    return "atm" if checks.plain(given) in ("atm", "par") else _rate(field, given)
+    return "atm" if checks.plain(given) in ("atm", "par") else checked_rate(field, given)
 
 
 class Instrument:
@@ -65,6 +67,21 @@ class Instrument:
         raise NotImplementedError
 
 
+@dataclass(frozen=True, kw_only=True)
+class Accruing(AccrualRules, Instrument):
+    """An instrument that earns interest, by its own rules for dates or the market's."""
+
+    _tenors: tuple[bool, ...] = dataclasses.field(default=(), init=False, repr=False)
+    """Which times are tenors. `6m` and 0.5 are equal numbers, but on a dated market not equal contracts."""
+
+    def _settle_rules(self, *times: object) -> None:
+        AccrualRules.__post_init__(self)
+        ex_coupon_days = getattr(self, "ex_coupon_days", None) or self.usual.ex_coupon_days
+        if self.calendar and self.roll is None and self.settlement_days is None and not ex_coupon_days:
+            warn("calendar: it moves no date by itself; add a `roll` or `settlement_days`")
+        object.__setattr__(self, "_tenors", tuple(isinstance(time, Tenor) for time in times))
+
+
 def quoted_volatilities(terms: Instrument) -> dict[str, float]:
     """Those that its own keys give, by convention."""
     given = {convention: getattr(terms, f"{convention}_volatility") for convention in terms.conventions}
@@ -72,11 +89,11 @@ def quoted_volatilities(terms: Instrument) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Deposit(Instrument):
-    """A quote for a curve: money lent from today at simple interest.
+class Deposit(Accruing):
+    """A quote for a curve: money lent from settlement at simple interest, under a `Swap`'s rules for dates.
 
     Args:
-        end: Years from today, or a date.
+        end: Years from today, a date, or a tenor such as "3m".
         rate: A decimal a year.
 
     Example:
@@ -88,101 +105,21 @@ class Deposit(Instrument):
     rate: float
 
     def __post_init__(self) -> None:
-        checks.settle(self, end=checks.moment, rate=_rate)
+        checks.settle(self, end=COMING, rate=checked_rate)
+        self._settle_rules(self.end)
+
+    @property
+    def as_fra(self) -> "FRA":
+        rules = {field.name: getattr(self, field.name) for field in dataclasses.fields(AccrualRules)}
+        return FRA(rate=f"{self.rate * 100!r}%", end=self.end, **rules)
 
     @property
     def last_date(self) -> tuple[str, Moment]:
         return "end", self.end
 
 
-@dataclass(frozen=True)
-class Repayment:
-    time: Moment
-    amount: float
-
-    def __post_init__(self) -> None:
-        checks.settle(self, time=checks.any_moment, amount=checks.not_negative)
-
-
-@dataclass(frozen=True)
-class Redemption:
-    time: Moment
-    price: float
-
-    def __post_init__(self) -> None:
-        checks.settle(self, time=checks.any_moment, price=checks.positive)
-
-
-def _dated(kind: type, amount: str) -> checks.Check[tuple[object, ...]]:
-    """A list of mappings, or of pairs of a time and a number."""
-
-    def one(field: str, given: object) -> object:
-        if isinstance(given, tuple | list) and len(given) == 2:
-            given = {"time": given[0], amount: given[1]}
-        return parts.construct(field, kind, given)
-
-    return lambda field, given: checks.each(field, () if given is None else given, one, at_least=0)
-
-
-@dataclass(frozen=True)
-class Bond(Instrument):
-    """A bond with a fixed coupon or none. Periods are counted back from its maturity.
-
-    Args:
-        maturity: Years from today, or a date.
-        coupon: A decimal a year of the face outstanding.
-        frequency: Coupons a year. It is also how often the yield compounds, by default once.
-        face: The money that is paid back in all.
-        amortization: Pairs of a time and an `amount` of the face that is paid back then.
-        calls: Pairs of a time and the clean `price`, per 100 outstanding, at which the issuer may redeem.
-        puts: The same, for the holder.
-        price: A clean quote per 100 outstanding. It gives `quoted_yield`, or makes the bond a curve's quote.
-
-    Example:
-        >>> bond = pde.Bond(maturity=4, coupon="3.25%", frequency=1, face=1000, price=91.621)
-        >>> round(pde.solve(bond, pde.Market(rate=0.05)).quoted_yield, 6)
-        0.056487
-    """
-
-    name = "bond"
-    maturity: Moment
-    coupon: float = 0.0
-    frequency: int | None = None
-    face: float = 100.0
-    amortization: Sequence[Repayment] = ()
-    calls: Sequence[Redemption] = ()
-    puts: Sequence[Redemption] = ()
-    price: float | None = None
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            maturity=checks.moment,
-            coupon=lambda field, given: checks.not_negative(field, _rate(field, given)),
-            frequency=checks.optional(_FREQUENCY),
-            face=checks.positive,
-            amortization=_dated(Repayment, "amount"),
-            calls=_dated(Redemption, "price"),
-            puts=_dated(Redemption, "price"),
-            price=checks.optional(checks.positive),
-        )
-        if self.coupon and self.frequency is None:
-            raise InputError("frequency", "missing; give the coupons a year, such as 2")
-        if (repaid := sum(part.amount for part in self.amortization)) > self.face * (1 + _SUM_ROUNDING):
-            problem = f"it adds up to {repaid:g}; give no more than the face, {self.face:g}"
-            raise InputError("amortization", problem)
-
-    @property
-    def size(self) -> float:
-        return self.face
-
-    @property
-    def last_date(self) -> tuple[str, Moment]:
-        return "maturity", self.maturity
-
-
 @dataclass(frozen=True, kw_only=True)
-class OverPeriods(Instrument):
+class OverPeriods(Accruing):
     """A fixed rate against a simple floating one, which is set at a period's start and paid at its end."""
 
     _own_checks: ClassVar[dict[str, checks.Check[object]]]
@@ -192,8 +129,9 @@ class OverPeriods(Instrument):
     notional: float = 100.0
 
     def __post_init__(self) -> None:
-        checks.settle(self, rate=_strike, end=checks.moment, start=checks.any_moment)
+        checks.settle(self, rate=_strike, end=COMING, start=ANY_TIME)
         checks.settle(self, notional=checks.positive, **self._own_checks)
+        self._settle_rules(self.start, self.end)
 
     @property
     def size(self) -> float:
@@ -229,11 +167,17 @@ class Swap(OverPeriods):
     Args:
         side: "payer" or "receiver" of the fixed rate. A curve's quote needs none.
         rate: The fixed rate as a decimal a year, or "atm" for the par rate.
-        start: Years from today, or a date. It may be past.
+        start: Years from today, a date, or a tenor such as "5y". It may be past. The default is settlement.
         end: The same.
         frequency: Periods a year.
         notional: The money that the rates apply to.
         last_fixing: The floating rate of a period that has already begun.
+        day_count: Of its own interest: any of a `Market`'s, or "act/act-icma". The default is the market's.
+        calendar: Its business days, as for a `Market`, whose own are the default.
+        settlement_days: Business days from today to settlement.
+        roll: "none", "following", "modified-following" or "preceding". It accrues between the rolled dates.
+        end_of_month: Whether periods keep to months' last days. With its own `day_count` they do by default,
+            if the `end` is one.
 
     Example:
         >>> swap = pde.Swap(side="payer", rate=0.04, end=5, frequency=1)
@@ -242,7 +186,7 @@ class Swap(OverPeriods):
     """
 
     name = "swap"
-    _own_checks = {"side": _SIDE, "frequency": _FREQUENCY, "last_fixing": _FIXING}
+    _own_checks = {"side": _SIDE, "frequency": FREQUENCY, "last_fixing": _FIXING}
     frequency: int
     side: str | None = None
     last_fixing: float | None = None
@@ -265,7 +209,7 @@ class Cap(OverPeriods):
 
     name = "cap"
     conventions = CONVENTIONS
-    _own_checks = {"frequency": _FREQUENCY, "last_fixing": _FIXING, **_VOLATILITIES}
+    _own_checks = {"frequency": FREQUENCY, "last_fixing": _FIXING, **_VOLATILITIES}
     frequency: int
     last_fixing: float | None = None
     black_volatility: float | None = None
@@ -285,7 +229,7 @@ class Floor(Cap):
 
 def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
     if not isinstance(given, str) and np.iterable(given):
-        return checks.moments(field, given)
+        return checks.each(field, given, COMING)
     return checks.choice(field, given, ("european", "bermudan"))
 
 
@@ -308,7 +252,7 @@ class Swaption(OverPeriods):
 
     name = "swaption"
     conventions = CONVENTIONS
-    _own_checks = {"side": _SIDE, "frequency": _FREQUENCY, **_VOLATILITIES, "exercise": _exercise}
+    _own_checks = {"side": _SIDE, "frequency": FREQUENCY, **_VOLATILITIES, "exercise": _exercise}
     last_fixing = None
     frequency: int
     side: str | None = None

@@ -1,8 +1,11 @@
 """The option: what it pays, when it may be exercised, and its barrier."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,9 +15,14 @@ from pde.base import checks, parts
 from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.errors import InputError, inside, unsupported
-from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME
+from pde.base.series import Series, Times, in_years, listed_or_repeating
+from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar
+from pde.terms.conventions import DateRules
+from pde.terms.dates import ContractCalendar
 
 BARRIER_TYPES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in")
+Part = TypeVar("Part")
+_COMING = listed_or_repeating(checks.moment)
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,8 @@ class Barrier:
         rebate: Money that a knock-out pays at the hit, or a knock-in at expiry if there was none.
         lower: A double barrier's lower level.
         upper: Its upper level.
-        times: When it is watched, in years from today or as dates. The default is continuously.
+        times: When it is watched, in years from today or as dates. Or a mapping with `every`, such as "1w" or
+            "business-day", and perhaps `from` and `to`. The default is continuously.
 
     Example:
         >>> option = pde.Option(pde.Call(100), 1, barrier=pde.Barrier("up-and-out", 130))
@@ -38,7 +47,7 @@ class Barrier:
     rebate: float = 0.0
     lower: float | None = None
     upper: float | None = None
-    times: tuple[Moment, ...] | None = None
+    times: Times | None = None
 
     def __post_init__(self) -> None:
         level = checks.optional(checks.positive)
@@ -49,7 +58,7 @@ class Barrier:
             lower=level,
             upper=level,
             rebate=checks.not_negative,
-            times=checks.optional(checks.moments),
+            times=checks.optional(_COMING),
         )
         needed = ("lower", "upper") if self.type.startswith("double") else ("level",)
         for field in ("level", "lower", "upper"):
@@ -75,16 +84,16 @@ class Barrier:
 
     def is_hit_today(self, spot: float) -> bool:
         """Needs the times in years."""
-        return bool(self.is_hit(spot) and min(map(checks.years, self.times or [0.0])) <= SAME_TIME)
+        return bool(self.is_hit(spot) and min(in_years(self.times), default=0.0) <= SAME_TIME)
 
 
 def _claim(field: str, given: object) -> Claim:
     return PairFunction(given) if callable(given) and takes_two(given) else as_claim(field, given)
 
 
-def _exercise(field: str, given: object) -> str | tuple[Moment, ...]:
-    if not isinstance(given, str) and np.iterable(given):
-        return checks.moments(field, given)
+def _exercise(field: str, given: object) -> str | Times:
+    if not isinstance(given, str) and (np.iterable(given) or isinstance(given, Series)):
+        return _COMING(field, given)
     if checks.plain(given) == "bermudan":
         raise InputError(field, "for Bermudan exercise list the times, such as [0.25, 0.5, 0.75, 1]")
     return checks.choice(field, given, ("european", "american"))
@@ -97,7 +106,7 @@ class Option:
     Args:
         payoff: Such as `Put(40)`; or any function of an array of spots, or of two for two assets.
         expiry: Years from today; or a date, a timedelta, or text such as "6m" or "30d".
-        exercise: "european", "american", or a list of times for Bermudan exercise.
+        exercise: "european", "american", or times for Bermudan exercise, given as a `Barrier`'s are.
         barrier: A `Barrier`.
         exercise_from: The first time of American exercise. The default is today.
 
@@ -107,7 +116,7 @@ class Option:
 
     payoff: Claim
     expiry: Moment
-    exercise: str | tuple[Moment, ...] = "european"
+    exercise: str | Times = "european"
     barrier: Barrier | None = None
     exercise_from: Moment | None = None
 
@@ -126,6 +135,31 @@ class Option:
     @property
     def style(self) -> str:
         return self.exercise if isinstance(self.exercise, str) else "bermudan"
+
+
+def with_series_listed(option: Option, calendar: Calendar) -> Option:
+    """With each `Series` in it as a list of years. By default one runs to the expiry."""
+
+    def listed(part: Part, field: str) -> Part:
+        if not isinstance(series := getattr(part, field, None), Series):
+            return part
+        series = dataclasses.replace(series, to=option.expiry) if series.to is None else series
+        times = ContractCalendar(DateRules(), calendar).years_of(field, series)
+        is_needed = part is option.payoff  # a past fixing counts, but a past day of exercise does not
+        return _with(part, field, [time for time in times if is_needed or time > -SAME_TIME] or times)
+
+    with inside("barrier"):
+        barrier = listed(option.barrier, "times")
+    with inside("payoff"):
+        payoff = functools.reduce(listed, option.payoff.dated_fields, option.payoff)
+        if isinstance(payoff, Compound):
+            with inside("underlying"):
+                payoff = _with(payoff, "underlying", with_series_listed(payoff.underlying, calendar))
+    return _with(_with(listed(option, "exercise"), "barrier", barrier), "payoff", payoff)
+
+
+def _with(part: Part, field: str, value: object) -> Part:
+    return part if getattr(part, field) is value else dataclasses.replace(part, **{field: value})  # type: ignore[type-var]
 
 
 def check_dates(option: Option) -> None:

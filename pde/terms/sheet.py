@@ -1,100 +1,34 @@
 """A term sheet: a contract on the market's stock, told forward in time as a list of clauses."""
 
 import datetime as dt
-import itertools
 import keyword
-import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from dateutil.relativedelta import relativedelta
-
 from pde.base import checks, parts
 from pde.base.checks import Moment
-from pde.base.errors import InputError, inside, warn
+from pde.base.errors import InputError, warn
+from pde.base.series import Series, Times, listed_or_repeating
 from pde.terms import expressions
-from pde.terms.calendar import SAME_TIME, Calendar
+from pde.terms.calendar import Calendar
+from pde.terms.conventions import DateRules
 from pde.terms.instruments import Instrument
 
-MOST_CLAUSES, MOST_DATES = 1000, 5000
+MOST_CLAUSES = 1000
 OF_THE_MARKET = ("spot", "second", "time")
 _RESERVED = (*OF_THE_MARKET, *expressions.FUNCTIONS, "true", "false", "value")
 Formula = str | float
 
 
-@dataclass(frozen=True)
-class Series:
-    """Evenly spaced times. Among dates, whole months are calendar months."""
-
-    every: Moment
-    to: Moment
-    from_: Moment | None = None
-
-    def __post_init__(self) -> None:
-        checks.settle(self, every=checks.any_moment, to=checks.any_moment)
-        object.__setattr__(self, "from_", checks.optional(checks.any_moment)("from", self.from_))
-        if isinstance(self.every, dt.date) or not Calendar().years("every", self.every) > SAME_TIME:
-            raise InputError("every", f"got {self.every}; give a length of time, such as 3m, 1w or 0.25")
-
-    def as_keys(self) -> parts.Keys:
-        return {"every": self.every, "to": self.to} | ({} if self.from_ is None else {"from": self.from_})
-
-    def years(self, calendar: Calendar) -> list[float]:
-        step, last = calendar.years("every", self.every), calendar.years("to", self.to)
-        first = step if self.from_ is None else calendar.years("from", self.from_)
-        if (count := (last - first) / step + 1) > MOST_DATES:
-            raise InputError(
-                "every", f"it gives {count:,.0f} dates, past the limit of {MOST_DATES:,}; lengthen it"
-            )
-        start = self.from_
-        if start is None and isinstance(self.to, dt.date):
-            start = calendar.today
-        stride, skipped = self._stride(), int(self.from_ is None)
-        times = []
-        for index in range(math.floor(count * 1.2) + 2):  # months and day counts are uneven
-            if isinstance(start, dt.date) and stride is not None:
-                times.append(calendar.years("from", start + stride * (index + skipped)))
-            else:
-                times.append(first + index * step)
-        times = [time for time in times if time <= last + SAME_TIME]
-        if not times:
-            raise InputError("to", f"{self.to} is before the first time; give a later one")
-        if times[-1] < last - SAME_TIME:
-            short = f"its last time is {times[-1]:.6g} years from today, and `to` is {last:.6g}"
-            mend = "give `from`, or write `every` exactly, as in 1m or 1/12"
-            warn(f"times: {short}. If they should meet, {mend}")
-        return times
-
-    def _stride(self) -> relativedelta | dt.timedelta | None:
-        if not isinstance(self.every, float):
-            return self.every if isinstance(self.every, dt.timedelta) else None
-        months = round(12 * self.every)
-        return relativedelta(months=months) if abs(months / 12 - self.every) < SAME_TIME else None
-
-
-Times = Series | tuple[Moment, ...]
-
-
 def checked_times(field: str, given: object) -> Times:
-    """A list, or `every` with `to`."""
-    if isinstance(given, Mapping | Series):
-        return parts.construct(field, Series, given)
+    """One time, a list, or `every` with `to`."""
     if isinstance(given, str | float | int | dt.date | dt.timedelta):
         return (checks.any_moment(field, given),)
-    return checks.each(field, given, checks.any_moment)
-
-
-def years_of(field: str, times: Times, calendar: Calendar) -> list[float]:
-    """In rising order, the past ones included."""
-    with inside(field):
-        if isinstance(times, Series):
-            return times.years(calendar)
-        found = sorted(calendar.years(str(index), time) for index, time in enumerate(times))
-    for earlier, later in itertools.pairwise(found):
-        if later - earlier <= SAME_TIME:
-            raise InputError(field, f"{later:.6g} years from today is listed twice; remove one")
-    return found
+    times = listed_or_repeating(checks.any_moment)(field, given)
+    if isinstance(times, Series) and times.to is None:
+        raise InputError(f"{field}.to", "missing; add `to: ...`")
+    return times
 
 
 def _window(field: str, given: object) -> tuple[Moment, ...]:
@@ -133,7 +67,8 @@ class Clause:
     """One line of a `TermSheet`. A mapping with the same keys will do as well.
 
     Args:
-        times: A list; or a mapping with `every`, `to` and perhaps the first time, `from`.
+        times: A list; or a mapping with `every`, `to` and perhaps the first time, `from`. `every` is a
+            length of time, or "business-day".
         during: In place of `times`, a start and an end. It applies at every moment between them.
         intensity: With `during`: it applies at random, so many times a year.
         stock_falls: With an `intensity` and `end`: the share that the stock then loses.
@@ -225,7 +160,7 @@ class OnTheStock(Instrument):
 
 
 @dataclass(frozen=True)
-class TermSheet(OnTheStock):
+class TermSheet(DateRules, OnTheStock):
     """Any contract on the stock that can be written as clauses. Those of one moment apply in order.
 
     Args:
@@ -233,6 +168,9 @@ class TermSheet(OnTheStock):
         state: What the contract remembers, by name, with today's values.
         constants: Numbers by name, which a sweep or `solve_for` can vary.
         notional: It only sets the default tolerance, 1e-5 × notional. The default is the spot.
+        calendar: Its business days, as for a `Market`, whose own are the default.
+        roll: How every date is moved onto one: "none", "following", "modified-following" or "preceding".
+        end_of_month: Whether monthly dates that start on a month's last day keep to last days.
 
     Example:
         >>> sheet = pde.TermSheet([{"during": [0, 1], "when": "spot >= 130", "end": True},
@@ -248,6 +186,7 @@ class TermSheet(OnTheStock):
     notional: float | None = None
 
     def __post_init__(self) -> None:
+        DateRules.__post_init__(self)
         numbers = checks.optional(_by_name(_number))
         checks.settle(self, state=numbers, constants=numbers, notional=checks.optional(checks.positive))
         if isinstance(self.clauses, Sequence) and len(self.clauses) > MOST_CLAUSES:

@@ -14,6 +14,7 @@ from payoffs import Asian
 from payoffs.base import Claim
 from pde.base.arrays import TINY, Array
 from pde.base.checks import sign_of, years
+from pde.base.series import in_years
 from pde.terms.calendar import SAME_TIME
 from pde.trades.timeline import Timeline
 
@@ -31,7 +32,7 @@ class Averaging:
     @classmethod
     def of(cls, terms: Claim) -> "Averaging":
         assert isinstance(terms, Asian)
-        fixings = tuple(map(years, terms.fixings or ()))
+        fixings = tuple(in_years(terms.fixings))
         start = years(terms.starts_at or 0.0)
         return cls(sign_of(terms.kind), terms.strike, fixings, start, terms.average_so_far or 0.0)
 

@@ -1,6 +1,7 @@
 """A term sheet in a market: its times as years, its formulas parsed, and its moments in order."""
 
 import bisect
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ from pde.base.errors import InputError, inside, warn
 from pde.market.market import Market, calendar_of
 from pde.terms import expressions
 from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar
+from pde.terms.dates import MOST_DATES, ContractCalendar
 from pde.terms.expressions import Term, names_in
 from pde.terms.option import Option
-from pde.terms.sheet import MOST_DATES, Clause, OnTheStock, TermSheet, years_of
+from pde.terms.sheet import Clause, OnTheStock, TermSheet
 from pde.trades.trade import Trade, trade_of
 
 
@@ -75,10 +77,9 @@ class Sheet(Claim):
     def __init__(self, terms: TermSheet, calendar: Calendar, is_users_own: bool) -> None:
         self.notional = terms.notional
         self.is_users_own = is_users_own
-        constants = dict(terms.constants or {})
+        constants, dates = dict(terms.constants or {}), ContractCalendar(terms, calendar)
         rules = [
-            _rule(f"clauses.{index}", clause, constants, calendar)
-            for index, clause in enumerate(terms.clauses)
+            _rule(f"clauses.{index}", clause, constants, dates) for index, clause in enumerate(terms.clauses)
         ]
         read = _names_that_matter(rules)
         for name in (terms.state or {}).keys() - read if is_users_own else ():
@@ -134,7 +135,7 @@ class Sheet(Claim):
         ]
 
 
-def _rule(field: str, clause: Clause, constants: dict[str, float], calendar: Calendar) -> Rule:
+def _rule(field: str, clause: Clause, constants: dict[str, float], dates: ContractCalendar) -> Rule:
     terms = {
         name: expressions.substituted(expressions.parsed(formula), constants)
         for name, formula in clause.formulas.items()
@@ -142,7 +143,8 @@ def _rule(field: str, clause: Clause, constants: dict[str, float], calendar: Cal
     times: Sequence[float] = ()
     window = None
     if clause.during:
-        start, stop = (calendar.years(f"{field}.during", end) for end in clause.during)
+        ends = (dates.rolled(end) if isinstance(end, dt.date) else end for end in clause.during)
+        start, stop = (dates.market.years(f"{field}.during", end) for end in ends)
         if stop < start - SAME_TIME:
             raise InputError(f"{field}.during", "it ends before it starts; give the start first")
         if stop > max(start, 0.0) + SAME_TIME:
@@ -153,7 +155,7 @@ def _rule(field: str, clause: Clause, constants: dict[str, float], calendar: Cal
             warn(f"{field}: it can never apply, since nothing happens at random in no time")
     else:
         assert clause.times
-        times = years_of(f"{field}.times", clause.times, calendar)
+        times = dates.years_of(f"{field}.times", clause.times)
     if (last := (window or times or (0.0,))[-1]) > LONGEST_EXPIRY:
         problem = f"{last:g} years from today is past the limit of {LONGEST_EXPIRY:g}; give years or a date"
         raise InputError(f"{field}.{'during' if clause.during else 'times'}", problem)

@@ -12,9 +12,9 @@ from pde.base import checks, parts
 from pde.base.checks import years
 from pde.base.errors import InputError, inside, unsupported, warn
 from pde.market.dynamics import Dynamics, Payout
-from pde.market.market import Market
+from pde.market.market import Market, calendar_of
 from pde.terms.calendar import SAME_TIME
-from pde.terms.option import Option, check_dates
+from pde.terms.option import Option, check_dates, with_series_listed
 from pde.trades.limits import LARGEST_DEVIATION, deviation_problem, verdicts
 
 
@@ -61,6 +61,8 @@ def trade_of(option: object, market: object) -> Trade:
         raise InputError("option", f"got {checks.shown(option)}; give a pde.Option")
     if not isinstance(market, Market):
         raise InputError("market", f"got {checks.shown(market)}; give a pde.Market")
+    with inside("option"):
+        option = with_series_listed(option, calendar_of(market))
     option = parts.with_years(option, market.years, "option")
     with inside("option"):
         check_dates(option)

@@ -106,9 +106,10 @@ def test_a_dated_bond_against_quantlib(day_count, theirs):
     bond.setPricingEngine(
         ql.DiscountingBondEngine(ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.04, theirs)))
     )
-    ours = pde.solve(
-        pde.Bond("2031-10-20", 0.05, 2), pde.Market(rate=0.04, date=TODAY.ISO(), day_count=day_count)
-    )
+    with pytest.warns(pde.InputWarning, match="give it a `convention`"):
+        ours = pde.solve(
+            pde.Bond("2031-10-20", 0.05, 2), pde.Market(rate=0.04, date=TODAY.ISO(), day_count=day_count)
+        )
     rate = ql.InterestRate(
         bond.bondYield(theirs, ql.Compounded, ql.Semiannual, 1e-12), theirs, ql.Compounded, ql.Semiannual
     )
