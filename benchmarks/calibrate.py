@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pde
-from benchmarks import books, models, peer, sheets  # noqa: F401  (`models` and `sheets` add their families)
+from benchmarks import bonds, books, models, peer, sheets  # noqa: F401  (they add their families)
 from benchmarks.arrays import BOOKS
 from benchmarks.families import FAMILIES
 
@@ -21,6 +21,7 @@ SLOW_REFERENCES = (
     "american_with_dividends",
     "american_strategy",
     "shout",
+    "bond_with_a_window",
     "heston_american",
     "american_exchange",
     "sheet_by_simulation",
