@@ -1,5 +1,6 @@
 """A table of options, opened and laid out so that it can be read a chunk at a time."""
 
+import contextlib
 import datetime as dt
 import difflib
 import math
@@ -8,8 +9,9 @@ from collections.abc import Collection, Iterator, Mapping
 from statistics import median
 
 from pde.base import checks, parts, spelling
-from pde.base.errors import inside, warn
-from pde.books import counts, wording
+from pde.base.errors import inside, unsupported, warn
+from pde.batch.markets import of_curves
+from pde.books import counts, markets, wording
 from pde.books.brokers import MARKS
 from pde.books.forwards import settle_forward
 from pde.books.listing import Listing
@@ -19,9 +21,11 @@ from pde.books.sides import marked
 from pde.books.statement import Statement
 from pde.books.symbols import read_symbol
 from pde.books.vocabulary import (
+    BARRIER,
     BY_UNDERLYING,
     DEFAULTS,
     EXOTIC,
+    EXOTIC_BESIDE_A_BARRIER,
     IN_THOUSANDTHS,
     NUMBERS,
     OPTIONAL,
@@ -31,10 +35,13 @@ from pde.books.vocabulary import (
     TITLES,
 )
 from pde.books.worded_columns import read_worded_columns
-from pde.files.cells import Cell
+from pde.files.cells import Cell, is_blank
 from pde.files.columns import Conventions, settle
 from pde.files.frames import frame_sheet
 from pde.files.tables import LONGEST_HEADING, Dialect, Row, Sheet, heading
+from pde.market.market import Market
+from pde.market.rates import Curve
+from pde.terms.calendar import Calendar
 
 CHUNK_ROWS = 10_000
 CHUNK_CHARACTERS = 20_000_000
@@ -53,6 +60,7 @@ def open_book(
     position: Collection[str] = (),
     expiry_time: object = None,
     parity: bool = False,
+    market: Market | None = None,
 ) -> tuple[Listing, Layout]:
     """Find the table's columns and conventions, and refuse what would spoil every row.
 
@@ -61,6 +69,7 @@ def open_book(
         named: The headings of columns that have none of the usual ones.
         position: Which of the fields of a position to read. With a quantity, the table is a `Statement`.
         parity: Whether the forwards are to come from the quotes, and not from a column.
+        market: In place of the columns that it has keys for.
     """
     held = "quantity" in position
     unread = {"volatility"} if implied else set(QUOTES)
@@ -73,21 +82,28 @@ def open_book(
     given = parts.keyed(given, titles)
     with inside("column"):
         named = parts.keyed(named, titles)
+    if (curves := markets.curves_among(given)) and implied:
+        raise unsupported(next(iter(curves)), "implied volatility on a curve", "give each row its zero rate")
+    given |= dict.fromkeys(curves, 0.0)
     titles = _with_named(titles, named)
-    sheet = _sheet(source, titles, dialect, bool(given or named))
+    sheet = _sheet(source, titles, dialect, bool(given or named or market))
     listing = (Statement if held else Listing)(sheet, titles, given)
+    of_market = markets.give_way(listing, market, {*given, *named}) if market else {}
     if not held:
-        read_worded_columns(listing, [name for name in titles if titles[name] and name not in named], given)
-    constants = _constants(listing, given, named)
+        settled = {*named, *(markets.OF_A_MARKET if market else ())}
+        read_worded_columns(listing, [name for name in titles if titles[name] and name not in settled], given)
+    constants = _constants(listing, given, named) | of_market
+    _check_barriers(listing, constants, implied)
     on_forward = settle_forward(listing, constants, {*given, *named}, implied, parity)
     by_underlying = {
         name: each for name in BY_UNDERLYING if (each := _for_each_underlying(name, constants.get(name)))
     }
     constants |= dict.fromkeys(by_underlying, math.nan)
     _check_absent(listing, titles, constants)
-    _warn_of_doubts(listing)
+    _warn_of_doubts(listing, is_barred="barrier" in (*listing.columns, *constants))
     columns = listing.columns
-    title_dates = [str(constants[name]) for name in ("expiry", "date") if name in constants.keys() - given]
+    titled = constants.keys() - given - of_market.keys()
+    title_dates = [str(constants[name]) for name in ("expiry", "date") if name in titled]
     layout = Layout(
         listing.header,
         columns,
@@ -97,6 +113,7 @@ def open_book(
         by_underlying=by_underlying,
         on_forward=on_forward,
         dated="date" in columns or "date" in constants,
+        market=market,
     )
     for name, value in constants.items():
         try:
@@ -111,10 +128,46 @@ def open_book(
     if not held and (parity or layout.expiry_time is not None or _is_timed(listing, layout)):
         layout.roots = root_column(listing)
     _settle_dates(listing, layout)
+    if curves:
+        _settle_curves(listing, layout, curves)
     if _in_thousandths(listing, layout):
         layout.strike_unit = 1000.0
         listing.sources["strike"] += " in thousandths"
     return listing, layout
+
+
+def _check_barriers(listing: Listing, constants: parts.Keys, implied: bool) -> None:
+    places = [listing.columns[name] for name in BARRIER[:2] if name in listing.columns]
+    given = [name for name in BARRIER if name in constants]
+    if implied and (given or (places and any(_has_barrier(row, places) for _, row in listing.rows()))):
+        raise unsupported("barrier", "implied volatility with a barrier", "remove the rows that have one")
+    absent = [name for name in BARRIER[:2] if name not in (*listing.columns, *constants)]
+    if given and absent:
+        mend = f"add a column, or --set {absent[0]}=VALUE"
+        raise listing.sheet.refusal(f"the {given[0]} is given, but there is no {absent[0]}; {mend}")
+
+
+def _has_barrier(row: list[Cell], places: list[int]) -> bool:
+    return any(not is_blank(row[at]) and row[at] not in (0, "0") for at in places)
+
+
+def _settle_curves(listing: Listing, layout: Layout, curves: Mapping[str, Curve]) -> None:
+    """They are seen from the first date that can be read."""
+    if layout.has("forward"):
+        raise unsupported("forward", "a forward beside a curve", "give a spot and a dividend_yield")
+
+    def first(name: str) -> object:
+        at = layout.columns.get(name)
+        for cell in [layout.constants[name]] if at is None else (row[at] for row in listing.sample):
+            with contextlib.suppress(ValueError):
+                return reader(name, layout)(cell)
+        return DEFAULTS.get(name)
+
+    today = first("date")
+    calendar = Calendar(today if isinstance(today, dt.date) else None, str(first("day_count")))
+    layout.curves = of_curves(curves, calendar if layout.dated else calendar._replace(today=None))
+    layout.curves_calendar = calendar
+    listing.sources |= dict.fromkeys(curves, "the curve given")
 
 
 def _conventions(listing: Listing, title_dates: list[str]) -> Conventions:
@@ -211,7 +264,7 @@ def _check_absent(listing: Listing, titles: Collection[str], constants: parts.Ke
         raise listing.sheet.refusal(f"there is no {' or '.join(missing)} column; {''.join(hints)}{mend}")
 
 
-def _warn_of_doubts(listing: Listing) -> None:
+def _warn_of_doubts(listing: Listing, is_barred: bool) -> None:
     source = listing.sheet.name
     header = listing.header
     for name, at in listing.columns.items():
@@ -219,8 +272,13 @@ def _warn_of_doubts(listing: Listing) -> None:
         if name not in _MAY_HAVE_RIVALS and not dates_a_quote and (rivals := listing.rivals(name)):
             taken = f"{header[at]!r} is taken for the {name}, and not {rivals[0]!r}"
             warn(f"{source}: {taken}; --column chooses another")
-    if exotic := [title for title in listing.unused() if EXOTIC.search(heading(title))]:
-        ignored = f"the column {exotic[0]!r} is ignored, and each row is priced as a plain call or put"
+    signs = (EXOTIC, EXOTIC_BESIDE_A_BARRIER) if is_barred else (EXOTIC,)
+    if exotic := [title for title in listing.unused() if any(sign.search(heading(title)) for sign in signs)]:
+        contract = (
+            "call or put with at most one barrier, always watched" if is_barred else "plain call or put"
+        )
+        others = f" (as are {checks.shown(exotic[1:])})" * (len(exotic) > 1)
+        ignored = f"the column {exotic[0]!r} is ignored{others}, and each row is priced as a {contract}"
         warn(f"{source}: {ignored}; price other contracts with `pde run`")
     if "volatility" in listing.columns and heading(title := header[listing.columns["volatility"]]) == "vol":
         found = (row[listing.columns["volatility"]] for row in listing.sample)
@@ -236,6 +294,9 @@ def _is_timed(listing: Listing, layout: Layout) -> bool:
 def _settle_dates(listing: Listing, layout: Layout) -> None:
     source = listing.sheet.name
     expiries = sample_of(listing, layout, "expiry")
+    if layout.market:
+        are_timed = layout.expiry_time is not None or roots_time_every_row(listing, layout)
+        markets.check_expiries(source, expiries, layout.market, are_timed)
     if not layout.dated:
         layout.constants["date"] = today = dt.date.today()
         if any(isinstance(expiry, dt.date) for expiry in expiries):

@@ -5,7 +5,7 @@ import datetime as dt
 import functools
 import math
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple
 
@@ -13,16 +13,18 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
-from pde.base.errors import InputError, warn
+from pde.base.errors import InputError, silenced, unsupported, warn
 from pde.base.parts import construct
-from pde.base.workers import Workers, workers
+from pde.base.workers import workers
 from pde.batch import implied as inversion
-from pde.batch.arrays import count_on_the_strike, warn_if_on_the_strike
+from pde.batch.arrays import count_on_the_strike
 from pde.batch.book import Book
 from pde.batch.evaluation import PRICES, evaluate
 from pde.books import counts
 from pde.books import layout as books
-from pde.books.listing import Listing
+from pde.books.chunking import PRICES_FOR_GREEKS, worker_chunks
+from pde.books.doubts import BookWarnings, warn_if_one_market, warn_if_one_spot
+from pde.books.markets import GivenMarket, read_market
 from pde.books.parity import implied_yields
 from pde.books.roots import say_times
 from pde.books.rows import Chunk, Layout
@@ -33,17 +35,13 @@ from pde.files import disk, writers
 from pde.files.cells import Cell
 from pde.files.frames import Frame, FrameSheet
 from pde.files.results import Table
-from pde.files.tables import Dialect, Row, Sheet, heading
-from pde.market.volatility import SUSPECT_ABOVE, warn_if_per_cent
+from pde.files.tables import Dialect, Row, Sheet
 from pde.results.greeks import GREEKS
 
 if TYPE_CHECKING:
     import pandas
 
 MOST_PLOTTED = 20_000
-SMALLEST_CHUNK = 500
-FAR = 200
-"""A strike this many times the spot, or this many times smaller, is more likely in another unit."""
 
 
 @dataclass
@@ -83,6 +81,7 @@ class _Priced(NamedTuple):
     results: dict[str, Array | list[str]]
     failures: dict[int, str]
     on_the_strike: int
+    has_americans: bool
     timing_roots: set[Root]
 
     def smile(self, implied: bool) -> Array:
@@ -172,6 +171,7 @@ def _on_rows(chunk: Chunk, sound: Array, texts: list[str]) -> list[str]:
     return list(column)
 
 
+@silenced()  # whatever a market has to say is said once, and not by every chunk
 def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -> _Priced:
     chunk = Chunk(rows, layout)
     names = _result_names(layout, greeks, implied)
@@ -195,66 +195,14 @@ def _price_chunk(layout: Layout, greeks: bool, implied: bool, rows: list[Row]) -
     own = chunk.text[: len(layout.header)]
     on_the_strike = count_on_the_strike(book, priced["gamma"]) if greeks else 0
     columns: dict[str, Array | list[str]] = {**results, **texts, "status": status}
-    return _Priced(lines, own, inputs, columns, chunk.problems, on_the_strike, chunk.timing_roots)
-
-
-def worker_chunks(
-    listing: Listing, pool: Workers, most: int = 1_000_000
-) -> tuple[Iterator[list[Row]], float]:
-    """The chunks, and about how many there are. A short book is cut up, so that every worker gets some."""
-
-    def pieces() -> Iterator[list[Row]]:
-        for rows in books.chunks(listing):
-            share = max(math.ceil(len(rows) / pool.size), SMALLEST_CHUNK)
-            size = min(len(rows) if len(rows) == books.CHUNK_ROWS else share, most)
-            yield from (rows[start : start + size] for start in range(0, len(rows), size))
-
-    rows = listing.sheet.size() * (2 if listing.sides else 1)
-    return pieces(), max(rows / min(books.CHUNK_ROWS, most), min(pool.size, rows / SMALLEST_CHUNK), 1)
-
-
-class BookWarnings:
-    """What is valid in a book but suspect, gathered over its chunks and said once."""
-
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.far_strike = ""
-        self.too_low = 0
-        self.on_the_strike = 0
-        self.largest = dict.fromkeys(SUSPECT_ABOVE.keys() & set(NUMBERS), 0.0)
-
-    def note(self, inputs: Mapping[str, Array], problems: Mapping[int, str], on_the_strike: int) -> None:
-        self.on_the_strike += on_the_strike
-        for name in self.largest.keys() & inputs.keys():
-            self.largest[name] = max(self.largest[name], np.abs(np.nan_to_num(inputs[name])).max())
-        strike, spot = inputs["strike"], inputs["spot"]
-        far = np.flatnonzero((np.minimum(strike, spot) > 0) & ((strike > FAR * spot) | (spot > FAR * strike)))
-        if far.size and not self.far_strike:
-            self.far_strike = f"a strike of {strike[far[0]]:g} stands beside a spot of {spot[far[0]]:g}"
-        self.too_low += sum(problem.startswith("too low") for problem in problems.values())
-
-    def warn(self, rows: int) -> None:
-        if self.far_strike:
-            warn(f"{self.source}: {self.far_strike}; are they in the same unit?")
-        if self.too_low > max(rows / 4, 2):
-            causes = "check the spot, and that the quotes are in its money and not in coins or per contract"
-            warn(f"{self.source}: {self.too_low:,} of {rows:,} quotes are below intrinsic value; {causes}")
-        for name, seen in sorted(self.largest.items()):
-            warn_if_per_cent(name, seen)
-        warn_if_on_the_strike(self.on_the_strike)
+    has_americans = bool(book["american"].any())
+    return _Priced(
+        lines, own, inputs, columns, chunk.problems, on_the_strike, has_americans, chunk.timing_roots
+    )
 
 
 def _gives_a_stocks_value(values: Mapping[str, object] | None) -> bool:
     return any(checks.plain(name) in map(checks.plain, BY_UNDERLYING) for name in values or ())
-
-
-def warn_if_one_spot(source: str, underlyings: Iterable[str]) -> None:
-    """Of the underlyings that all take the one spot given."""
-    names = sorted({heading(name): name for name in underlyings if name}.values())
-    if len(names) > 1:
-        listed = ", ".join(names[:8]) + " and more" * (len(names) > 8)
-        mend = f"give each its own, as in --set spot={names[0]}:VALUE,{names[1]}:VALUE"
-        warn(f"{source}: one spot is used for {listed}; {mend}")
 
 
 def _own_names(header: list[str], added: list[str], repeated: Collection[str]) -> list[str]:
@@ -287,6 +235,7 @@ def price_book(
     implied: bool = False,
     values: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
+    market: GivenMarket | None = None,
     forward: str | None = None,
     expiry_time: object = None,
     plot: disk.PathLike | None = None,
@@ -296,7 +245,7 @@ def price_book(
     keep: bool = False,
     **dialect: object,
 ) -> "BookResult | Frame":
-    """Price each row of a table of calls and puts, or find each quote's implied volatility.
+    """Price each row of a table of calls, puts and barriers, or find each quote's implied volatility.
 
     A row that fails gets its reason in `status`, and the others are still priced.
 
@@ -306,8 +255,11 @@ def price_book(
         greeks: Whether to add every Greek.
         implied: Whether to read quotes, and give their volatilities as decimals a year.
         values: One value for each column that the table lacks, as in `{"rate": 0.04}`; or one for each
-            underlying, as in `{"spot": {"XYZ": 100, "ABC": 50}}`.
+            underlying, as in `{"spot": {"XYZ": 100, "ABC": 50}}`. The rate and the yield may each be
+            a `Curve`.
         columns: The headings of columns that have none of the usual ones, as in `{"price": "fair"}`.
+        market: One `Market` with any model, its keys, or a run file that has them. It takes the place of
+            the spot, the rates, the volatility, the dividends and the date.
         forward: "parity" takes each expiry's forward from its calls and puts, and not from a column.
         expiry_time: The time of day, such as "16:00", of expiry dates that have none. Index options that
             settle in the morning, such as SPX, expire at 09:30 in New York.
@@ -331,10 +283,15 @@ def price_book(
     """
     if forward is not None and (checks.choice("forward", forward, ("parity",)) and not implied):
         raise InputError("forward", "parity needs quotes; add --implied")
-    position = ("underlying",) if forward or _gives_a_stocks_value(values) else ()
+    if market is not None and implied:
+        raise unsupported("market", "implied volatility on a market", "give the spot and the rate with --set")
+    if market is not None and plot:
+        raise InputError("plot", "it draws each row's volatility, and on a market they have none; remove it")
+    shared = None if market is None else read_market(market)
+    position = ("underlying",) if forward or shared or _gives_a_stocks_value(values) else ()
     reading = construct("", Dialect, dialect)
     listing, layout = books.open_book(
-        book, reading, values or {}, columns or {}, implied, position, expiry_time, parity=bool(forward)
+        book, reading, values or {}, columns or {}, implied, position, expiry_time, bool(forward), shared
     )
     sheet = listing.sheet
     if target := output if isinstance(output, str | os.PathLike) else None:
@@ -347,7 +304,7 @@ def price_book(
     added = [*_result_names(layout, greeks, implied), "status"]
     names = _own_names(layout.header, added, layout.columns.keys() & {"forward"})
     result = BookResult(sources=listing.sources)
-    book_warnings = BookWarnings(sheet.name)
+    book_warnings = BookWarnings(sheet.name, shared)
     plotted_every = math.ceil(sheet.size() / MOST_PLOTTED)
     typed = target and not str(target).lower().endswith(".csv")
     smile: list[Array] = []
@@ -359,9 +316,9 @@ def price_book(
     like_days = False
     work = functools.partial(_price_chunk, layout, greeks, implied)
     with workers(threads, scheduler) as pool, _writing(output, overwrite) as write:
-        chunks, count = worker_chunks(listing, pool)
+        chunks, count = worker_chunks(listing, layout, pool, PRICES_FOR_GREEKS if greeks else 1)
         for priced in pool.in_order(work, chunks, "Book", count):
-            lines, own, inputs, results, failures, on_the_strike, roots = priced
+            lines, own, inputs, results, failures, on_the_strike, has_americans, roots = priced
             timing_roots |= roots
             like_days = like_days or (bare_counts and counts.look_like_days(inputs["years"], implied))
             as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
@@ -376,7 +333,7 @@ def price_book(
                 result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
             result.rows += len(lines)
             result.failed += len(failures)
-            book_warnings.note(inputs, failures, on_the_strike)
+            book_warnings.note(inputs, failures, on_the_strike, has_americans)
             if one_spot and "underlying" in layout.columns:
                 underlyings.update(map(underlying_in, set(own[layout.columns["underlying"]])))
             if plot:
@@ -387,7 +344,7 @@ def price_book(
         warn(f"{sheet.name}: {counts.taken_for_years(layout.header[layout.columns['expiry']])}")
     say_times(listing, layout, timing_roots, implied)
     book_warnings.warn(result.rows)
-    warn_if_one_spot(sheet.name, underlyings)
+    (warn_if_one_market if shared else warn_if_one_spot)(sheet.name, underlyings)
     if plot:
         from pde.plots.studies import smile as draw
 

@@ -14,12 +14,13 @@ from pde.base import checks, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.batch.book import BOUNDS, CONTRACT, Book, packed
-from pde.batch.columns import read_sign, read_style
+from pde.batch.columns import read_barrier_type, read_sign, read_style, set_barriers
+from pde.batch.markets import on_market
 from pde.books.directions import read_side
 from pde.books.listing import Listing
 from pde.books.settlement import Root, expiry_instant, gives_the_morning, in_the_morning, root_in
 from pde.books.symbols import underlying_in
-from pde.books.vocabulary import DEFAULTS, QUOTES, TITLES
+from pde.books.vocabulary import BARRIER, DEFAULTS, QUOTES, TITLES
 from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.columns import Conventions, is_count
@@ -32,8 +33,9 @@ from pde.market.dividends import (
     keys_in_pair,
     payouts_of,
 )
-from pde.market.dynamics import Payout
-from pde.terms.calendar import checked_day_count, years_until
+from pde.market.dynamics import Dynamics, Payout
+from pde.market.market import Market, calendar_of
+from pde.terms.calendar import Calendar, checked_day_count, years_until
 from pde.terms.settings import RELATIVE_TOLERANCE
 
 _PLAIN_PAIRS = re.compile(r"(?:\d{1,3}(?:\.\d+)?:\d{1,9}(?:\.\d+)?(?: |$)){1,1000}")
@@ -57,6 +59,9 @@ class Layout:
         roots: The column that holds the options' roots, if their times of expiry matter.
         on_forward: Whether the forward stands for the spot.
         dated: Whether the valuation date was given, and is not just today.
+        market: It takes the place of each row's spot, rates, volatility, dividends and date.
+        curves: Of the rate or the yield, which are added to each row's own.
+        curves_calendar: The date and the day count that those are seen from.
     """
 
     header: list[str]
@@ -71,6 +76,9 @@ class Layout:
     roots: int | None = None
     on_forward: bool = False
     dated: bool = False
+    market: Market | None = None
+    curves: Dynamics | None = None
+    curves_calendar: Calendar | None = None
 
     def has(self, name: str) -> bool:
         return name in self.columns or name in self.constants
@@ -88,6 +96,13 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
             return conventions.number(name, cell, title) / unit
         return cell if cell != cell else checks.number(name, cell)
 
+    def money(cell: Cell) -> object:
+        if cell is None or cells.is_blank(cell):
+            return np.nan
+        if "%" in f"{title}{cell}":
+            raise InputError(name, f"got {cell} as a per cent; give it in the money of the spot")
+        return number(cell)
+
     def expiry(cell: Cell) -> object:
         if own and layout.expiry_unit and is_count(cell):
             return conventions.number(name, cell) / layout.expiry_unit
@@ -99,6 +114,9 @@ def reader(name: str, layout: Layout) -> Callable[[object], object]:
         "kind": lambda cell: read_sign(name, cell),
         "exercise": lambda cell: read_style(name, cell),
         "expiry": expiry,
+        "barrier_type": lambda cell: 0.0 if cells.is_blank(cell) else read_barrier_type(name, cell),
+        "barrier": money,
+        "rebate": money,
         "date": lambda cell: cells.date(name, cell, conventions.date_order),
         "day_count": lambda cell: checked_day_count(name, cell),
         "dividend_model": lambda cell: checks.choice(name, cell, DIVIDEND_MODELS),
@@ -229,6 +247,10 @@ class Chunk:
     def numbers(self, name: str) -> Array:
         return np.array(self.values.get(name, np.zeros(self.size)), dtype=float)
 
+    def _optional(self, name: str) -> Array:
+        """NaN where there is none."""
+        return self.numbers(name) if name in self.values else np.full(self.size, np.nan)
+
     def quotes(self) -> tuple[Array, dict[int, str]]:
         """Each row's price, or else its mid, or else its last trade; and why some have none."""
         if "price" in self.values:
@@ -258,6 +280,8 @@ class Chunk:
     def _years(self, time: object, clock: tuple[object, object]) -> float:
         """NaN for a date in a row whose own date or day count could not be read."""
         today, day_count = clock
+        if isinstance(time, dt.date | dt.timedelta) and self.layout.market:
+            return calendar_of(self.layout.market).years("expiry", time)
         if isinstance(time, dt.date | dt.timedelta) and isinstance(today, dt.date) and day_count:
             return years_until("expiry", time, today, str(day_count))
         return time if isinstance(time, float) else np.nan
@@ -301,6 +325,16 @@ class Chunk:
         # A spot that is out of bounds is refused by its own name.
         return np.asarray(contracts["rate"] - np.nan_to_num(growth, posinf=0, neginf=0))
 
+    def _set_barriers(self, contracts: Array) -> None:
+        """A value given for every row is only for those that have a barrier, if a column says which do."""
+        found = {name: self._optional(name) for name in BARRIER}
+        if telling := [np.nan_to_num(found[name]) for name in BARRIER[:2] if name in self.layout.columns]:
+            for name in found.keys() - self.layout.columns.keys():
+                found[name][~np.any(telling, axis=0)] = np.nan
+        types, levels, rebates = found.values()
+        for name, row, problem in set_barriers(contracts, np.nan_to_num(types), levels, rebates):
+            self.problems.setdefault(row, f"{name}: {problem}")
+
     def book(self) -> tuple[Array, Book]:
         """The sound rows, and their book."""
         contracts = np.zeros(self.size, CONTRACT)
@@ -319,7 +353,14 @@ class Chunk:
         elif "forward" in self.values:
             contracts["dividend_yield"] = self._yields_of_forwards(contracts)
         contracts["future"] = self.layout.on_forward
-        book = Book(contracts, payouts)
+        if any(map(self.layout.has, BARRIER)):
+            self._set_barriers(contracts)
+        if seen_from := self.layout.curves_calendar:
+            problem = f"a curve is seen from one day, {seen_from.today} by {seen_from.day_count}"
+            others = np.array([clock != seen_from for clock in self._clocks])
+            self._fail(others, f"date: {problem}; give every row that date and day count")
+        market = self.layout.market
+        book = on_market(contracts, market) if market else Book(contracts, payouts, self.layout.curves)
         for name, row, problem in book.faults():
             self.problems.setdefault(row, f"{name}: {problem}")
         sound = np.setdiff1d(np.arange(self.size), list(self.problems)).astype(int)

@@ -36,6 +36,12 @@ TITLES: dict[str, tuple[str, ...]] = {
     "dividend_yield": ("dividend yield", "div yield", "yield", "rendimiento", "tasa de dividendos", "q"),
     "forward": ("forward", "forward price", "fwd", "fwd price", "implied forward", "precio forward"),
     "exercise": ("exercise", "exercise style", "style", "estilo", "ejercicio"),
+    "barrier": (
+        "barrier", "barrier level", "barrier price", "knock level", "knock out level", "knock in level",
+        "ko level", "ki level", "barrera", "nivel de barrera",
+    ),
+    "barrier_type": ("barrier type", "knock type", "barrier kind", "tipo de barrera"),
+    "rebate": ("rebate", "cash rebate", "rebate amount", "barrier rebate"),
     "tolerance": ("tolerance",),
     "date": ("date", "valuation date", "quote date", "as of", "fecha"),
     "day_count": ("day count",),
@@ -150,18 +156,20 @@ DEFAULTS: dict[str, float | str] = {
     "multiplier": float("nan"),
     "underlying": "",
 }
-OPTIONAL = (*DEFAULTS, "date", "forward", *QUOTES[1:], *POSITION[1:])
+BARRIER = ("barrier_type", "barrier", "rebate")
+OPTIONAL = (*DEFAULTS, *BARRIER, "date", "forward", *QUOTES[1:], *POSITION[1:])
 NUMBERS = (
     "spot", "strike", "rate", "volatility", "dividend_yield", "forward", "tolerance", *QUOTES, "quantity",
-    "long", "short", "multiplier", "value",
+    "long", "short", "multiplier", "value", "barrier", "rebate",
 )  # fmt: skip
 BY_UNDERLYING = ("spot", "volatility", "dividend_yield", "multiplier")
 """These may be given a value for each underlying."""
 EXOTIC = re.compile(
-    "barrier|barrera|knock|rebate|payoff|asian|averaging|fixing|lookback|digital|binary|bermudan|"
-    "exercisedates|exercisefrom|strike2|lowerstrike|upperstrike|foreignrate"
+    "barr?ier|barrera|knock|rebate|payoff|asian|averaging|fixing|lookback|digital|binary|bermudan|"
+    "exercisedates|exercisefrom|strike2|lowerstrike|upperstrike|foreignrate|^(lower|upper)(level)?$"
 )
 """Headings that suggest a contract which a book does not price."""
+EXOTIC_BESIDE_A_BARRIER = re.compile("monitor|observation|window|lower|upper|parisian")
 IN_THOUSANDTHS = {"exdate", "secid", "optionid", "bestoffer"}
 """Headings of OptionMetrics, whose strikes are in thousandths."""
 

@@ -41,6 +41,7 @@ def book(
     ] = False,
     values: options.Values = None,
     columns: options.Headings = None,
+    market: options.MarketFile = None,
     date: options.Date = None,
     expiry_time: options.ExpiryTime = None,
     forward: Annotated[
@@ -64,6 +65,7 @@ def book(
         implied=implied,
         values=options.assignments(values) | ({"date": date} if date else {}),
         columns=options.assignments(columns, "--column"),
+        market=market,
         forward=forward,
         expiry_time=expiry_time,
         plot=plot,

@@ -37,6 +37,10 @@ Headings = Annotated[
     list[str] | None,
     Option("--column", metavar="NAME=HEADING", help="Name a column, as in price=fair. May be repeated."),
 ]
+MarketFile = Annotated[
+    Path | None,
+    Option("--market", metavar="RUN.yaml", help="Price every row on this run file's market, with any model."),
+]
 Date = Annotated[str | None, Option(help="The date that expiry dates are counted from (default: today).")]
 ExpiryTime = Annotated[str | None, Option(metavar="HH:MM", help="The time of day of bare expiry dates.")]
 CloseColumn = Annotated[

@@ -78,6 +78,7 @@ def risk(
     days: Annotated[list[str] | None, Option(metavar="A,B", help="That pass, such as 0,7.")] = None,
     values: options.Values = None,
     columns: options.Headings = None,
+    market: options.MarketFile = None,
     date: options.Date = None,
     expiry_time: options.ExpiryTime = None,
     threads: options.Threads = None,
@@ -91,8 +92,8 @@ def risk(
     result = pde.risk(
         file, spot_moves=options.names(spot_moves), volatility_moves=options.names(volatility_moves),
         days=options.names(days), values=options.assignments(values) | ({"date": date} if date else {}),
-        columns=options.assignments(columns, "--column"), expiry_time=expiry_time, threads=threads,
-        scheduler=scheduler, **reading._asdict(),
+        columns=options.assignments(columns, "--column"), market=market, expiry_time=expiry_time,
+        threads=threads, scheduler=scheduler, **reading._asdict(),
     )  # fmt: skip
     report.write(result)
     console.say_sources(result.sources)

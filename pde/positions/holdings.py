@@ -10,14 +10,16 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.batch.book import Book
 from pde.batch.implied import invert, why_unsolved
+from pde.books.doubts import listed, several, warn_if_one_spot
 from pde.books.layout import open_book
-from pde.books.pricing import warn_if_one_spot
+from pde.books.markets import warn_of_another_spot
 from pde.books.rows import Chunk, Layout, none_for, reader
 from pde.books.statement import Statement
 from pde.books.symbols import Asset
 from pde.books.vocabulary import POSITION, QUOTES
 from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, heading
+from pde.market.market import Market
 
 USUAL_MULTIPLIERS = {Asset.US_LISTED: 100.0, Asset.ON_COIN: 1.0, Asset.OPTION: 1.0, Asset.SHARES: 1.0}
 SUSPECT_VOLATILITY = 1.5
@@ -31,9 +33,28 @@ def open_statement(
     given: Mapping[str, object],
     named: Mapping[str, object],
     expiry_time: object,
+    market: Market | None,
 ) -> tuple[Statement, Layout]:
-    statement, layout = open_book(source, dialect, given, named, False, POSITION, expiry_time)
+    statement, layout = open_book(source, dialect, given, named, False, POSITION, expiry_time, market=market)
     assert isinstance(statement, Statement)
+    if market:
+        _check_one_underlying(statement, layout, market)
+    else:
+        _settle_spots(statement, layout)
+    _say_doubts(statement, layout)
+    return statement, layout
+
+
+def _check_one_underlying(statement: Statement, layout: Layout, market: Market) -> None:
+    """A total would hide the rows that are valued on another's market."""
+    if "underlying" in layout.columns and (names := several({*statement.options, *statement.share_prices})):
+        mend = "give each its own file and market; or, if they are one, give them one name"
+        raise statement.sheet.refusal(f"a market is of one underlying, but it holds {listed(names)}; {mend}")
+    prices = sorted((price for found in statement.share_prices.values() for price in found), key=str)
+    warn_of_another_spot(statement.sheet.name, prices, market)
+
+
+def _settle_spots(statement: Statement, layout: Layout) -> None:
     prices = _agreed(statement.share_prices, layout)
     spots = prices | (_agreed(statement.spots, layout) if "spot" in layout.columns else {})
     if "spot" in layout.constants and "spot" not in layout.by_underlying:
@@ -55,8 +76,6 @@ def open_statement(
         instead = ", and not the spot given" if own else ""
         warn(f"{statement.sheet.name}: {checks.shown(priced)} take their shares' price as spot{instead}")
     layout.by_underlying["spot"] = spots | own
-    _say_doubts(statement, layout)
-    return statement, layout
 
 
 def _say_doubts(statement: Statement, layout: Layout) -> None:
@@ -111,10 +130,6 @@ class Holdings(Chunk):
 
     def _of(self, asset: Asset) -> Array:
         return np.asarray(self._assets == asset)
-
-    def _optional(self, name: str) -> Array:
-        """NaN where there is none."""
-        return self.numbers(name) if name in self.values else np.full(self.size, np.nan)
 
     def _sort_out_problems(self, rows: list[Row]) -> None:
         """Shares need no option's terms, and a row of an unknown sort has a better reason to fail."""
@@ -216,6 +231,7 @@ class Holdings(Chunk):
         """The sound rows of options, and their book."""
         unknown = np.isnan(self._optional("volatility"))
         self.values["volatility"] = np.nan_to_num(self._optional("volatility")).tolist()
+        self._fail_what_is_unsupported(unknown)
         held = self.shares()
         at, book = self.book()
         for row in held.tolist():
@@ -226,7 +242,7 @@ class Holdings(Chunk):
         if self._of(Asset.NONSTANDARD)[at].any():  # the root of a lesser future looks the same
             mend = "if it is on a future, give it the type `future option`"
             self.notes["stock"] = f"{Asset.NONSTANDARD} is taken to be on a stock or an index; {mend}"
-        if futures.any():
+        if futures.any() and not self.layout.market:
             self.notes["future"] = "the spot of an option on a future is taken to be that future's price"
             yields = np.where(futures, book["rate"], book["dividend_yield"])
             book = book.changed(future=futures, dividend_yield=yields)
@@ -235,14 +251,27 @@ class Holdings(Chunk):
         sound = np.flatnonzero(~np.isnan(book["volatility"]))
         return at[sound], book.take(sound)
 
+    def _fail_what_is_unsupported(self, lacks_volatility: Array) -> None:
+        market, on_future = self.layout.market, self._of(Asset.ON_FUTURE)
+        if market and market.underlying != "future":
+            self._fail(on_future, "market: this option is on a future; give the market `underlying: future`")
+        to_imply = lacks_volatility & ~self._of(Asset.SHARES) & (self.numbers("years") > 0)
+        mend = "give one in a column or with --set volatility"
+        if self.layout.curves:
+            self._fail(on_future, "rate: on a curve, a future needs a `market` with `underlying: future`")
+            self._fail(to_imply, f"volatility: missing, and none is implied on a curve; {mend}")
+
     def _implied(self, at: Array, book: Book) -> Array:
         """NaN, and a problem, where the mark gives no volatility."""
         marks = self._marks[at]
         in_coins = self._of(Asset.ON_COIN)[at] & (marks < 1)
-        found = invert(book, np.where(in_coins, np.nan, marks))
+        is_barred = book["side"] != 0
+        found = invert(book, np.where(in_coins | is_barred, np.nan, marks))
         volatilities = found["volatility"]
         for row in np.flatnonzero(np.isnan(volatilities)):
-            if np.isnan(marks[row]):
+            if is_barred[row]:
+                cause = "missing, and none is implied for an option with a barrier"
+            elif np.isnan(marks[row]):
                 cause = "missing, and there is no mark to imply it from"
             elif in_coins[row]:
                 cause = f"the mark, {marks[row]:g}, may be in coins and not in the money of the spot"

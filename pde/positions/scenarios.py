@@ -11,18 +11,22 @@ import numpy as np
 
 from pde.base import checks, parts
 from pde.base.arrays import Array
-from pde.base.errors import InputError, warn
-from pde.base.workers import workers
+from pde.base.errors import InputError, silenced, warn
+from pde.base.workers import Workers, workers
 from pde.batch.arrays import count_on_the_strike
 from pde.batch.book import Book
 from pde.batch.evaluation import evaluate
-from pde.books.pricing import BookWarnings, worker_chunks
+from pde.books.chunking import PRICES_FOR_GREEKS, worker_chunks
+from pde.books.doubts import BookWarnings
+from pde.books.markets import GivenMarket, one_contract_on, read_market
 from pde.books.rows import Layout
 from pde.books.vocabulary import NUMBERS
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.files.tables import Dialect, Row
+from pde.market.surface import Surface
 from pde.positions.holdings import Holdings, open_statement
+from pde.positions.moves import Move, Scenario, move_for, refitted_move
 from pde.results.greeks import WITH_ERRORS
 
 if TYPE_CHECKING:
@@ -38,28 +42,6 @@ FEWEST_CHUNK_ROWS = 200
 _TOTALS = ("value", "error", *WITH_ERRORS)
 
 
-class Scenario(NamedTuple):
-    spot_move: float
-    volatility_move: float
-    days: float
-
-    def __str__(self) -> str:
-        points = f"{100 * self.volatility_move:+.3g} points"
-        return f"spot {self.spot_move:+.1%}, volatility {points}, after {self.days:g} days"
-
-    def of(self, book: Book) -> Book:
-        years = self.days / 365
-        payouts = book.payouts.copy()
-        payouts["time"] -= years
-        paid = np.append(0, np.cumsum(payouts["time"] <= 0))
-        return Book(book.contracts, payouts).changed(
-            spot=book["spot"] * (1 + self.spot_move),
-            volatility=np.maximum(book["volatility"] + self.volatility_move, 0.0),
-            expiry=np.maximum(book["expiry"] - years, 0.0),
-            first=book["first"] + paid[book["last"]] - paid[book["first"]],
-        )
-
-
 class _Summed(NamedTuple):
     rows: int
     totals: dict[str, Array]
@@ -67,30 +49,48 @@ class _Summed(NamedTuple):
     failures: list[Record]
     inputs: dict[str, Array]
     on_the_strike: int
+    has_americans: bool
     notes: dict[str, str]
 
 
-def _profits(book: Book, today: Mapping[str, Array], scenarios: list[Scenario]) -> tuple[Array, Array]:
+def _moves_of(layout: Layout, scenarios: list[Scenario], pool: Workers) -> list[Move]:
+    """The shared market is moved once for each scenario, and not for each chunk."""
+    with silenced():
+        contract = one_contract_on(layout.market) if layout.market else None
+        market = contract.market if contract else layout.curves
+        if not (contract and market and isinstance(market.model, Surface)):
+            return [move_for(market, scenario) for scenario in scenarios]
+    work = functools.partial(refitted_move, contract)
+    moves = list(pool.in_order(work, scenarios, "Fitting", len(scenarios)))
+    if misfits := [move for move in moves if move.misfit]:
+        count = f"in {len(misfits):,} of {len(moves):,} scenarios the fit misses more quotes than today's"
+        warn(f"{count}; with {misfits[0].scenario}: {misfits[0].misfit}")
+    return moves
+
+
+def _profits(book: Book, today: Mapping[str, Array], moves: list[Move]) -> tuple[Array, Array]:
     """Each option's profit in each scenario, and its largest error as a multiple of its tolerance."""
-    profits = np.empty((len(scenarios), len(book)))
+    profits = np.empty((len(moves), len(book)))
     worst = today["error"]
-    for profit, scenario in zip(profits, scenarios, strict=True):
-        moved = evaluate(scenario.of(book)) if any(scenario) else today
+    for profit, move in zip(profits, moves, strict=True):
+        moved = evaluate(move.of(book)) if any(move.scenario) else today
         profit[:] = moved["price"] - today["price"]
         worst = np.maximum(worst, moved["error"])
     return profits, worst / book["tolerance"]
 
 
-def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: list[Row]) -> _Summed:
+@silenced()  # whatever a market has to say is said once, and not by every chunk
+def _sum_chunk(layout: Layout, signed: bool, moves: list[Move], rows: list[Row]) -> _Summed:
     chunk = Holdings(rows, layout, signed)
     at, book = chunk.options()
-    for scenario in (min(scenarios), max(scenarios, key=lambda scenario: scenario.volatility_move)):
-        for field, row, problem in scenario.of(book).faults():
-            chunk.problems.setdefault(int(at[row]), f"with {scenario}: {field}: {problem}")
+    lowest = min(moves, key=lambda move: move.scenario)
+    for move in (lowest, max(moves, key=lambda move: move.scenario.volatility_move)):
+        for field, row, problem in move.of(book).faults():
+            chunk.problems.setdefault(int(at[row]), f"with {move.scenario}: {field}: {problem}")
     sound = np.flatnonzero(~np.isin(at, list(chunk.problems)))
     at, book = at[sound], book.take(sound)
     priced = evaluate(book, greeks=True)
-    profits, worst = _profits(book, priced, scenarios)
+    profits, worst = _profits(book, priced, moves)
     for row in np.flatnonzero(~(worst <= 1)).tolist():
         chunk.problems[int(at[row])] = f"tolerance not met: the error may be {worst[row]:.3g} times as large"
     weights = chunk.weights[at]
@@ -101,7 +101,7 @@ def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: li
     of_shares = np.zeros((len(shares), len(_TOTALS)))
     of_shares[:, _TOTALS.index("value")] = worth = (chunk.weights * chunk.numbers("spot"))[shares]
     of_shares[:, _TOTALS.index("delta")] = chunk.weights[shares]
-    spot_moves = np.array([scenario.spot_move for scenario in scenarios])
+    spot_moves = np.array([move.scenario.spot_move for move in moves])
     underlyings = np.array(chunk.values["underlying"], dtype=str)[np.append(at[kept], shares)]
     names, which = np.unique(underlyings, return_inverse=True)
     totals = np.zeros((len(names), len(_TOTALS)))
@@ -113,6 +113,7 @@ def _sum_chunk(layout: Layout, signed: bool, scenarios: list[Scenario], rows: li
         failures=[{"line": rows[row][0], "problem": why} for row, why in sorted(chunk.problems.items())],
         inputs={name: chunk.numbers(name) for name in NUMBERS if name in chunk.values},
         on_the_strike=count_on_the_strike(book, priced["gamma"]),
+        has_americans=bool(book["american"].any()),
         notes=chunk.notes,
     )
 
@@ -169,7 +170,7 @@ class Risk(Drawn):
         return positions.heat_map(title, axes, self["profit"].reshape([len(axis) for axis in axes]), path)
 
 
-def _moves(field: str, given: object, usual: tuple[float, ...], **limits: float) -> list[float]:
+def _axis(field: str, given: object, usual: tuple[float, ...], **limits: float) -> list[float]:
     given = usual if given is None else given
     listed = given if np.iterable(given) and not isinstance(given, str) else [given]
     return sorted(set(checks.each(field, listed, lambda _, move: checks.number(field, move, **limits))))
@@ -183,6 +184,7 @@ def risk(
     days: Iterable[float | str] | None = None,
     values: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
+    market: GivenMarket | None = None,
     expiry_time: object = None,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -196,7 +198,8 @@ def risk(
         book: As for `price_book`, with a `quantity` column and perhaps `side`, `multiplier` and
             `underlying`; or a broker's statement of options and shares.
         spot_moves: Shares of every spot, such as -0.1 or "-10%".
-        volatility_moves: Added to every volatility: 0.05 is five points.
+        volatility_moves: Added to every volatility: 0.05 is five points. Under a model, it is the
+            shift that vega is for.
         days: That pass, of 365 a year.
 
     Example:
@@ -206,27 +209,29 @@ def risk(
         >>> round(pde.risk(book, values=given).totals["value"], 1)
         -160.2
     """
-    moves = (
-        _moves("spot_moves", spot_moves, SPOT_MOVES, above=-1, at_most=4),
-        _moves("volatility_moves", volatility_moves, VOLATILITY_MOVES, at_least=-1, at_most=1),
-        _moves("days", days, DAYS, at_least=0),
+    axes = (
+        _axis("spot_moves", spot_moves, SPOT_MOVES, above=-1, at_most=4),
+        _axis("volatility_moves", volatility_moves, VOLATILITY_MOVES, at_least=-1, at_most=1),
+        _axis("days", days, DAYS, at_least=0),
     )
-    if (count := int(np.prod([len(axis) for axis in moves]))) > MOST_SCENARIOS:
+    if (count := int(np.prod([len(axis) for axis in axes]))) > MOST_SCENARIOS:
         problem = f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; give fewer moves"
         raise InputError("spot_moves", problem)
-    scenarios = [Scenario(*scenario) for scenario in itertools.product(*moves)]
+    scenarios = [Scenario(*scenario) for scenario in itertools.product(*axes)]
     reading = parts.construct("", Dialect, dialect)
-    listing, layout = open_statement(book, reading, values or {}, columns or {}, expiry_time)
+    shared = None if market is None else read_market(market)
+    listing, layout = open_statement(book, reading, values or {}, columns or {}, expiry_time, shared)
     source = listing.sheet.name
     notes: dict[str, str] = {}
     totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(_TOTALS)))
     failures: list[Record] = []
     profits = np.zeros(count)
     rows = failed = 0
-    book_warnings = BookWarnings(source)
-    work = functools.partial(_sum_chunk, layout, listing.signed, scenarios)
+    book_warnings = BookWarnings(source, shared)
     with workers(threads, scheduler) as pool:
-        chunks, expected = worker_chunks(listing, pool, most=max(CHUNK_PRICES // count, FEWEST_CHUNK_ROWS))
+        work = functools.partial(_sum_chunk, layout, listing.signed, _moves_of(layout, scenarios, pool))
+        most_rows = max(CHUNK_PRICES // count, FEWEST_CHUNK_ROWS)
+        chunks, expected = worker_chunks(listing, layout, pool, count + PRICES_FOR_GREEKS, most_rows)
         for summed in pool.in_order(work, chunks, "Scenarios", expected):
             for name, figures in summed.totals.items():
                 totals[name] += figures
@@ -234,7 +239,7 @@ def risk(
             rows += summed.rows
             failed += len(summed.failures)
             failures += summed.failures[: MOST_LISTED - len(failures)]
-            book_warnings.note(summed.inputs, {}, summed.on_the_strike)
+            book_warnings.note(summed.inputs, {}, summed.on_the_strike, summed.has_americans)
             notes = summed.notes | notes
     first = "; the first is on line {line}: {problem}".format(**failures[0]) if failures else ""
     if failed == rows:
