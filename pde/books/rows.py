@@ -335,6 +335,19 @@ class Chunk:
         for name, row, problem in set_barriers(contracts, np.nan_to_num(types), levels, rebates):
             self.problems.setdefault(row, f"{name}: {problem}")
 
+    def _on_market(self, contracts: Array, market: Market) -> Book:
+        """A simple or a discount rate may leave no money over some lives, which fails only their rows."""
+        with contextlib.suppress(InputError):
+            return on_market(contracts, market)
+        lives = contracts["expiry"]
+        for life in np.unique(lives[lives > 0]).tolist():
+            try:
+                market.dynamics(life)
+            except InputError as error:
+                self._fail(lives == life, f"expiry: over {life:g} years, {error}")
+        lives[list(self.problems)] = 0.0
+        return on_market(contracts, market)
+
     def book(self) -> tuple[Array, Book]:
         """The sound rows, and their book."""
         contracts = np.zeros(self.size, CONTRACT)
@@ -360,7 +373,7 @@ class Chunk:
             others = np.array([clock != seen_from for clock in self._clocks])
             self._fail(others, f"date: {problem}; give every row that date and day count")
         market = self.layout.market
-        book = on_market(contracts, market) if market else Book(contracts, payouts, self.layout.curves)
+        book = self._on_market(contracts, market) if market else Book(contracts, payouts, self.layout.curves)
         for name, row, problem in book.faults():
             self.problems.setdefault(row, f"{name}: {problem}")
         sound = np.setdiff1d(np.arange(self.size), list(self.problems)).astype(int)

@@ -20,6 +20,9 @@ from pde.models.surface import report
 from pde.models.surface.model import FittedSurface, fitted_surface
 from pde.terms.calendar import SAME_TIME
 
+SLIGHT_MISS = 1e-3
+"""In volatility. A refit that misses a quote by less is not worth a warning."""
+
 
 class Scenario(NamedTuple):
     spot_move: float
@@ -39,12 +42,12 @@ class Move(NamedTuple):
     """A scenario, with what it makes of a book's shared market.
 
     Attributes:
-        misfit: What the fit to a moved surface misses, if it misses more quotes than today's does.
+        misfit: The most that the fit to a moved surface misses a quote by, if it misses more than today's.
     """
 
     scenario: Scenario
     market: Dynamics | None = None
-    misfit: str = ""
+    misfit: float = 0.0
 
     def of(self, book: Book) -> Book:
         scenario = self.scenario
@@ -77,12 +80,16 @@ def refitted_move(contract: Book, scenario: Scenario) -> Move:
             surface = dataclasses.replace(move.market.model, fit=moved.fit.saved)
     except InputError as error:
         raise InputError(error.field, f"with {scenario}: {error.problem}") from None
-    misfit = report.complaint(moved.quotes) if _missed(moved) > _missed(today) else ""
-    return Move(scenario, dataclasses.replace(move.market, model=surface), misfit or "")
+    misses = _misses(moved)
+    is_worse = len(misses) > len(_misses(today)) and report.complaint(moved.quotes)
+    misfit = float(misses.max()) if is_worse else 0.0
+    return Move(scenario, dataclasses.replace(move.market, model=surface), misfit)
 
 
-def _missed(surface: FittedSurface) -> int:
-    return len(report.not_met(surface.quotes)["status"])
+def _misses(surface: FittedSurface) -> Array:
+    """In volatility, of the quotes that are not met."""
+    misses = np.abs(report.not_met(surface.quotes)["moved"])
+    return np.asarray(misses[misses > SLIGHT_MISS])
 
 
 def _has_volatility(market: Dynamics) -> bool:

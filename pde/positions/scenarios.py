@@ -64,7 +64,9 @@ def _moves_of(layout: Layout, scenarios: list[Scenario], pool: Workers) -> list[
     moves = list(pool.in_order(work, scenarios, "Fitting", len(scenarios)))
     if misfits := [move for move in moves if move.misfit]:
         count = f"in {len(misfits):,} of {len(moves):,} scenarios the fit misses more quotes than today's"
-        warn(f"{count}; with {misfits[0].scenario}: {misfits[0].misfit}")
+        worst = max(misfits, key=lambda move: move.misfit)
+        most = f"the most is {100 * worst.misfit:.2g} points, with {worst.scenario}"
+        warn(f"market.volatility: {count}, as held quotes may allow arbitrage after a move; {most}")
     return moves
 
 

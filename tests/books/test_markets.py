@@ -110,3 +110,10 @@ def test_a_chunk_holds_few_rows_that_take_the_general_solver(market, sizes):
     listing, layout = book_files.open_book(book, Dialect(), {}, {}, False, market=market)
     with workers(1) as pool:
         assert list(map(len, chunking.worker_chunks(listing, layout, pool)[0])) == sizes
+
+
+def test_a_life_that_a_discount_rate_cannot_cover_fails_only_its_row():
+    market = pde.Market(100, pde.Rate(0.05, "discount"), 0.2)
+    found = priced("kind,strike,expiry\ncall,100,0.5\ncall,100,30\n", market=market)
+    assert found["price"][:1] == solved(market, OPTIONS[:1])
+    assert found["status"][1].startswith("expiry: over 30 years, market.rate")

@@ -137,3 +137,9 @@ def test_only_the_markets_underlying_is_valued_on_it(command):
         profit(book + "ABC,stock,10,100\n", market=run)
     with pytest.warns(InputWarning, match="a spot of 42, but every row is valued at the market's, 100"):
         profit("symbol,type,quantity,mark,kind,strike,expiry\nABC,stock,10,42,,,\n", market=run)
+
+
+def test_a_move_that_leaves_arbitrage_in_the_quotes_is_warned_of():
+    market = pde.Market(100, 0.05, smiles([0.5, 1], [0.08, 0]))
+    with pytest.warns(InputWarning, match="in 1 of 1 scenarios the fit misses more quotes than today's"):
+        profit(BOOK, 0, -0.12, market=market)
