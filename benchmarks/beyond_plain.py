@@ -17,6 +17,14 @@ SIZE = 2000
 CURVE = pde.Curve(["1m", "3m", "6m", 1, 2, 3, 5, 10], [0.053, 0.054, 0.052, 0.048, 0.043, 0.041, 0.04, 0.04])
 TABLE = pde.Market(100, 0.04, pde.Local(local.SPOTS, local.TIMES, 0.25 * local.SKEW), 0.02)
 
+SMILES = [
+    [0.2 - 0.1 * k / t**0.3 + 0.1 * k**2 for k in np.log(np.linspace(0.6, 1.4, 9))]
+    for t in (0.25, 0.5, 1, 2, 3)
+]
+SMALL_SURFACE = pde.Market(
+    100, 0.04, pde.Surface(np.linspace(60, 140, 9), [0.25, 0.5, 1, 2, 3], SMILES), 0.02
+)
+
 
 def on_a_market(book, market):
     terms = {name: book[name] for name in ("kind", "expiry", "exercise")}
@@ -38,6 +46,7 @@ def whole_books():
         "Americans on a curve of 2 rates": plain | {"rate": pde.Curve([0.5, 2], [0.03, 0.05])},
         "Americans on a curve of 8 rates": plain | {"rate": CURVE},
         "Americans on a table of local volatilities": on_a_market(plain, TABLE),
+        "Americans on a surface of 5 expiries": on_a_market(plain, SMALL_SURFACE),
         "Americans on a surface of 51 expiries": on_a_market(plain, surface()),
     }
     print(f"Books of up to {SIZE:,}, at the default tolerance")

@@ -17,14 +17,6 @@ from benchmarks.arrays import BOOKS
 from benchmarks.families import FAMILIES
 
 TOLERANCES = (4e-3, 1e-3, 1e-4)
-SLOW_REFERENCES = (
-    "american_with_dividends",
-    "american_strategy",
-    "shout",
-    "heston_american",
-    "american_exchange",
-    "sheet_by_simulation",
-)
 COVERAGE = 0.99
 
 
@@ -59,14 +51,12 @@ class Tally(NamedTuple):
         )
 
 
-def size_of(name, size):
-    return max(size // 5, 1) if name in SLOW_REFERENCES else size
-
-
-def tally_of(name, count, seed, harsh, log=None):
-    """Of one family's contracts, each solved at the default tolerance."""
-    rows = []
+def tally_of(name, count, seed, harsh, log=None, seconds=np.inf):
+    """Of one family's contracts, each solved at the default tolerance. None is begun after the `seconds`."""
+    rows, deadline = [], time.monotonic() + seconds
     for index in range(count):
+        if rows and time.monotonic() > deadline:
+            break
         option, market, truth, doubt = FAMILIES[name](np.random.default_rng([seed, index]), harsh)
         with warnings.catch_warnings(record=True, action="always", category=pde.AccuracyWarning) as caught:
             warnings.simplefilter("ignore", pde.InputWarning)  # a random sheet may have idle parts
@@ -195,6 +185,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--size", type=int, default=500, help="contracts of each family and range")
+    parser.add_argument("--seconds", type=float, default=15, help="the most for each family and range")
     parser.add_argument("--only", choices=["american", "greeks", *BOOKS, *FAMILIES], nargs="+")
     arguments, holds = parser.parse_args(), True
     for name in arguments.only or ["american", "greeks", *BOOKS, *FAMILIES]:
@@ -219,13 +210,7 @@ def main():
                 print(f"{label:<44}{tally}", flush=True)
                 holds &= tally.holds
             else:
-                tally = tally_of(
-                    name,
-                    size_of(name, size),
-                    arguments.seed,
-                    draw is books.harsh,
-                    print,
-                )
+                tally = tally_of(name, size, arguments.seed, draw is books.harsh, print, arguments.seconds)
                 print(f"{label:<44}{tally}", flush=True)
                 holds &= tally.holds
     return holds

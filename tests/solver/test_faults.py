@@ -14,15 +14,20 @@ from pde.reference import closed_form
 from pde.solver.marched import within_bounds
 from tests.common import MARKET, PUT, PUT_MARKET, holds, refused
 
+SLOW_REFERENCES = (
+    "heston_american",
+    "american_with_dividends",
+    "american_strategy",
+    "shout",
+    "sheet_by_simulation",
+)
 TWO_FACTORS = ("heston", "bates", "heston_barrier", "merton_on_dates", "american_exchange")
 
 
 @pytest.mark.parametrize("harsh", [False, True], ids=["usual", "harsh"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_slice_of_the_calibration(family, harsh):
-    tally = calibrate.tally_of(
-        family, 2 if family in TWO_FACTORS else calibrate.size_of(family, 10), 7, harsh
-    )
+    tally = calibrate.tally_of(family, 2 if family in (*TWO_FACTORS, *SLOW_REFERENCES) else 10, 7, harsh)
     assert tally.holds and not tally.warned.any()
 
 
