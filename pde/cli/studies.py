@@ -9,7 +9,7 @@ from typer import Argument, Option
 import pde
 from pde.base import checks
 from pde.cli import console
-from pde.cli.options import Changes, Report, RunFile, changed_run, names
+from pde.cli.options import Changes, Reading, Report, RunFile, changed_run, names
 from pde.files import documents
 from pde.files.results import Table
 from pde.studies.curves import curve_run
@@ -19,7 +19,10 @@ LARGEST_EXPONENT = 50
 """Of a tree's growth or move in one period, so that its exponential cannot overflow."""
 _TREES = "cox-ross-rubinstein, leisen-reimer, trinomial (the defaults), jarrow-rudd."
 _QUOTES = "Implied volatilities, as `pde book --implied` writes."
-_COMPOUNDINGS = "continuous, simple, discount, annual, semiannual, quarterly or monthly."
+_RATES = "What a table's rates are: par, zero, swap, discount (factors), deposit or bill."
+_COMPOUNDINGS = (
+    "Of the rates printed: continuous, simple, discount, annual, semiannual, quarterly or monthly."
+)
 _TREE_VOLATILITY = "Sets the factors as Cox, Ross and Rubinstein do. Per year with --period-length."
 _TREE_PAYOFFS = ("vanilla", "asian", "lookback", "cash-or-nothing", "asset-or-nothing")
 
@@ -123,18 +126,40 @@ def _by_expiry(expiries: Table, has_spreads: bool) -> list[str]:
 
 
 def curve(
-    file: Annotated[Path, Argument(metavar="FILE", help="A run file, or a table of quotes as CSV or .xlsx.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A run file, or a curve's table as CSV or .xlsx.")],
     compounding: Annotated[str, Option(help=_COMPOUNDINGS)] = "continuous",
     times: Annotated[
         list[str] | None, Option(metavar="T,T", help="Years or dates (default: the curve's own).")
     ] = None,
+    rates: Annotated[str | None, Option(help=_RATES)] = None,
+    date: Annotated[str | None, Option(help="The day to read (default: the table's latest).")] = None,
+    column: Annotated[str | None, Option(help="The heading of the rates, of a table with several.")] = None,
+    unit: Annotated[str | None, Option(help="Of the table's rates: percent, decimal or bp.")] = None,
+    zero_compounding: Annotated[str | None, Option(help="Of the table's zero rates, such as annual.")] = None,
+    frequency: Annotated[int | None, Option(help="Payments a year, of its swaps or par yields.")] = None,
+    day_count: Annotated[str | None, Option(help="Of the table's rates, such as act/360.")] = None,
+    settlement_days: Annotated[int | None, Option(help="The spot lag of its swaps and deposits.")] = None,
     *,
+    reading: Reading,
     report: Report,
     changes: Changes = None,
 ) -> None:
     """Print a market's discount factors, zero rates and forward rates."""
     report.check()
-    result = pde.curve(changed_run(curve_run(file), changes), names(times), compounding)
+    result = pde.curve(
+        changed_run(curve_run(file), changes),
+        names(times),
+        compounding,
+        rates=rates,
+        date=date,
+        column=column,
+        unit=unit,
+        zero_compounding=zero_compounding,
+        frequency=frequency,
+        day_count=day_count,
+        settlement_days=settlement_days,
+        **reading._asdict(),
+    )
     report.write(result)
     console.print_json(result.to_dict()) if report.json else console.print_table(result)
 

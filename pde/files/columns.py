@@ -111,11 +111,18 @@ def read_small(
     unused: Callable[[Sheet], Sequence[str]] = lambda sheet: (),
     most_rows: int = MOST_SMALL_ROWS,
 ) -> tuple[Sheet, list[tuple[int, dict[str, object]]]]:
-    """Each row's line and its cells that are not blank: `moments`, `words` as text, the rest as numbers."""
+    """The table, and its `small_rows`."""
     enough = min(len(needed), 2)
     sheet = Sheet(path, titles, lambda found: len(found & set(needed)) >= enough, Dialect())
     for name in unused(sheet):
         sheet.columns.pop(name, None)
+    return sheet, small_rows(sheet, needed, moments, words, most_rows)
+
+
+def small_rows(
+    sheet: Sheet, needed: Sequence[str], moments: Sequence[str], words: Sequence[str], most_rows: int
+) -> list[tuple[int, dict[str, object]]]:
+    """Each row's line and its cells that are not blank: `moments`, `words` as text, the rest as numbers."""
     sheet.columns = columns = {name: _last_alike(sheet, at) for name, at in sheet.columns.items()}
     if missing := " or ".join(name for name in needed if name not in columns):
         raise sheet.refusal(f"there is no {missing} column; add it, or rename the one that is meant")
@@ -138,7 +145,7 @@ def read_small(
                 name: value(name, row[at]) for name, at in columns.items() if not cells.is_blank(row[at])
             }
         found.append((line, values))
-    return sheet, found
+    return found
 
 
 def _last_alike(sheet: Sheet, at: int) -> int:

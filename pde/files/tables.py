@@ -104,6 +104,7 @@ class Sheet:
     with these wanted columns is the header; `starts` spots the first data row of a table with no such row.
     `key` turns a cell into a heading. Of columns with like headings it takes the first. `guess` gives the
     column that an unusual heading may be; it helps to find the header, and adds nothing to `columns`.
+    `no_table` is the refusal where there is no header, if a list of the columns would not help.
     """
 
     def __init__(
@@ -115,6 +116,7 @@ class Sheet:
         starts: Callable[[list[Cell]], bool] = lambda cells: False,
         key: Callable[[Cell], str] = heading,
         guess: Callable[[Cell], str | None] | None = None,
+        no_table: str | None = None,
     ) -> None:
         opened = contextlib.ExitStack()
         weakref.finalize(self, opened.close)
@@ -122,6 +124,7 @@ class Sheet:
         self.dialect = dialect
         self._key = key
         self._guess = guess
+        self._no_table = no_table
         self._titles = {name: [heading(title) for title in known] for name, known in titles.items()}
         with open(self.path, "rb") as file:
             signature = file.read(4)
@@ -218,6 +221,8 @@ class Sheet:
         rows = [cells for top in tops.values() for _, cells in top]
         if not rows:
             return self.refusal("it is empty")
+        if self._no_table:
+            return self.refusal(self._no_table)
         best = max(rows, key=lambda cells: (len(self._match(cells)), len(cells)))
         return self.refusal(
             f"no header names the columns needed, among {', '.join(self._titles)}; "

@@ -5,10 +5,11 @@ g, which is minus the logarithm of the discount factor, is linear between maturi
 leaves one unknown, and Brent's method finds it.
 """
 
+import datetime as dt
 import functools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,28 +17,20 @@ from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, inside
 from pde.base.term_structure import TermStructure
-from pde.files import disk
-from pde.files.columns import read_small
+from pde.market.curve_files.instrument_table import checked_quote
+from pde.market.curve_files.options import CurveFile
+from pde.market.curve_files.reading import read_quotes
 from pde.terms.bond_flows import BondFlows
 from pde.terms.bonds import Bond
 from pde.terms.calendar import Calendar
 from pde.terms.cash_flows import Flows, Periods
-from pde.terms.instruments import FRA, Deposit, Instrument, Swap, instrument
+from pde.terms.instruments import FRA, Deposit, Instrument, Swap
 from pde.terms.schedule import STUB
 
 WIDEST_GROWTH = 60.0
 """The search for a discount factor goes this far, in its logarithm, from the one before."""
 _TO_ROUNDING = {"xtol": 1e-16, "rtol": 1e-15, "maxiter": 500}
 """Brent's method goes on to the last digit, so that the quotes come back exactly."""
-_TITLES = {
-    "type": ("type", "instrument", "kind", "tipo"),
-    "end": ("end", "maturity", "tenor", "term", "end date", "maturity date", "years", "vencimiento", "plazo"),
-    "start": ("start", "start date"),
-    "rate": ("rate", "par rate", "tasa"),
-    "coupon": ("coupon", "coupon rate", "cupon"),
-    "frequency": ("frequency", "freq", "frecuencia"),
-    "price": ("price", "clean price", "precio"),
-}
 
 
 @dataclass(frozen=True)
@@ -46,7 +39,8 @@ class Quotes:
 
     Args:
         quotes: Each a `Deposit`, `FRA`, `Swap` or `Bond` with a `price`, in any order; or the path of a table
-            with the columns type, end, rate, coupon, frequency and price.
+            of them, or of published rates that says their kind. The latest day is read; a market that is
+            given the path itself reads its own date's, and takes options.
 
     Example:
         >>> quotes = pde.Quotes([pde.Deposit(0.5, "4%"), pde.Swap(end=5, rate="4.5%", frequency=1)])
@@ -55,45 +49,15 @@ class Quotes:
     """
 
     quotes: Sequence[Instrument]
+    day: dt.date | None = field(default=None, init=False, compare=False, repr=False)
+    """That of a published table, which a market with no date takes."""
 
     def __post_init__(self) -> None:
         given: object = self.quotes
         if isinstance(given, str | os.PathLike):
-            given = _read(given)
-        object.__setattr__(self, "quotes", checks.each("quotes", given, _quote))
-
-
-def _quote(field: str, given: object) -> Instrument:
-    quote = instrument(field, given)
-    if not isinstance(quote, Deposit | FRA | Swap | Bond):
-        raise InputError(field, f"a {quote.name} does not fix a curve; give a deposit, fra, swap or bond")
-    with inside(field):
-        if isinstance(quote, Bond) and (not quote.is_quoted or quote.calls or quote.puts):
-            raise InputError(
-                "price", "a curve needs the clean price or the yield of a bond with no calls or puts"
-            )
-        if isinstance(quote, Bond) and quote.spread:
-            raise InputError("spread", "a curve's own bond is discounted by the curve alone; remove it")
-        if not isinstance(quote, Bond):
-            checks.number("rate", quote.rate)
-    return quote
-
-
-def _read(path: disk.PathLike) -> tuple[Instrument, ...]:
-    needed, dated = ("type", "end"), ("end", "start")
-    sheet, rows = read_small(path, _TITLES, needed, dated, ("type",), most_rows=checks.MOST_ITEMS)
-    if not rows:
-        raise sheet.refusal("it holds no quotes; add a row for each")
-    quotes = []
-    for line, row in rows:
-        if checks.plain(row.get("type")) == "bond":
-            row["maturity"] = row.pop("end", None)
-            row |= {} if "rate" not in row or "coupon" in row else {"coupon": row.pop("rate")}
-        try:
-            quotes.append(_quote("", row))
-        except InputError as error:
-            raise sheet.refusal(str(error), line) from None
-    return tuple(quotes)
+            given, day = read_quotes(CurveFile(given))
+            object.__setattr__(self, "day", day)
+        object.__setattr__(self, "quotes", checks.each("quotes", given, checked_quote))
 
 
 def net_flows(quote: Instrument, calendar: Calendar) -> Flows:

@@ -13,6 +13,8 @@ from pde.base.term_structure import TermStructure
 from pde.files.history import volatility_from
 from pde.market import implied_market
 from pde.market.bootstrap import Quotes, bootstrap
+from pde.market.curve_files.options import RATE_FIELDS, CurveFile, file_keys
+from pde.market.curve_files.reading import read_quotes
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
@@ -105,7 +107,8 @@ class Market:
     Args:
         spot: Today's price of the stock, currency or future. Instruments on rates need neither it nor
             `volatility`.
-        rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap.
+        rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap; or the path of a
+            curve's table, alone or as `{"file": path, "rates": "par"}` with any options of `pde.curve`.
         volatility: A decimal a year, a `Curve` of implied volatilities, or a model such as `CEV`.
         dividend_yield: In any form of `rate`.
         dividends: Each a `Dividend`, or a pair of a time and an amount.
@@ -144,6 +147,7 @@ class Market:
         if isinstance(self.volatility, Surface):
             self._take_from(self.volatility)
         self._require("rate")
+        self._read_curve_files()
         if self.spot is not None or self.volatility is not None:
             self._require("spot", "volatility")
         checks.settle(
@@ -183,6 +187,19 @@ class Market:
         if surface.dividends and isinstance(self.dividends, tuple | list) and not self.dividends:
             object.__setattr__(self, "dividends", surface.dividends)
             object.__setattr__(self, "dividend_model", surface.dividend_model or self.dividend_model)
+
+    def _read_curve_files(self) -> None:
+        """The date picks a file's row. If it is left out, it is the file's latest day."""
+        for field in RATE_FIELDS:
+            if isinstance(rate := getattr(self, field), Quotes):
+                object.__setattr__(self, "date", self.date or rate.day)
+            elif keys := file_keys(rate):
+                today = checks.optional(checks.date)("date", self.date)
+                file = parts.construct(field, CurveFile, keys)
+                with inside(field):
+                    quotes, day = read_quotes(file, today)
+                object.__setattr__(self, field, Quotes(quotes))
+                object.__setattr__(self, "date", today or day)
 
     def _settle_surface(self, surface: Surface, lacks_yield: bool) -> None:
         """Give it strikes, and the market the yield that meets its forwards."""

@@ -1,7 +1,7 @@
 """Run files: a market, a contract, solver settings and where to write the results."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +11,7 @@ from pde.base import checks, parts, spelling
 from pde.base.errors import InputError, warn
 from pde.files import cells, disk, documents
 from pde.files.stored import StoredSolution
+from pde.market.curve_files.options import RATE_FIELDS, is_table
 from pde.market.market import Market
 from pde.pricing.solve import solve_with
 from pde.results.solution import PLOT_KINDS, BaseSolution
@@ -27,7 +28,7 @@ SECTIONS = ("market", *SUBJECTS, "solver", "output", "position", "refine", "swee
 _FILE_KEYS = (
     "market.volatility.history",
     "market.volatility.file",
-    *(f"market.{rate}.quotes" for rate in ("rate", "foreign_rate", "dividend_yield")),
+    *(f"market.{rate}.{key}" for rate in RATE_FIELDS for key in ("file", "quotes")),
 )
 
 
@@ -95,17 +96,30 @@ class Run:
     def market(self) -> Market:
         return self._with_paths_resolved().section("market", Market, required=True)
 
+    def _files(self) -> dict[str, object]:
+        """Each key that names one of the market's files, and that name. A rate may be a bare path."""
+        named = {key: name for key in _FILE_KEYS if isinstance(name := self.value_at(key), str | Path)}
+        bare = {f"market.{rate}.file": self.value_at(f"market.{rate}") for rate in RATE_FIELDS}
+        return {**named, **{key: name for key, name in bare.items() if is_table(name)}}
+
     def _with_paths_resolved(self) -> "Run":
         """Paths are relative to the run file."""
-        named = {key: name for key in _FILE_KEYS if isinstance(name := self.value_at(key), str | Path)}
+        named = self._files()
         with self.located():
             resolved = self.changed({key: self.folder / _path(key, name) for key, name in named.items()})
         return dataclasses.replace(resolved, lines=self.lines)
 
+    def reads_files_by(self, keys: Iterable[str]) -> bool:
+        """Whether a change of these keys may change what is read from the market's files."""
+        holders = [key.rpartition(".")[0] for key in self._files()]
+        holders += ["market.date"] * any(holder != "market.volatility" for holder in holders)
+        return any(checks.plain(key).startswith(checks.plain(holder)) for key in keys for holder in holders)
+
     def with_files_read(self) -> "Run":
         """With the contents of the market's files in their place, so that it needs no disk."""
-        keys = {key.rpartition(".")[0] for key in _FILE_KEYS if isinstance(self.value_at(key), str | Path)}
+        keys = {key.rpartition(".")[0] for key in self._files()}
         market = self.market() if keys else None
+        keys |= {"market.date"} if market and market.date else set()  # which a file may have given
         return self.changed({key: parts.describe(getattr(market, key.partition(".")[2])) for key in keys})
 
     def option(self) -> Option:
@@ -190,6 +204,8 @@ def _with_value(holder: object, path: list[str], value: object, key: str) -> obj
         holder = ({"type": name} if name else {}) | {
             f.name: getattr(holder, f.name) for f in dataclasses.fields(holder) if f.init
         }
+    if is_table(holder):
+        holder = {"file": holder}
     if not isinstance(holder, Mapping):
         # A bare name is short for {type: name}, and a bare number for {value: number}.
         bare = "type" if isinstance(holder, str) and holder[:1].isalpha() else "value"

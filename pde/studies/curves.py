@@ -1,18 +1,18 @@
 """A market's curve as discount factors, zero rates and forward rates."""
 
-import os
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
+from pde.base.errors import InputError
 from pde.base.term_structure import TermStructure
 from pde.files import disk
 from pde.files.results import Drawn, Record, records
 from pde.market.bootstrap import Quotes
+from pde.market.curve_files.options import file_keys, is_table
 from pde.market.market import Market
 from pde.market.rates import COMPOUNDINGS, Curve, convert_rate
 from pde.pricing.runs import Run, read_run
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 USUAL_TIMES = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def _columns(zeros: TermStructure, times: Array, compounding: str) -> dict[str, Array]:
@@ -59,30 +58,43 @@ class CurveTable(Drawn):
 
 
 def curve_run(source: object) -> Run:
-    """From a market, a table of quotes, or anything that gives a run."""
+    """From a market, a curve's table, or anything that gives a run."""
     if isinstance(source, Market):
         return read_run({"market": source})
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
-        return read_run({"market": {"rate": {"quotes": Path(source)}}})
-    return read_run(source)
+    return read_run({"market": {"rate": {"file": source}}} if is_table(source) else source)
+
+
+def _with_reading(run: Run, reading: Mapping[str, object]) -> Run:
+    """With these options for the file of its rate. The day that is read is also the market's date."""
+    given = {key: value for key, value in reading.items() if value is not None}
+    if given and file_keys(run.value_at("market.rate")) is None:
+        raise InputError(
+            min(given), "it says how to read a curve's file, and this rate is not from one; remove it"
+        )
+    changes = {f"market.rate.{key}": value for key, value in given.items()}
+    return run.changed(changes | ({"market.date": given["date"]} if "date" in given else {}))
 
 
 def curve(
-    market: object, times: Iterable[object] | None = None, compounding: str = "continuous"
+    market: object, times: Iterable[object] | None = None, compounding: str = "continuous", **reading: object
 ) -> CurveTable:
     """List a market's discount factors, zero rates and forward rates.
 
     Args:
-        market: A `Market`, a run file or mapping that has one, or the path of a table of quotes.
+        market: A `Market`, a run file or mapping that has one, or the path of a curve's table.
         times: Years from today, or dates. The default is the curve's own maturities.
-        compounding: How the rates are quoted: "continuous", "simple", "annual", "semiannual" and so on.
+        compounding: Of the rates listed: "continuous", "simple", "annual", "semiannual" and so on.
+        **reading: How to read the table. `rates` is its kind, if it states none: "par", "zero", "swap",
+            "discount", "deposit" or "bill". `date`, `sheet` and `column` choose among its curves. `unit`,
+            `zero_compounding`, `frequency`, `day_count` and `settlement_days` replace what it states or what
+            would be assumed. `decimal`, `date_order`, `encoding` and `delimiter` are as for any table.
 
     Example:
         >>> market = pde.Market(rate=pde.Curve([1, 3], ["1.22%", "2.32%"], compounding="annual"))
         >>> pde.curve(market, compounding="annual")["forward_rate"].round(4)
         array([0.0122, 0.0287])
     """
-    run = curve_run(market)
+    run = _with_reading(curve_run(market), reading)
     compounding = checks.choice("compounding", compounding, COMPOUNDINGS)
     found = run.market()
     calendar = Calendar(found.date, found.day_count)

@@ -261,7 +261,7 @@ def sweep(
     """
     run = as_run(source, market, {})
     axes, as_given = _axes(run, over)
-    run = run if any("volatility" in key or "quotes" in key for key in axes) else run.with_files_read()
+    run = run if run.reads_files_by(axes) else run.with_files_read()
     output = output or (Path(run.source).with_suffix(".sweep.h5") if run.source else None)
     if target := disk.writable(output) if output else None:
         hdf5.check_replaceable(target, overwrite)
