@@ -29,6 +29,7 @@ def test_the_python_runs(page, capsys):
     "text", [text for page in PAGES for text in blocks(page, "yaml") if text[0] != "#"], ids=len
 )
 def test_the_run_files_run(text):
+    shutil.copytree(RUNS, "runs")
     solution = pde.run(written("run.yaml", text))
     assert solution.error <= 1e-3 and (
         "contract" in text or solution.price == pytest.approx(4.4867, abs=1e-3)

@@ -127,6 +127,7 @@ LAYOUTS = {
     "a row for each series": ("Tenor,1Y,2Y\nForward,3,4\nZero,3,3.5\n", UNDATED_ZEROS),
     "a column for each day": ("Zero rates\nTenor,2026-03-16,2026-03-13\n1Y,3,9\n2Y,3.5,9\n", ZEROS),
     "a day on each row": ("Date,Tenor,Zero\n2026-03-13,1Y,9\n2026-03-16,1Y,3\n2026-03-16,2Y,3.5\n", ZEROS),
+    "stamped": ("Exported,2026-03-16\nTenor,Zero\n1Y,3\n2Y,3.5\n", UNDATED_ZEROS),
     "no header": ("Zero curve\n1Y,3\n2Y,3.5\n", UNDATED_ZEROS),
     "factors by date": (
         "Date,Discount Factor\n2026-03-16,1\n2027-03-16,0.97\n2028-03-16,0.93\n",

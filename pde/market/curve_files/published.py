@@ -40,12 +40,17 @@ def _rows(sheet: Sheet) -> list[Row]:
     return rows
 
 
+def _is_stamp(title: Sequence[Cell]) -> bool:
+    """Whether it says when the file was made, which need not be the curve's day."""
+    return headings.holds("exported|generated|printed|downloaded|created|retrieved", str(title[0]))
+
+
 def _entries(sheet: Sheet) -> tuple[CurveSheet, list[Entry]]:
     """Under the first row that proves to be a header."""
     rows = _rows(sheet)
     top = rows[:HEADER_WITHIN]
     for at, (line, row) in enumerate(top):
-        table = CurveSheet(sheet, [cell for _, title in top[:at] for cell in title])
+        table = CurveSheet(sheet, [cell for _, title in top[:at] if not _is_stamp(title) for cell in title])
         entries = []
         if at + 1 < len(rows) and across.is_header(row, rows[at + 1][1]):
             table.is_treasurys = across.is_treasurys(row)
@@ -53,7 +58,7 @@ def _entries(sheet: Sheet) -> tuple[CurveSheet, list[Entry]]:
         elif down.is_quote(row):
             # The row above is a header whatever it calls the tenors, if it is as wide.
             above = top[at - 1][1] if at and len(top[at - 1][1]) == len(row) else []
-            del table.titles[len(table.titles) - len(above) :]
+            table.titles = [cell for cell in table.titles if cell not in above]
             header = above or ["tenor", *(f"column {place + 2}" for place in range(len(row) - 1))]
             entries = down.read(table, (line, header), rows[at:])
         elif down.is_header(row) and not (at + 1 < len(top) and _is_likelier(top[at + 1 :], row)):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from pde.base.errors import InputError
 from pde.files.tables import Sheet
 from pde.market.curve_files import instrument_table, published
 from pde.market.curve_files.options import CurveFile
@@ -10,15 +11,19 @@ from pde.terms.instruments import Instrument
 
 def read_quotes(given: CurveFile, today: dt.date | None = None) -> tuple[list[Instrument], dt.date | None]:
     """With the day that they are of, if that is known. `today` picks the row of a table of many days."""
-    needed = set(instrument_table.NEEDED)
-    sheet = Sheet(
-        given.file,
-        instrument_table.TITLES,
-        needed.issubset,
-        given.dialect,
-        published.opens_table,
-        no_table=published.NO_TABLE,
-    )
+    sheet = _opened(given)
     if instrument_table.is_one(sheet, given):
         return instrument_table.read(given, sheet), given.date
     return published.read(sheet, given, today)
+
+
+def _opened(given: CurveFile) -> Sheet:
+    titles, fits = instrument_table.TITLES, set(instrument_table.NEEDED).issubset
+    try:
+        return Sheet(
+            given.file, titles, fits, given.dialect, published.opens_table, no_table=published.NO_TABLE
+        )
+    except InputError as error:
+        if error.place or error.field.isidentifier():
+            raise
+        raise InputError("", str(error)) from None  # it names a file, and not a key
