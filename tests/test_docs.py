@@ -28,6 +28,7 @@ def test_the_python_runs(page, capsys):
 @pytest.mark.parametrize(
     "text", [text for page in PAGES for text in blocks(page, "yaml") if text[0] != "#"], ids=len
 )
+@pytest.mark.filterwarnings("ignore:.* read .* maturities of")
 def test_the_run_files_run(text):
     shutil.copytree(RUNS, "runs")
     solution = pde.run(written("run.yaml", text))
