@@ -28,7 +28,9 @@ def test_the_python_runs(page, capsys):
 @pytest.mark.parametrize(
     "text", [text for page in PAGES for text in blocks(page, "yaml") if text[0] != "#"], ids=len
 )
+@pytest.mark.filterwarnings("ignore:.* read .* maturities of")
 def test_the_run_files_run(text):
+    shutil.copytree(RUNS, "runs")
     solution = pde.run(written("run.yaml", text))
     assert solution.error <= 1e-3 and (
         "contract" in text or solution.price == pytest.approx(4.4867, abs=1e-3)
