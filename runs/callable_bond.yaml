@@ -9,6 +9,7 @@ contract:
   face: 1000
   coupon: 5%
   frequency: 2
+  day_count: 30/360
   maturity: 2034-06-15
   calls:
     - {time: 2028-06-15, price: 102}

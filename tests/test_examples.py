@@ -14,6 +14,7 @@ NAMES = sorted(path.name for path in RUNS.glob("*.yaml"))
 EXPERIMENTS = [name for name in NAMES if "refine" in read_run(RUNS / name).sections]
 
 
+@pytest.mark.filterwarnings("ignore:.* read .* maturities of")
 @pytest.mark.parametrize("name", sorted(set(NAMES) - set(EXPERIMENTS)))
 def test_a_run_is_solved_saved_drawn_refined_and_run_again(name):
     shutil.copytree(RUNS, "runs")

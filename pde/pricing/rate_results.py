@@ -36,6 +36,8 @@ BASIS_POINT = 1e-4
 EFFECTIVE_STEP = 10 * BASIS_POINT
 """Of the curve each way, for effective risk on a grid, whose noise would drown a smaller one."""
 SPREAD_ROUNDING = 1e-14
+ROUGH, LAST_STEP = 50, 2e-5
+"""The first search for a spread has so many times the tolerance. It must end this near, or is done again."""
 VEGA_STEP, FIRST_VOLATILITY = 2e-3, 1e-6
 """Vega is for this share of the volatility; or with none, for a rise to this."""
 
@@ -109,42 +111,50 @@ class CurveResult(Result):
         assert self.contract.bond
         return BondYields(self.contract.bond, self.price)
 
-    def _solved_at(self, shift: float) -> "CurveResult":
+    def _solved_at(self, shift: float, settings: Settings) -> "CurveResult":
         """On grids of its own, as the shift may be large."""
         assert self.contract.bond
         model = dataclasses.replace(self.model, curve=self.model.curve.shifted(shift))
-        return priced(bond_contract(self.contract.bond, model.curve), model, self.settings)
-
-    @cached_property
-    def _shift_to_quote(self) -> float:
-        bond = self.contract.bond
-        assert bond and (quoted := bond.quoted) is not None
-
-        @functools.cache
-        def excess(shift: float) -> float:
-            return (self._solved_at(shift).price if shift else self.price) - quoted
-
-        precision = (
-            SPREAD_ROUNDING if self.model.is_certain else self.tolerance / (10 * quoted * bond.maturity)
-        )
-        if math.isnan(shift := solved_spread(excess, bond.maturity, precision)):
-            warn("contract.price: no spread gives this quote; is it past what a call or put pays today?")
-        return shift
+        return priced(bond_contract(self.contract.bond, model.curve), model, settings)
 
     @cached_property
     def _effective_risk(self) -> dict[str, float]:
-        """At its quote if it has one, as a spread changes how likely a call is."""
-        assert self.contract.bond
-        shift = self._shift_to_quote if self.contract.bond.bond.is_quoted else 0.0
-        if math.isnan(shift):
-            return {"effective_duration": math.nan, "effective_convexity": math.nan}
-        centre = self._solved_at(shift) if shift else self
         step = EFFECTIVE_STEP if self.contract.decisions else BASIS_POINT
-        down, middle, up = (centre._shifted(move) for move in (-step, 0.0, step))
+        down, middle, up = (self._shifted(move) for move in (-step, 0.0, step))
         return {
             "effective_duration": (down - up) / (2 * step * middle),
             "effective_convexity": (down - 2 * middle + up) / (step**2 * middle),
         }
+
+    def _shift_to(self, quoted: float, settings: Settings, precision: float) -> float:
+        assert self.contract.bond
+        excess = functools.cache(lambda shift: self._solved_at(shift, settings).price - quoted)
+        return solved_spread(excess, self.contract.bond.maturity, precision)
+
+    @cached_property
+    def _at_the_quote(self) -> dict[str, float]:
+        """The spread that gives it, and the effective risk there, as a spread changes how likely a call is.
+
+        A search on coarse grids comes near, and one step of Newton's method on full ones ends it.
+        """
+        bond = self.contract.bond
+        assert bond and (quoted := bond.quoted) is not None
+        searches = [(self.settings, SPREAD_ROUNDING)]
+        if not self.model.is_certain:
+            precision = self.tolerance / (10 * quoted * bond.maturity)
+            searches = [(Settings(ROUGH * self.tolerance), ROUGH * precision), (self.settings, precision)]
+        for settings, precision in searches:
+            if math.isnan(shift := self._shift_to(quoted, settings, precision)):
+                continue
+            near = self._solved_at(shift, self.settings)
+            slope = near.price * near._effective_risk["effective_duration"]
+            if abs(near.price - quoted) < LAST_STEP * slope:
+                shift += (near.price - quoted) / slope
+            elif settings is not self.settings:
+                continue
+            return near._effective_risk | {"oas": shift + (bond.bond.spread or 0.0)}
+        warn("contract.price: no spread gives this quote; is it past what a call or put pays today?")
+        return dict.fromkeys(("oas", *EFFECTIVE_RISK), math.nan)
 
     def figure(self, name: str) -> float:
         model, contract = self.model, self.contract
@@ -162,11 +172,11 @@ class CurveResult(Result):
         if contract.periods:
             return contract.periods.par_rate(model.curve)
         assert contract.bond
-        if name == "oas":
-            return self._shift_to_quote + (contract.bond.bond.spread or 0.0)
+        if name in ("oas", *EFFECTIVE_RISK):
+            return (self._at_the_quote if contract.bond.bond.is_quoted else self._effective_risk)[name]
         if name == "option_value":
             return self.price - contract.carry * contract.bond.flows.value(model.curve)
-        return (self._effective_risk if name in EFFECTIVE_RISK else self._yields.figures)[name]
+        return self._yields.figures[name]
 
     def _on_curve(self, curve: TermStructure) -> HullWhiteModel:
         """A contract's own quote stays as it is, and so the model's volatility moves."""

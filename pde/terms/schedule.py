@@ -50,6 +50,7 @@ class AccrualCalendar(ContractCalendar):
         for field in () if isinstance(self.end, dt.date) and not in_years else needs:
             mend = "give dates, or tenors such as 5y; and a frequency of 1, 2, 3, 4, 6 or 12"
             raise InputError(field, f"it applies to a contract with dates; {mend}")
+        self._last = span[-1]
         self.end_of_month = rules.end_of_month
         if self.end_of_month is None:
             # A tenor that lands on a month's end by chance would otherwise begin with a period of a day.
@@ -66,6 +67,13 @@ class AccrualCalendar(ContractCalendar):
         if isinstance(moment, dt.timedelta) and self.has_own_rules:
             return self.settlement + moment if abs(moment.days) <= 366 * LONGEST_EXPIRY else moment
         return day_of(moment) if isinstance(moment, dt.date) and self.has_own_rules else moment
+
+    def before_the_end(self, months: int) -> dt.date:
+        """A tenor keeps settlement's day of the month, which a February at its end may not have."""
+        assert isinstance(self.end, dt.date)
+        if isinstance(self._last, Tenor) and not self.end_of_month:
+            return months_from(cast(dt.date, self.settlement), self._last.months - months)
+        return months_from(self.end, -months, bool(self.end_of_month))
 
     def place(self, field: str, moment: Moment) -> float:
         """Years that put its dates in order. A market's 30/360 would take two days for one."""
@@ -124,8 +132,8 @@ class Schedule:
             problem = f"with dates, {self._frequency} a year is no whole count of months"
             raise InputError("frequency", f"{problem}; give 1, 2, 3, 4, 6 or 12")
 
-    def _periods_from(self, anchor: dt.date, count: int) -> dt.date:
-        return months_from(anchor, 12 * count // self._frequency, bool(self._dates.end_of_month))
+    def _periods_back(self, count: int) -> dt.date:
+        return self._dates.before_the_end(12 * count // self._frequency)
 
     def _counted_back(self, end: float | dt.date, earliest: float) -> list[Moment]:
         rounding = SAME_TIME if isinstance(end, dt.date) else STUB
@@ -133,7 +141,7 @@ class Schedule:
         while len(edges) < 2 or self._dates.place("", edges[-1]) > earliest + rounding:
             count = len(edges)
             edges.append(
-                self._periods_from(end, -count) if isinstance(end, dt.date) else end - count / self._frequency
+                self._periods_back(count) if isinstance(end, dt.date) else end - count / self._frequency
             )
         return edges[::-1]
 
@@ -142,7 +150,7 @@ class Schedule:
 
     def _has_end(self, day: dt.date, end: dt.date) -> bool:
         """Whether a period that is counted back from the end ends on this day."""
-        return self._periods_from(end, -self._periods_between(day, end)) == day
+        return self._periods_back(self._periods_between(day, end)) == day
 
     def _counted_on(self, first_end: dt.date, end: dt.date, since: Moment) -> list[Moment]:
         """From a first coupon that is out of step with the maturity. The last may pass the maturity."""

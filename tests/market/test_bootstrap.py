@@ -39,7 +39,10 @@ def test_every_quote_comes_back_in_any_order_and_below_zero(seed):
         pde.Swap(side="payer", end=when(year), rate=level + random.normal(0, 1e-3), frequency=2)
         for year in (1, 5, 30)
     ]
-    quotes += [pde.Bond(when(year, 8), 0.03, 2, price=100 * np.exp((0.03 - level) * year)) for year in (2, 7)]
+    quotes += [
+        pde.Bond(when(year, 8), 0.03, 2, day_count="act/360", price=100 * np.exp((0.03 - level) * year))
+        for year in (2, 7)
+    ]
     market = pde.Market(
         rate=pde.Quotes(random.permutation(quotes).tolist()), date="2026-01-30", day_count="act/360"
     )

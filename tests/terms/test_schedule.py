@@ -33,6 +33,8 @@ def test_swaps_accrue_between_quantlib_s_rolled_dates():
             side="payer", rate=0.04, end=f"{years}Y", frequency=frequency, day_count=day_count, roll=roll,
             settlement_days=lag, end_of_month=False,
         )  # fmt: skip
+        if (start.month(), start.dayOfMonth()) == (2, 29):
+            continue  # QuantLib counts back from the 28th
         solution = pde.solve(swap, pde.Market(rate=0.03, date=today.to_date(), calendar=name))
         accruals = list(map(DAY_COUNTS[day_count].yearFraction, days, days[1:]))
         discounts = np.exp(-0.03 * np.array([day - today for day in days]) / 365)
@@ -52,6 +54,13 @@ def test_periods_keep_to_month_ends_only_under_a_day_count_of_their_own():
     by_tenor = {"side": "payer", "rate": 0.04, "end": "3m", "frequency": 4, "day_count": "act/360"}
     assert days_of(pde.Swap(**by_tenor), "2026-01-30") == ["2026-04-30"]
     assert days_of(pde.Swap(**by_tenor, end_of_month=True), "2026-04-30") == ["2026-07-31"]
+
+
+def test_a_tenor_that_ends_in_february_has_whole_periods():
+    swap = pde.Swap(side="payer", rate=0.04, end="18m", frequency=2, day_count="act/act-icma")
+    assert pde.solve(swap, pde.Market(rate=0.04, date="2027-08-30")).cash_flows["accrual"] == pytest.approx(
+        [0.5] * 3
+    )
 
 
 def test_a_period_runs_until_its_rolled_end():
