@@ -2,7 +2,7 @@ from . import reference
 from .base.errors import AccuracyWarning, InputError, InputWarning
 from .batch.arrays import greeks, price
 from .batch.implied import implied_volatility
-from .books.pricing import price_book
+from .books.tables import price_book
 from .engine.alternating import CraigSneyd, Douglas, HundsdorferVerwer, ModifiedCraigSneyd
 from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Scheme, Stages, Theta
 from .files.history import historical_volatility

@@ -9,6 +9,7 @@ import numpy as np
 
 from pde.base import checks
 from pde.base.errors import InputError, silenced, unsupported, warn
+from pde.base.parts import construct
 from pde.batch.book import CONTRACT, Book
 from pde.batch.markets import checked_market, on_market
 from pde.books.listing import Listing
@@ -32,18 +33,25 @@ SAME_SPOT = 0.01
 """A table's own spot that is further than this share from the market's may be another underlying's."""
 
 
-def read_market(given: GivenMarket) -> Market:
+def read_market(given: GivenMarket, for_options: bool = True) -> Market:
     """From itself, its keys or a run file. Any surface is fitted here, once for all the workers."""
+
+    def checked(market: object) -> Market:
+        return (
+            _fitted(checked_market("market", market)) if for_options else construct("market", Market, market)
+        )
+
     if isinstance(given, Market | Mapping):
-        return _fitted(checked_market("market", given))
+        return checked(given)
     if not isinstance(given, str | os.PathLike):
         raise InputError("market", f"got {checks.shown(given)}; give a pde.Market, its keys or a run file")
     run = read_run(given)
     if run.sections.get("solver"):
-        warn(f"{run.source}: only its market is read, and not `solver`; --set tolerance=VALUE sets a book's")
+        mend = "; --set tolerance=VALUE sets a book's" * for_options
+        warn(f"{run.source}: only its market is read, and not `solver`{mend}")
     market = run.market()
     with run.located():
-        return _fitted(checked_market("market", market))
+        return checked(market)
 
 
 def one_contract_on(market: Market) -> Book:

@@ -1,20 +1,17 @@
 """Pricing a table of options, a chunk at a time."""
 
-import contextlib
 import datetime as dt
 import functools
 import math
 import os
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import IO, TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from pde.base import checks
 from pde.base.arrays import Array
 from pde.base.errors import InputError, silenced, unsupported, warn
-from pde.base.parts import construct
 from pde.base.workers import workers
 from pde.batch import implied as inversion
 from pde.batch.arrays import count_on_the_strike
@@ -25,52 +22,20 @@ from pde.books import layout as books
 from pde.books.chunking import PRICES_FOR_GREEKS, worker_chunks
 from pde.books.doubts import BookWarnings, warn_if_one_market, warn_if_one_spot
 from pde.books.markets import GivenMarket, read_market
+from pde.books.output import BookResult, Output
 from pde.books.parity import implied_yields
 from pde.books.roots import say_times
 from pde.books.rows import Chunk, Layout
 from pde.books.settlement import Root
 from pde.books.symbols import underlying_in
 from pde.books.vocabulary import BY_UNDERLYING, DEFAULTS, NUMBERS
-from pde.files import disk, writers
+from pde.files import disk
 from pde.files.cells import Cell
-from pde.files.frames import Frame, FrameSheet
-from pde.files.results import Table
+from pde.files.frames import Frame
 from pde.files.tables import Dialect, Row, Sheet
 from pde.results.greeks import GREEKS
 
-if TYPE_CHECKING:
-    import pandas
-
 MOST_PLOTTED = 20_000
-
-
-@dataclass
-class BookResult:
-    """How many rows were priced, and how many failed.
-
-    Attributes:
-        columns: The whole table, when it is not written anywhere.
-        sources: Which column, title or given value was used for each field.
-    """
-
-    rows: int = 0
-    failed: int = 0
-    first_problem: str = ""
-    columns: dict[str, list[object]] = field(default_factory=dict)
-    sources: dict[str, str] = field(default_factory=dict)
-
-    def to_pandas(self) -> "pandas.DataFrame":
-        """The columns. Give no output, or `keep=True`, for there to be any."""
-        import pandas
-
-        return pandas.DataFrame(self.columns)
-
-    def __repr__(self) -> str:
-        return f"BookResult({self.rows:,} rows, {self.failed:,} failed)"
-
-    def _repr_html_(self) -> str:
-        first = {name: np.array(column[:10], dtype=object) for name, column in self.columns.items()}
-        return f"<p>{self!r}</p>{Table.of_columns(first)._repr_html_()}"
 
 
 class _Priced(NamedTuple):
@@ -205,82 +170,23 @@ def _gives_a_stocks_value(values: Mapping[str, object] | None) -> bool:
     return any(checks.plain(name) in map(checks.plain, BY_UNDERLYING) for name in values or ())
 
 
-def _own_names(header: list[str], added: list[str], repeated: Collection[str]) -> list[str]:
-    """The results that are `repeated` say what the book's own column did, and so need no warning."""
-    for name in set(header) & set(added) - set(repeated):
-        warn(f"the book's own {name!r} column is kept as 'input_{name}'")
-    return writers.distinct([f"input_{name}" if name in added else name for name in header], added)
-
-
-def _check_target(target: disk.PathLike, sheet: Sheet, overwrite: bool) -> None:
-    path = disk.writable(target)
-    if not (overwrite or isinstance(sheet, FrameSheet)) and path.exists() and path.samefile(sheet.path):
-        raise InputError(str(target), "this is the book itself; choose another name, or ask to overwrite it")
-    writers.check_target(target, overwrite)
-
-
-def _writing(
-    output: disk.PathLike | IO[str] | None, overwrite: bool
-) -> contextlib.AbstractContextManager[writers.Append | None]:
-    if isinstance(output, str | os.PathLike):
-        return writers.table_file(output, "book", overwrite) if output else contextlib.nullcontext()
-    return contextlib.nullcontext(None if output is None else writers.stream_appender(output))
-
-
-def price_book(
-    book: "disk.PathLike | Frame",
-    output: disk.PathLike | IO[str] | None = None,
+def price_options(
+    book: object,
+    reading: Dialect,
+    output_of: Callable[[Sheet], Output],
+    values: Mapping[str, object],
+    columns: Mapping[str, str],
     *,
-    greeks: bool = False,
-    implied: bool = False,
-    values: Mapping[str, object] | None = None,
-    columns: Mapping[str, str] | None = None,
-    market: GivenMarket | None = None,
-    forward: str | None = None,
-    expiry_time: object = None,
-    plot: disk.PathLike | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-    keep: bool = False,
-    **dialect: object,
+    greeks: bool,
+    implied: bool,
+    market: GivenMarket | None,
+    forward: str | None,
+    expiry_time: object,
+    plot: disk.PathLike | None,
+    threads: int | None,
+    scheduler: str | None,
 ) -> "BookResult | Frame":
-    """Price each row of a table of calls, puts and barriers, or find each quote's implied volatility.
-
-    A row that fails gets its reason in `status`, and the others are still priced.
-
-    Args:
-        book: A CSV or .xlsx file, `-` for standard input, or a pandas or polars DataFrame.
-        output: A .csv, .xlsx, .json or .h5 file, or an open text stream.
-        greeks: Whether to add every Greek.
-        implied: Whether to read quotes, and give their volatilities as decimals a year.
-        values: One value for each column that the table lacks, as in `{"rate": 0.04}`; or one for each
-            underlying, as in `{"spot": {"XYZ": 100, "ABC": 50}}`. The rate and the yield may each be
-            a `Curve`.
-        columns: The headings of columns that have none of the usual ones, as in `{"price": "fair"}`.
-        market: One `Market` with any model, its keys, or a run file that has them. It takes the place of
-            the spot, the rates, the volatility, the dividends and the date.
-        forward: "parity" takes each expiry's forward from its calls and puts, and not from a column.
-        expiry_time: The time of day, such as "16:00", of expiry dates that have none. Index options that
-            settle in the morning, such as SPX, expire at 09:30 in New York.
-        plot: A picture of the smile to draw.
-        threads: How many cores to use. The default is all.
-        scheduler: A Dask cluster's address, or its `Client`.
-        overwrite: Whether to replace a file that this package did not write.
-        keep: Whether the result holds the columns even though they are written.
-        **dialect: `decimal`, `date_order`, `delimiter`, `encoding` and `sheet` settle an ambiguous file.
-
-    Returns:
-        For a DataFrame, one of the same library, with the same index. For a file, the counts of `rows` and
-        of those that `failed`, and with no output the `columns`.
-
-    Example:
-        >>> import pandas
-        >>> book = pandas.DataFrame({"kind": ["call", "put"], "strike": [100, 110]}, index=["a", "b"])
-        >>> given = {"spot": 100, "expiry": "6m", "rate": 0.05, "volatility": 0.2}
-        >>> pde.price_book(book, values=given)["price"].round(2).to_dict()
-        {'a': 6.89, 'b': 10.19}
-    """
+    """The arguments are those of `price_book`."""
     if forward is not None and (checks.choice("forward", forward, ("parity",)) and not implied):
         raise InputError("forward", "parity needs quotes; add --implied")
     if market is not None and implied:
@@ -289,69 +195,48 @@ def price_book(
         raise InputError("plot", "it draws each row's volatility, and on a market they have none; remove it")
     shared = None if market is None else read_market(market)
     position = ("underlying",) if forward or shared or _gives_a_stocks_value(values) else ()
-    reading = construct("", Dialect, dialect)
     listing, layout = books.open_book(
-        book, reading, values or {}, columns or {}, implied, position, expiry_time, bool(forward), shared
+        book, reading, values, columns, implied, position, expiry_time, bool(forward), shared
     )
     sheet = listing.sheet
-    if target := output if isinstance(output, str | os.PathLike) else None:
-        _check_target(target, sheet, overwrite)
+    output = output_of(sheet)
     if plot:
         disk.writable(plot, disk.PICTURE_SUFFIXES)
     if forward:
         layout.yields = implied_yields(books.chunks(listing), layout)
         listing.sources["dividend_yield"] = "put-call parity"
     added = [*_result_names(layout, greeks, implied), "status"]
-    names = _own_names(layout.header, added, layout.columns.keys() & {"forward"})
-    result = BookResult(sources=listing.sources)
+    output.name_columns(layout.header, added, layout.columns.keys() & {"forward"})
     book_warnings = BookWarnings(sheet.name, shared)
     plotted_every = math.ceil(sheet.size() / MOST_PLOTTED)
-    typed = target and not str(target).lower().endswith(".csv")
     smile: list[Array] = []
-    every_line: list[int] = []
     one_spot = "spot" in layout.constants and "spot" not in layout.by_underlying
     underlyings: set[str] = set()
     timing_roots: set[Root] = set()
     bare_counts = counts.has_bare_counts(listing, layout)
     like_days = False
     work = functools.partial(_price_chunk, layout, greeks, implied)
-    with workers(threads, scheduler) as pool, _writing(output, overwrite) as write:
+    with workers(threads, scheduler) as pool, output.writing():
         chunks, count = worker_chunks(listing, layout, pool, PRICES_FOR_GREEKS if greeks else 1)
         for priced in pool.in_order(work, chunks, "Book", count):
             lines, own, inputs, results, failures, on_the_strike, has_americans, roots = priced
             timing_roots |= roots
             like_days = like_days or (bare_counts and counts.look_like_days(inputs["years"], implied))
-            as_given: writers.Columns = {**dict(zip(names, own, strict=True)), **results}
-            numbers = {names[at]: inputs[name] for name, at in layout.columns.items() if name in inputs}
-            as_numbers = {**as_given, **numbers}
-            if write:
-                write(as_numbers if typed else as_given)
-            if keep or output is None or isinstance(sheet, FrameSheet):
-                writers.collector(result.columns)(as_numbers)
-                every_line += lines
-            if failures and not result.failed:
-                result.first_problem = f"line {lines[min(failures)]}: {failures[min(failures)]}"
-            result.rows += len(lines)
-            result.failed += len(failures)
+            numbers = {at: inputs[name] for name, at in layout.columns.items() if name in inputs}
+            output.add(lines, own, numbers, results, failures)
             book_warnings.note(inputs, failures, on_the_strike, has_americans)
             if one_spot and "underlying" in layout.columns:
                 underlyings.update(map(underlying_in, set(own[layout.columns["underlying"]])))
             if plot:
                 smile.append(priced.smile(implied)[:, ::plotted_every])
-        if not result.rows:
-            raise sheet.refusal("it has a header but no rows")
     if like_days:
         warn(f"{sheet.name}: {counts.taken_for_years(layout.header[layout.columns['expiry']])}")
     say_times(listing, layout, timing_roots, implied)
-    book_warnings.warn(result.rows)
+    book_warnings.warn(output.rows)
     (warn_if_one_market if shared else warn_if_one_spot)(sheet.name, underlyings)
     if plot:
         from pde.plots.studies import smile as draw
 
         strike, spot, years, levels = np.hstack(smile)
         draw(strike, spot, years, levels, implied, os.path.basename(sheet.name), plot)
-    if not isinstance(sheet, FrameSheet):
-        return result
-    if result.failed:
-        warn(f"{result.failed:,} of {result.rows:,} rows failed; their `status` says why")
-    return sheet.answer(result.columns, every_line, unfolded=listing.sides is not None)
+    return output.answer(listing.sources, unfolded=listing.sides is not None)

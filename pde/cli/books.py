@@ -33,7 +33,7 @@ def volatility(
 
 
 def book(
-    file: Annotated[Path, Argument(metavar="BOOK.csv", help="A row per option, as CSV or .xlsx.")],
+    file: Annotated[Path, Argument(metavar="BOOK.csv", help="A row per option or bond, as CSV or .xlsx.")],
     output: TableFile = None,
     greeks: Annotated[bool, Option("--greeks", help="Add every Greek.")] = False,
     implied: Annotated[
@@ -55,8 +55,8 @@ def book(
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Price a table of calls and puts. Exits 1 if any row fails; its status says why."""
-    from pde.books.pricing import BookResult  # not at the top, so that `--help` stays quick
+    """Price a table of calls and puts, or of bonds. Exits 1 if any row fails; its status says why."""
+    from pde.books.output import BookResult  # not at the top, so that `--help` stays quick
 
     result = pde.price_book(
         file,

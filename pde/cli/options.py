@@ -41,7 +41,7 @@ MarketFile = Annotated[
     Path | None,
     Option("--market", metavar="RUN.yaml", help="Price every row on this run file's market, with any model."),
 ]
-Date = Annotated[str | None, Option(help="The date that expiry dates are counted from (default: today).")]
+Date = Annotated[str | None, Option(help="The valuation date (default for options: today).")]
 ExpiryTime = Annotated[str | None, Option(metavar="HH:MM", help="The time of day of bare expiry dates.")]
 CloseColumn = Annotated[
     str | None, Option(help="The heading of the prices, or their column's number from 1.")

@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 import uuid
+import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -60,16 +61,27 @@ def is_hdf5(path: Path) -> bool:
         return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 
 
+class StandardInput:
+    """A copy of it, as it can itself be read only once. The copy lasts as long as this object."""
+
+    def __init__(self) -> None:
+        folder = tempfile.TemporaryDirectory()
+        self.close = weakref.finalize(self, folder.cleanup)
+        self.path = Path(folder.name, STANDARD_INPUT)
+        with open(self.path, "wb") as copy:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+
+
 @contextlib.contextmanager
 def readable(source: object) -> Iterator[tuple[Path, str]]:
     """A file that can be read many times, and its name. For `-`, that is a copy of standard input."""
-    if str(source) != "-":
+    if isinstance(source, StandardInput):
+        yield source.path, STANDARD_INPUT
+    elif str(source) == "-":
+        with contextlib.closing(StandardInput()) as copy:
+            yield copy.path, STANDARD_INPUT
+    else:
         yield (path := existing(source)), str(path)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        with open(path := Path(folder, STANDARD_INPUT), "wb") as copy:
-            shutil.copyfileobj(sys.stdin.buffer, copy)
-        yield path, STANDARD_INPUT
 
 
 def encoding_of(path: Path, encoding: str | None = None) -> str:

@@ -1,13 +1,15 @@
 """A pandas or polars DataFrame read as a table. Each library is imported only by those who have one."""
 
 import datetime as dt
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from pde.base.errors import InputError
+from pde.files import disk
 from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, Sheet, heading
 
@@ -125,6 +127,19 @@ def frame_sheet(source: object, titles: Titles, dialect: Dialect) -> FrameSheet 
     """None if the source is no DataFrame."""
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return _PandasSheet(source, titles, dialect)
+    frame = _collected(source)
+    return None if frame is None else _PolarsSheet(frame, titles, dialect)
+
+
+def _collected(source: object) -> "polars.DataFrame | None":
     if hasattr(source, "lazy") and hasattr(source, "collect_schema"):  # eager or lazy
-        return _PolarsSheet(source.lazy().collect(), titles, dialect)
+        return cast("polars.DataFrame", source.lazy().collect())
     return None
+
+
+def reopenable(source: object) -> object:
+    """A table that may be opened twice: standard input is copied, and a lazy frame is collected."""
+    if isinstance(source, str | os.PathLike) and str(source) == "-":
+        return disk.StandardInput()
+    frame = _collected(source)
+    return source if frame is None else frame

@@ -26,6 +26,7 @@ _GROWING = {"maxshape": (None,), "chunks": (4096,), "compression": "gzip"}
 _OUR_NAMES = (
     {"price", "error", "status"},
     {"implied_volatility", "lowest_price", "highest_price", "status"},
+    {"accrued", "clean_price", "yield_to_maturity", "status"},
     {"variant", "space_steps", "time_steps"},
     {"method", "difference", "standard_error"},
     {"price", "error", "references", "skipped"},

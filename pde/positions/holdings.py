@@ -10,6 +10,7 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError, warn
 from pde.batch.book import Book
 from pde.batch.implied import invert, why_unsolved
+from pde.books.bonds.recognition import bond_sheet
 from pde.books.doubts import listed, several, warn_if_one_spot
 from pde.books.layout import open_book
 from pde.books.markets import warn_of_another_spot
@@ -18,6 +19,7 @@ from pde.books.statement import Statement
 from pde.books.symbols import Asset
 from pde.books.vocabulary import POSITION, QUOTES
 from pde.files.cells import Cell
+from pde.files.frames import reopenable
 from pde.files.tables import Dialect, Row, heading
 from pde.market.market import Market
 
@@ -35,7 +37,18 @@ def open_statement(
     expiry_time: object,
     market: Market | None,
 ) -> tuple[Statement, Layout]:
-    statement, layout = open_book(source, dialect, given, named, False, POSITION, expiry_time, market=market)
+    table = reopenable(source)
+    try:
+        statement, layout = open_book(
+            table, dialect, given, named, False, POSITION, expiry_time, market=market
+        )
+    except InputError:
+        if sheet := bond_sheet(table, dialect, given, named):
+            mend = "`pde book` gives each bond's yield, duration and convexity"
+            raise sheet.refusal(
+                f"it is a table of bonds, and this takes options and shares; {mend}"
+            ) from None
+        raise
     assert isinstance(statement, Statement)
     if market:
         _check_one_underlying(statement, layout, market)

@@ -1,0 +1,1 @@
+"""Tables of bonds: finding their columns, reading their rows and pricing them."""

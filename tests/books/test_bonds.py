@@ -1,0 +1,204 @@
+import datetime as dt
+import io
+import math
+import sys
+import warnings
+
+import pytest
+
+import pde
+from pde.books.bonds import cells, layout
+from tests.common import RUNS, refused, written
+
+TREASURY = {"date": "2026-03-02", "convention": "us-treasury"}
+FUND = """\
+Made-up Bond Fund
+Inception Date,"Jul 22, 2002"
+Fund Holdings as of,"Mar 02, 2026"
+
+Name,Asset Class,Par Value,Price,Duration,YTM (%),Maturity,Coupon (%),Accrual Date
+FIRSTCASH INC,Fixed Income,"2,000,000.00",100.00,4.1,5.00,"Mar 02, 2031",5.00,"Mar 02, 2021"
+TREASURY (CPI) NOTE,Fixed Income,"1,000.00",98.00,4.1,1.9,"Jan 15, 2031",1.50,"Jan 15, 2021"
+USD CASH,Cash,"1,000.00",100.00,0,0,-,0.00,-
+ODD CORP,Fixed Income,"1,000.00",100.00,4.1,7.00,"Mar 02, 2031",4.13,"Jan 12, 2026"
+\u00a0
+"Holdings are subject to change, and are no advice."
+"""
+
+
+def priced(text, values=TREASURY, **options):
+    """The result, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        result = pde.price_book(written("bonds.csv", text), values=values, **options)
+    return result, "\n".join(str(warning.message) for warning in said)
+
+
+def coupons_read(coupons, title="coupon", **values):
+    """Half a period into the year, the accrued interest is a quarter of the coupon."""
+    text = f"{title},maturity,price\n" + "".join(f"{coupon},2030-01-15,99\n" for coupon in coupons)
+    result, _ = priced(text, {"date": "2026-04-15", "convention": "us-corporate", **values})
+    return [4 * accrued for accrued in result.columns["accrued"]]
+
+
+def test_a_par_bond_has_the_figures_of_hand_arithmetic():
+    result, said = priced("coupon,maturity,clean price,par\n6,2027-03-02,100,-5000\n")
+    first, second = 3 / 1.03, 103 / 1.03**2
+    duration = (0.5 * first + second) / 100
+    expected = {
+        "accrued": 0, "price": 100, "yield_to_maturity": 0.06, "duration": duration, "value": -5000,
+        "modified_duration": duration / 1.03, "convexity": (0.5 * first + 1.5 * second) / 100 / 1.03**2,
+    }  # fmt: skip
+    assert {name: result.columns[name][0] for name in expected} == pytest.approx(expected, abs=1e-12)
+    assert not said
+
+
+def test_the_example_agrees_with_quantlib():
+    ql = pytest.importorskip("QuantLib")
+    found = priced((RUNS / "bonds.csv").read_text(), {})[0].columns
+    today = ql.Date(2, 3, 2026)
+    for row, coupon in enumerate([0.0425, 0.0475, 0, 0.06125, 0.005, 0.026]):
+        end = ql.DateParser.parseISO(found["maturity"][row])
+        frequency = 1 if found["convention"][row] == "bund" else 2
+        rules = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, True
+        schedule = ql.Schedule(ql.Date(1, 1, 2020), end, ql.Period(frequency), *rules)
+        is_corporate = found["convention"][row] == "us-corporate"
+        days = ql.Thirty360(ql.Thirty360.USA) if is_corporate else ql.ActualActual(ql.ActualActual.ISMA)
+        bond = ql.FixedRateBond(0, 100, schedule, [coupon], days)
+        rate = ql.InterestRate(found["yield_to_maturity"][row], days, ql.Compounded, frequency)
+        expected = {
+            "accrued": bond.accruedAmount(today),
+            "clean_price": ql.BondFunctions.cleanPrice(bond, rate, today),
+            "modified_duration": ql.BondFunctions.duration(bond, rate, ql.Duration.Modified, today),
+            "convexity": ql.BondFunctions.convexity(bond, rate, today),
+        }
+        assert {name: found[name][row] for name in expected} == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_funds_holdings_are_read_and_each_doubt_is_said_once(monkeypatch):
+    monkeypatch.setattr(layout, "CHUNK_ROWS", 2)
+    result, said = priced(FUND, {})
+    assert result.sources["date"] == "2026-03-02 in the title"
+    assert result.columns["yield_to_maturity"][0] == pytest.approx(0.05)
+    assert result.columns["value"][0] == pytest.approx(2e6)
+    assert (result.rows, result.failed) == (4, 2)
+    assert "inflation-linked" in result.columns["status"][1] and "cash" in result.columns["status"][2]
+    for doubt in ("--set convention", "--set frequency", "own yield", "eighth", "irregular", "only text"):
+        assert said.count(doubt) == 1
+
+
+def test_the_treasurys_list_has_rates_for_coupons():
+    result, _ = priced(
+        "CUSIP,SECURITY TYPE,RATE,MATURITY DATE,CALL DATE,BUY,SELL,END OF DAY\n"
+        "A,MARKET BASED BILL,0.000%,06/25/2026,,0,98.8,98.85\n"
+        "B,TIPS,0.125%,07/15/2030,,0,95,95\n"
+        "C,MARKET BASED FRN,3.9%,01/31/2027,,0,100,100\n"
+    )
+    assert result.columns["yield_to_maturity"][0] == pytest.approx((100 / 98.85 - 1) * 2 * 182 / 115)
+    assert result.failed == 2
+
+
+def test_a_gilts_name_gives_its_coupon_and_it_goes_ex_dividend():
+    text = "Gilt Name,Redemption Date,Clean Price\n4¼% Treasury Gilt 2036,07-Mar-2036,98\n"
+    result, _ = priced(text, TREASURY | {"convention": "uk-gilt"})
+    assert result.columns["accrued"] == pytest.approx([-2.125 * 5 / 181])
+
+
+@pytest.mark.parametrize(
+    ("text", "ticks"),
+    [("99-16", 16), ("99-16+", 16.5), ("99-162", 16.25), ("99'08 3/4", 8.75), ("99 1/2", 16)],
+)
+def test_prices_in_thirty_seconds(text, ticks):
+    assert cells.price("price", text, ".") == 99 + ticks / 32
+
+
+@pytest.mark.parametrize(
+    ("coupons", "per_cents"),
+    [
+        ([4.25, 0.125, 0], [4.25, 0.125, 0]),
+        ([0.0425, 0.125], [4.25, 12.5]),
+        ([0.5], [0.5]),
+        ([0.125], [0.125]),
+        (["4 1/4", "0.05%", "1/8"], [4.25, 0.05, 0.125]),
+        ([4, 5, 0.05], [4, 5, math.nan]),
+    ],
+)
+def test_a_column_of_coupons_has_one_unit(coupons, per_cents):
+    assert coupons_read(coupons) == pytest.approx(per_cents, nan_ok=True)
+
+
+@pytest.mark.parametrize(("coupons", "title"), [([0.12], "cpn"), ([4, 0.04], "cpn"), ([0.04], "Coupon (%)")])
+def test_a_unit_in_doubt_is_refused_until_it_is_given(coupons, title):
+    with refused("--set coupon_unit"):
+        coupons_read(coupons, title)
+    assert coupons_read(coupons, title, coupon_unit="percent") == pytest.approx(coupons)
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("A,5,2026-03-02,99", "matured"),
+        ("A,5,Perpetual,99", "perpetual"),
+        ("A,5,9999-12-31,99", "perpetual"),
+        ("A FRN,5,2030-01-15,99", "floating"),
+        ("A,,2030-01-15,99", "coupon: missing"),
+        ("A,425,2030-01-15,99", "coupon: got 425%"),
+        ("A,5,2030-01-15,", "price: missing"),
+        ("A,5,2030-01-15,995", "per 100"),
+        ("A,5,2030-01-15,99-40", "not a number"),
+        ("A,5,2030-01-15,99,5", "more cells"),
+    ],
+)
+def test_a_bad_row_gets_a_reason_and_no_number(row, reason):
+    found = priced(f"name,coupon,maturity,price\n{row}\nB,5,2030-01-15,99\n")[0].columns
+    assert reason in found["status"][0] and found["status"][1] == "ok"
+    assert math.isnan(found["price"][0]) and found["name"][0] == row.partition(",")[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ("price\n5,2030-01-15,99", {"values": {}}, "--date"),
+        ("price\n5,2030-01-15,99", {"implied": True}, "--implied does not apply"),
+        ("price\n5,2030-01-15,99", {"values": TREASURY | {"spread": "1%"}}, "--market"),
+        ("price\n5,2030-01-15,99", {"market": {"rate": 0.04, "date": "2026-03-03"}}, "the market's is"),
+        ("Price (dirty)\n5,2030-01-15,99", {}, "no clean price"),
+        ("yield\n5,2030-01-15,0.05", {}, "--set yield_unit"),
+    ],
+)
+def test_what_would_spoil_every_row_is_refused(columns, options, message):
+    with refused(message):
+        priced(f"coupon,maturity,{columns}\n", **options)
+
+
+def test_a_call_gives_the_yield_to_worst():
+    text = "coupon,maturity,price,call date,call price\n6,2036-03-02,102,2026-09-02,100\n"
+    assert priced(text)[0].columns["yield_to_worst"] == pytest.approx([2 * (103 / 102 - 1)])
+
+
+def test_a_market_gives_spreads_and_prices_rows_with_no_quote():
+    text = "coupon,maturity,price,spread (bp)\n0,2027-03-02,95,\n0,2027-03-02,,100\n"
+    found = priced(text, market={"rate": 0.04})[0].columns
+    assert found["curve_price"] == pytest.approx([100 * math.exp(-0.04), 100 * math.exp(-0.05)])
+    assert found["oas"][0] == pytest.approx(-math.log(0.95) - 0.04)
+    assert found["price"] == [95, found["curve_price"][1]]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_frame_gives_a_frame(library):
+    columns = {"coupon": [0.05], "maturity": [dt.date(2031, 3, 2)], "ytm": [0.05]}
+    found = pde.price_book(pytest.importorskip(library).DataFrame(columns), values=TREASURY)
+    assert list(found["clean_price"]) == pytest.approx([100])
+
+
+def test_options_with_a_coupon_column_are_still_options():
+    text = "kind,Strike Level,maturity,coupon,spot,rate,volatility\ncall,100,1,5,100,0.05,0.2\n"
+    assert priced(text, {})[0].columns["price"] == pytest.approx([10.4506], abs=1e-3)
+
+
+def test_the_commands(command, monkeypatch):
+    for _ in range(2):  # the second replaces the output of the first
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((RUNS / "bonds.csv").read_bytes())))
+        done = command("book", "-", "-o", "out.csv")
+        assert done.code == 0 and "'coupon' in per cents" in done.err
+    assert "table of bonds" in command("risk", RUNS / "bonds.csv").err
