@@ -171,6 +171,15 @@ def test_what_would_spoil_every_row_is_refused(columns, options, message):
         priced(f"coupon,maturity,{columns}\n", **options)
 
 
+def test_a_table_with_both_decimal_marks_still_has_its_units_settled():
+    found = priced("coupon;maturity;yield\n4.75;2030-01-15;4,9\n")[0].columns
+    assert found["yield_to_maturity"] == pytest.approx([0.049])
+
+
+def test_a_choice_among_prices_is_said():
+    assert "and not 'Last'" in priced("coupon,maturity,Last,Mid\n5,2030-01-15,98,99\n")[1]
+
+
 def test_a_call_gives_the_yield_to_worst():
     text = "coupon,maturity,price,call date,call price\n6,2036-03-02,102,2026-09-02,100\n"
     assert priced(text)[0].columns["yield_to_worst"] == pytest.approx([2 * (103 / 102 - 1)])
@@ -187,7 +196,8 @@ def test_a_market_gives_spreads_and_prices_rows_with_no_quote():
 @pytest.mark.parametrize("library", ["pandas", "polars"])
 def test_a_frame_gives_a_frame(library):
     columns = {"coupon": [0.05], "maturity": [dt.date(2031, 3, 2)], "ytm": [0.05]}
-    found = pde.price_book(pytest.importorskip(library).DataFrame(columns), values=TREASURY)
+    with pytest.warns(pde.InputWarning, match="is read in decimals"):
+        found = pde.price_book(pytest.importorskip(library).DataFrame(columns), values=TREASURY)
     assert list(found["clean_price"]) == pytest.approx([100])
 
 

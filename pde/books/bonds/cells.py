@@ -5,6 +5,7 @@ import unicodedata
 
 from pde.base import checks
 from pde.base.errors import InputError
+from pde.base.spelling import Ambiguous
 from pde.books.bonds.vocabulary import FREQUENCIES, NOT_FIXED
 from pde.files import cells
 from pde.files.cells import Cell
@@ -23,6 +24,14 @@ def _spelt_out(cell: Cell) -> str:
     """With `4¼` as `4 1/4`."""
     spaced = re.sub(" ?([¼-¾⅛-⅞])", r" \1", str(cell))
     return unicodedata.normalize("NFKC", spaced).replace("⁄", "/").strip()
+
+
+def number_or_none(cell: Cell, decimal: str | None) -> float | None:
+    """As a row would read it, even in a table that shows both decimal marks."""
+    try:
+        return cells.number("", cell, decimal)
+    except (InputError, Ambiguous):
+        return None
 
 
 def fraction(cell: Cell) -> float | None:

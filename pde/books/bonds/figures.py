@@ -13,6 +13,7 @@ import numpy as np
 from pde.base import progress, spelling
 from pde.base.arrays import Array
 from pde.base.errors import InputError, silenced
+from pde.books.bonds.cells import number_or_none
 from pde.books.bonds.rows import Holding, Layout
 from pde.books.bonds.units import UNITS
 from pde.books.bonds.vocabulary import NUMBER_FIELDS
@@ -96,7 +97,7 @@ def _doubts(layout: Layout, row: list[Cell], holding: Holding, annual: float) ->
         doubts.append("coupon")
     if _may_have_a_long_first_coupon(holding):
         doubts.append("first_coupon")
-    own = cells.numbers_in(layout.cell("yield", row)).get(layout.decimal("yield") or ".")
+    own = number_or_none(layout.cell("yield", row), layout.decimal("yield"))
     if own and holding.bond.price and min(abs(own - annual), abs(own / 100 - annual)) > SAME_YIELD:
         doubts.append("yield")
     return doubts

@@ -91,6 +91,9 @@ class BondTable:
                 raise sheet.headed_twice(title)
             else:
                 columns[name] = places[0]
+                if name == "price" and len(places) > 1 and heading(title) != "cleanprice":
+                    taken = f"{title!r} is taken for the price, and not {header[places[1]]!r}"
+                    warn(f"{sheet.name}: {taken}; --column chooses another")
         return columns
 
     def _places(self, name: str) -> list[int]:
@@ -159,6 +162,9 @@ class BondTable:
         for name, tally in tallies.items():
             if unit := tally.unit(name, layout.title(name), layout.units.get("coupon")):
                 layout.units[name] = unit
+                if unit.is_inferred and isinstance(self.sheet, FrameSheet):  # whose answer has no `sources`
+                    mend = f"values={{'{name}_unit': '{unit.name}'}} confirms it"
+                    warn(f"{self.sheet.name}: each {name} is read in {IN_WORDS[unit.name]}; {mend}")
         for name in layout.units.keys() & self.sources.keys():
             self.sources[name] += f" in {IN_WORDS[layout.units[name].name]}"
 

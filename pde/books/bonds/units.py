@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pde.base.errors import InputError
-from pde.books.bonds.cells import fraction
+from pde.books.bonds.cells import fraction, number_or_none
 from pde.files import cells
 from pde.files.cells import Cell
 
@@ -71,7 +71,7 @@ class Tally:
 
     def note(self, column: Iterable[Cell], decimal: str | None) -> None:
         for cell in column:
-            if not _says_its_unit(cell) and (number := cells.numbers_in(cell).get(decimal or ".")):
+            if not _says_its_unit(cell) and (number := number_or_none(cell, decimal)):
                 self.per_cents += _looks_like(number) == "percent"
                 self.decimals += _looks_like(number) == "decimal"
                 self.largest = max(self.largest, abs(number))
