@@ -473,7 +473,6 @@ IDLE = [
     Idle("*", "market.date market.day_count", "every time is given in years", but="*: dated*"),
     Idle("option: surface*", "market.volatility.fit", "a fit of other quotes is not used"),
     Idle("option: surface*", "market.volatility.date", "every time is given in years"),
-    Idle("option: surface*", "market.volatility.exercise", "it warns only of an American option"),
     Idle("option: surface*", "market.volatility.dividend_model", "it is a model of cash dividends"),
     Idle("option: surface", "market.volatility.spot", "it has neither forwards nor moneyness"),
     Idle("option: history", "*.date_order *.sheet", "the file is text, with dates that read one way"),

@@ -91,7 +91,7 @@ def test_the_active_sheet_wins_and_a_hidden_one_is_passed_over():
     "titles, cells, message",
     [
         ("Vol,IV", "2,0.2", "'IV' is taken for the volatility, and not 'Vol'"),
-        ("volatility,Barrier Level", "0.2,90", "'Barrier Level' is ignored"),
+        ("volatility,Averaging Days", "0.2,90", "'Averaging Days' is ignored"),
         ("volatility,maturity", "0.2,2", "'expiry' is taken for the expiry, and not 'maturity'"),
     ],
 )
