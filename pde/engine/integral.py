@@ -3,14 +3,19 @@
 It couples every node with every other, so it is taken explicitly while the rest stays implicit: an
 implicit-explicit (IMEX) scheme. In space, u is a parabola in each cell, which is integrated exactly against
 the law of the jump.
+
+The weights are a full matrix, which takes all the columns in one product. Stretched nodes are few, and a
+Fourier transform would need an even grid as fine as their smallest cell.
 """
 
-import math
+from collections.abc import Callable
 
 import numpy as np
-import scipy  # which loads its slow parts only when they are used
 
 from pde.base.arrays import Array
+
+MomentsBetween = Callable[[Array, int], Array]
+"""From rising edges in a last axis, and a power of 0, 1 or 2, to E[exp(power·J)] over J between each two."""
 
 
 class Extrapolated:
@@ -24,19 +29,16 @@ class Extrapolated:
 
     def at(self, time: float) -> Array:
         (earlier, before), (later, now) = self._seen[0], self._seen[-1]
-        return now if earlier == later else now + (now - before) * ((time - later) / (later - earlier))
+        if earlier == later:
+            return now
+        term = now - before
+        term *= (time - later) / (later - earlier)
+        term += now
+        return term
 
 
-def _cell_chances(d: Array) -> tuple[Array, Array, Array]:
-    """Of a standard normal: between each two of the rising `d`, below the first, and above the last."""
-    tail = scipy.special.ndtr(-np.abs(d))
-    # Far in the upper tail the chances from above keep their digits, and those from below do not.
-    below = np.where(d > 0, 1 - tail, tail)
-    return np.where(d[:, :-1] > 0, -np.diff(tail), np.diff(below)), below[:, 0], scipy.special.ndtr(-d[:, -1])
-
-
-def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tuple[Array, Array]:
-    """For the mean of u(at·exp(J)), with J normal and u a parabola between each two nodes y.
+def jump_weights(y: Array, at: Array, moments: MomentsBetween) -> tuple[Array, Array]:
+    """For the mean of u(at·exp(J)), with u a parabola between each two nodes y.
 
     Straight lines alone would add a sixth of the cell's width squared to the variance of every jump, which
     swamps small jumps. Each parabola's curvature is the mean of the second differences at its two nodes.
@@ -48,19 +50,16 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
         past[0, side, point], past[1, side, point]: The chance of landing past each end, and the mean there of
             y / the end's - 1.
     """
-    deviation = max(deviation, 1e-9)
-    d = (np.log(y) - np.log(at)[:, None] - mean) / deviation
-    # The moments of order 0, 1 and 2 of the landing place, over each cell.
-    chance, *past = _cell_chances(d)
-    first, *first_past = _cell_chances(d - deviation)
-    second, *_ = _cell_chances(d - 2 * deviation)
-    landing = at * math.exp(mean + deviation**2 / 2)
-    first *= landing[:, None]
-    second *= landing[:, None] ** 2 * math.exp(deviation**2)
+    edges = np.concatenate(([-np.inf], np.log(y), [np.inf])) - np.log(at)[:, None]
+    # The moments of order 0, 1 and 2 of the landing place, over each cell; and the first two past the ends.
+    chance, first = moments(edges, 0), at[:, None] * moments(edges, 1)
+    second = at[:, None] ** 2 * moments(edges[:, 1:-1], 2)
+    past, first_past = chance[:, [0, -1]].T, first[:, [0, -1]].T
+    chance, first = chance[:, 1:-1], first[:, 1:-1]
 
     left, right, width = y[:-1], y[1:], np.diff(y)
     to_right = np.clip((first - left * chance) / width, 0.0, chance)
-    weights = np.zeros(d.shape)
+    weights = np.zeros((len(at), len(y)))
     weights[:, :-1] = chance - to_right
     weights[:, 1:] += to_right
 
@@ -70,4 +69,4 @@ def lognormal_weights(y: Array, at: Array, mean: float, deviation: float) -> tup
     weights[:, :-2] -= on_curvature / width[:-1]
     weights[:, 1:-1] += on_curvature * (1 / width[:-1] + 1 / width[1:])
     weights[:, 2:] -= on_curvature / width[1:]
-    return weights, np.array([past, landing * np.array(first_past) / y[[0, -1], None] - past])
+    return weights, np.array([past, first_past / y[[0, -1], None] - past])

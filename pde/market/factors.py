@@ -15,6 +15,8 @@ from pde.base.errors import InputError
 from pde.market.volatility import VolatilityModel, warn_if_per_cent
 
 LARGEST_EXPONENT = 600
+LEAST_DEVIATION = 1e-9
+"""Jumps of one size are given so much, so that it can be divided by."""
 _CORRELATION = functools.partial(checks.number, at_least=-1, at_most=1)
 
 
@@ -37,8 +39,11 @@ class JumpLaw(ABC):
         """E[exp(power·J)] - 1."""
 
     @abstractmethod
-    def weights(self, nodes: Array, spots: Array) -> tuple[Array, Array]:
-        """For the mean value after a jump from each spot; see `integral.lognormal_weights`."""
+    def moments_between(self, edges: Array, power: int) -> Array:
+        """E[exp(power·J); a < J ≤ b], for each two neighbours a and b in the last axis of the rising `edges`.
+
+        The power is 0, 1 or 2. For 0 and 1, the outer edges may be infinite.
+        """
 
     @abstractmethod
     def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
@@ -88,10 +93,14 @@ class Jumps(JumpLaw):
     def excess_moment(self, power: Array) -> Array:
         return np.expm1(np.minimum(power * self.mean + (power * self.deviation) ** 2 / 2, LARGEST_EXPONENT))
 
-    def weights(self, nodes: Array, spots: Array) -> tuple[Array, Array]:
-        from pde.engine.integral import lognormal_weights  # the references must run without the engine
-
-        return lognormal_weights(nodes, spots, self.mean, self.deviation)
+    def moments_between(self, edges: Array, power: int) -> Array:
+        """Weighted by exp(power·J), J is normal still, with its mean moved up by power·deviation²."""
+        deviation = max(self.deviation, LEAST_DEVIATION)
+        d = (edges - (self.mean + power * deviation**2)) / deviation
+        # Above the mean, the chance of less is 1 - a tail. The 1 is kept apart to save the tail's digits.
+        is_above = ~np.signbit(d)
+        chances = np.diff(is_above) - np.diff(np.copysign(scipy.special.ndtr(-np.abs(d)), d))
+        return np.asarray(chances * math.exp(power * self.mean + (power * deviation) ** 2 / 2))
 
     def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
         count = random.poisson(self.intensity * years, size)

@@ -14,11 +14,13 @@ from pde.engine import integral
 from pde.engine.buffers import MarchBuffer
 from pde.engine.diffusion import Feedback, Segment
 from pde.engine.kernels import stages as table
+from pde.engine.kernels.conditions import TAIL_ROWS
 from pde.engine.stepping import Resolution, Stepping
 from pde.market.factors import JumpLaw
 from pde.models.plan import Plan
 from pde.models.stock_mesh import StockMesh
 from pde.terms.settings import Settings
+from pde.trades.requirements import LOWER, UPPER
 from pde.trades.timeline import Timeline
 
 MOST_NODES = 4200
@@ -35,25 +37,31 @@ class JumpIntegral:
         self._intensity = jumps.intensity
         self._y = y
         self._walls = live.start, live.stop - 1
-        self._weights, self._past = jumps.weights(y[live], y[live])
-        self._weights[np.diag_indices(len(self._weights))] -= 1
+        weights, past = integral.jump_weights(y[live], y[live], jumps.moments_between)
+        weights[np.diag_indices(len(weights))] -= 1
+        self._weights = np.ascontiguousarray(jumps.intensity * weights.T)
+        self._past = past
+        # In the order of a tail's rows: each side's end value, and then its growing part.
+        self._on_tails = jumps.intensity * past.swapaxes(0, 1).reshape(TAIL_ROWS, -1)
         outside = slice(0, live.start + 1), slice(live.stop - 1, len(y))
         self._outside = {
-            side: (nodes, *jumps.weights(y[nodes], y[live]))
+            side: (nodes, *integral.jump_weights(y[nodes], y[live], jumps.moments_between))
             for side, nodes in enumerate(outside)
             if len(y[nodes]) > 1
         }
 
     def __call__(self, values: Array, tails: Array, segment: Segment, stage: int) -> Array:
         """By column and by node. Past a wall lies another value, and past any other end the tail."""
-        term = values @ self._weights.T
-        for side, end in enumerate((0, -1)):
-            if segment.beyond and segment.ends[side].given:
-                term += self._past_a_wall(segment.beyond(stage), side)
-            else:
-                chance, growth = self._past[:, side]
-                term += values[:, end, None] * chance + tails[:, 2 * side + 1, None] * growth
-        return np.asarray(self._intensity * term)
+        term = values @ self._weights
+        lines = tails.copy()
+        lines[:, 0], lines[:, 2] = values[:, 0], values[:, -1]
+        beyond = segment.beyond(stage) if segment.beyond else None
+        for side in (LOWER, UPPER):
+            if beyond is not None and segment.ends[side].given:
+                term += self._intensity * self._past_a_wall(beyond, side)
+                lines[:, 2 * side : 2 * side + 2] = 0.0
+        term += lines @ self._on_tails
+        return np.asarray(term)
 
     def _past_a_wall(self, beyond: Array, side: int) -> Array:
         if side not in self._outside:  # the grid ends on it

@@ -5,7 +5,6 @@ import pytest
 
 import pde
 from benchmarks import quadrature
-from pde.engine.integral import lognormal_weights
 from pde.market.factors import JumpLaw
 from pde.reference import closed_form, monte_carlo
 from tests.common import CALL, MARKET, RUNS, holds, matches_differences, refused
@@ -96,8 +95,8 @@ class Halving(JumpLaw):
     def excess_moment(self, power):
         return 0.5 ** np.maximum(power, -800) - 1
 
-    def weights(self, nodes, spots):
-        return lognormal_weights(nodes, spots, np.log(0.5), 0)
+    def moments_between(self, edges, power):
+        return 0.5**power * np.diff(edges >= np.log(0.5))
 
     def sample(self, years, size, random):
         return np.log(0.5) * random.poisson(self.intensity * years, size)
