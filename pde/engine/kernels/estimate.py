@@ -18,7 +18,7 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating, helper, kernel
 from pde.compiled.memory import empty
-from pde.engine.kernels.reading import ABOVE, BELOW, ROWS, VALUE
+from pde.engine.kernels.reading import ABOVE, BELOW, NEAR, ROWS, VALUE
 
 MOST_SPACE_STEPS = 100_000
 MOST_TIME_STEPS = 2_000_000
@@ -42,6 +42,9 @@ CAUTIOUS = (1.5, 0.1)
 """Weights on the extrapolated and the raw change, where nothing is known to make convergence regular."""
 _SECOND_ORDER = 0.5
 """The first change is below this share of the second when the changes shrink by a factor of 2.5 to 5.5."""
+_NEAR_WEIGHT = 3.0
+"""The irregular error of second order counts so many times more if either of the last two grids has a free
+boundary near. There three grids in a row may hold the point on the floor, and show no change."""
 _EPSILON = 1e-16
 """One operation's rounding. The linear systems magnify it by about nodes²."""
 
@@ -87,7 +90,9 @@ def _estimate(grids: Array, record: Any, level: int) -> float:
     if record.smooth:
         raw *= min(8 * record.space_steps / nodes, 1.0)
     rounding = _EPSILON * (nodes**2 + 1000) * (abs(grids[2, VALUE]) + record.scale / 100)
-    return float(weight * extrapolated + record.raw * raw + _unseen(record, level) + rounding)
+    is_near = grids[1, NEAR] + grids[2, NEAR] > 0
+    unseen = _unseen(record, level) + (_NEAR_WEIGHT * record.order_2 / nodes**2 if is_near else 0.0)
+    return float(weight * extrapolated + record.raw * raw + unseen + rounding)
 
 
 @allocating
