@@ -72,8 +72,8 @@ KINKED = 0.08
 """A fourth difference above this share of the second differences near it shows a kink."""
 OWN_NOISE, SHARED_NOISE = 1e-7, 1e-9
 """Second differences under these shares of a node's value, and of the mean value, show nothing."""
-MOST_SAMPLES = 1_000_000
-"""Held at one time."""
+MOST_SAMPLES = 60_000
+"""Held at one time. More would leave the cache."""
 
 
 def _bend(values: Array, axis: int) -> Array:

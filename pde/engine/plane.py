@@ -1,9 +1,10 @@
-"""A diffusion problem in two dimensions, and the driver that hands it to the kernel a stage at a time.
+"""A diffusion problem in two dimensions, and the driver that hands it to the compiled march in pieces.
 
 Values are held by column, the second axis, and by node, the first. `kernels.splitting` has the equation.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +12,22 @@ import numpy as np
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import InputError
+from pde.compiled.packs import WIDTH
+from pde.compiled.tiles import aligned, padded
 from pde.engine.alternating import Alternating
-from pde.engine.diffusion import Amend, Feedback, Segment
-from pde.engine.kernels import splitting
-from pde.engine.kernels import stages as table
+from pde.engine.diffusion import PIECE_WORK, Amend, Feedback, Segment
 from pde.engine.kernels.conditions import mend_tails
-from pde.engine.kernels.march import NO_FLOOR
-from pde.engine.kernels.splitting import Operator, Weights
+from pde.engine.kernels.directions import DOWN, UP
+from pde.engine.kernels.march import NO_FLOOR, SWEEPS, History
+from pde.engine.kernels.plane_march import Piece, State, march_planes
+from pde.engine.kernels.splitting import Operator, Work
 from pde.engine.stepping import Resolution, Stepping
 
 MOST_NODES, MOST_NODE_STEPS = 4_000_000, 5e10
 """Of a given grid: its nodes in both directions, and those times its time steps."""
-REPORTED_NODES = 10_000
-"""On a smaller grid, a stage is over too soon to report."""
-SAME_STEP = 1e-11
-"""Steps that differ by less than this share are equal but for rounding."""
-_NONE = np.empty((0, 0))
-_DAMPED = Weights(1.0, 0.0, 0.0, False)
+FLOOR_SIZE = 50_000
+"""Nodes times stages of a floor that is tabled at one time. A larger table would leave the cache."""
+_NO_SOURCE = np.empty((0, 0))
 
 
 def check_size(resolution: Resolution, columns: int) -> None:
@@ -38,31 +38,62 @@ def check_size(resolution: Resolution, columns: int) -> None:
         raise InputError("space_steps", f"{size} are past the limit of {limits}; lower it")
 
 
+def _by_band(bands: Array) -> Array:
+    return np.array(bands.T, dtype=float, order="C")
+
+
+def _in_packs(bands: Array) -> Array:
+    """By band and by node, with none at the two ends."""
+    table = padded(3, len(bands))
+    table[:, 1 : len(bands) - 1] = bands[1:-1].T
+    return table
+
+
 def operator(
-    scaled: Array, plain: Array, scales: Array, second: Array, corner: float, slope: Array, mixed: Array
+    *,
+    scaled: Array,
+    plain: Array,
+    scales: Array,
+    second: Array,
+    corner: float,
+    slope: Array,
+    mixed: Array,
+    blend: Array,
 ) -> Operator:
     """From weights with the bands in their last axis."""
-    scaled, plain, second, slope, mixed = (
-        np.ascontiguousarray(bands.T, dtype=float) for bands in (scaled, plain, second, slope, mixed)
+    in_strips = np.zeros((1, len(scales) + WIDTH))
+    in_strips[0, : len(scales)] = scales
+    return Operator(
+        scaled=_in_packs(scaled),
+        plain=_in_packs(plain),
+        scales=in_strips,
+        second=_by_band(second),
+        corner=float(corner),
+        slope=_in_packs(slope),
+        mixed=_by_band(mixed),
+        blend=_by_band(blend),
     )
-    return Operator(scaled, plain, np.array(scales, dtype=float), second, float(corner), slope, mixed)
 
 
 class Plane(NamedTuple):
     """Attributes:
     y: The coordinate at each node, in which tails are straight.
-    operator: From a stage to its weights. While it gives the same object, a factorisation is used again.
+    operator: From a stage to its weights.
+    changes: Whether those at each stage differ from those at the one before.
     steps: The length of each stage.
     feedback: Gives a source for each unit of time.
     columns: Of one plane. The values may be several planes, one after another, that obey one equation.
+    alternates: Whether the free boundary may lie along the nodes; see `kernels.splitting`.
     """
 
     y: Array
     operator: Callable[[int], Operator]
+    changes: Array
     stepping: Stepping
     steps: Array
     feedback: Feedback | None
     columns: int
+    alternates: bool
 
 
 def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Array:
@@ -70,73 +101,85 @@ def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Ar
 
     Returns the watched values: by kept stage, by column and by node.
     """
-    scheme, y = problem.stepping.scheme, problem.y
+    scheme, y, (rows, nodes) = problem.stepping.scheme, problem.y, values.shape
     assert isinstance(scheme, Alternating)
-    current = np.array(values, order="C")
+    work = _work(problem, segment)
+    planes = rows // problem.columns
+    multiplier = padded(planes * len(work.right), nodes).reshape(planes, *work.right.shape)
+    state = State(y, padded(rows, nodes), multiplier, tails, np.empty((2, problem.columns)))
+    current = state.values[:, :nodes]
+    current[:] = values
     for column, own in zip(current, tails, strict=True):
         mend_tails(y, column, own)
-    planes = [slice(first, first + problem.columns) for first in range(0, len(values), problem.columns)]
-    work = np.empty((splitting.ARRAYS, problem.columns, len(y)))
-    lagrange_multiplier = np.zeros(values.shape)
     is_damped = problem.stepping.centre == problem.stepping.fraction
-    factorised, factorised_step = None, 0.0
-    history = []
-    for stage in range(segment.start, segment.stop):
-        source = problem.feedback(stage, current, tails) if problem.feedback else _NONE
-        step, own_operator = float(problem.steps[stage]), problem.operator(stage)
+    rules, end_values = _ends(segment, rows)
+    history = np.empty(
+        (np.count_nonzero(segment.kept[segment.start : segment.stop]), rows, len(segment.watched))
+    )
+    recorded = 0
+    for first, last in _pieces(problem, segment, values.size):
+        weights = problem.operator(first)
+        source = problem.feedback(first, current, tails) if problem.feedback else _NO_SOURCE
         if segment.amend:
-            own_operator, source = _amended(segment.amend, stage, own_operator, source, values.shape)
-        floor = _floor(segment, stage, y)
-        ends = _ends(current, tails, segment, stage, floor, y)
-        weights = _DAMPED if is_damped[stage] else scheme.weights
-        is_new = (
-            own_operator is not factorised or abs(factorised_step / (weights.theta * step) - 1) > SAME_STEP
+            weights, source = _amended(segment.amend, first, weights, source, values.shape)
+        shapes = segment.shape(np.arange(first, last)) if segment.shape else y[None, None]
+        piece = Piece(
+            stages=segment.stages[first:last],
+            lengths=problem.steps[first:last],
+            is_damped=is_damped[first:last],
+            rules=rules,
+            end_values=end_values[first - segment.start : last - segment.start],
+            shapes=np.require(shapes, float, ("C", "W")),
+            source=source,
         )
-        if is_new:
-            factorised, factorised_step = own_operator, weights.theta * step
-        for rows in planes:
-            own_floor = floor[rows] if len(floor) == len(values) else floor
-            terms = splitting.Terms(ends[:, rows].copy(), source[rows], own_floor, lagrange_multiplier[rows])
-            splitting.step(current[rows], own_operator, weights, step, terms, work, is_new and not rows.start)
-        if len(segment.kept) and segment.kept[stage]:
-            history.append(current[:, segment.watched])
-        if values.size > REPORTED_NODES:
-            progress.report("Marching", (stage + 1) / len(problem.steps))
+        record = History(segment.watched, segment.kept[first:last], history[recorded:].ravel())
+        march_planes(
+            state, piece, weights, scheme.weights, work._replace(floor=work.floor[: shapes.shape[1]]), record
+        )
+        recorded += int(np.count_nonzero(record.kept))
+        progress.report("Marching", last / len(problem.steps))
     values[:] = current
-    return np.array(history).reshape(len(history), len(values), len(segment.watched))
+    return history
+
+
+def _work(problem: Plane, segment: Segment) -> Work:
+    nodes, columns = len(problem.y), problem.columns
+    in_strips = -(-columns // WIDTH) * WIDTH
+    return Work(
+        nodes=nodes,
+        columns=columns,
+        ends=np.zeros((2, in_strips)),
+        floor=padded(0 if segment.method == NO_FLOOR else columns if segment.shape else 1, nodes),
+        needless_way=(DOWN if segment.flipped else UP) if segment.method in SWEEPS else 0,
+        alternates=problem.alternates,
+        right=padded(in_strips, nodes),
+        change=padded(in_strips, nodes),
+        strip=aligned(4, nodes + WIDTH, WIDTH),
+        ratios=np.zeros(columns),
+    )
+
+
+def _pieces(problem: Plane, segment: Segment, size: int) -> Iterator[tuple[int, int]]:
+    """Runs of stages that need nothing from Python. They are short enough for progress and for Ctrl-C."""
+    longest = max((FLOOR_SIZE if segment.shape else PIECE_WORK) // size, 1)
+    if problem.feedback or segment.amend:
+        longest = 1
+    changes = segment.start + 1 + np.flatnonzero(problem.changes[segment.start + 1 : segment.stop])
+    for start, stop in itertools.pairwise([segment.start, *changes.tolist(), segment.stop]):
+        for first in range(start, stop, longest):
+            yield first, min(first + longest, stop)
+
+
+def _ends(segment: Segment, rows: int) -> tuple[Array, Array]:
+    """A `Piece`'s rules and end values, for the whole segment."""
+    if segment.end_values is None:
+        return np.zeros((2, 3)), np.empty((0, 2, rows))
+    return np.array(segment.ends, dtype=float), np.ascontiguousarray(segment.end_values.swapaxes(0, 1))
 
 
 def _amended(
     amend: Amend, stage: int, own: Operator, source: Array, shape: tuple[int, ...]
 ) -> tuple[Operator, Array]:
-    bands, added = amend(np.array([stage]), own.plain.T[None])
+    bands, added = amend(np.array([stage]), own.plain[:, : shape[1]].T[None])
     total = np.zeros(shape) + added[0] + (source if len(source) else 0.0)
-    return own._replace(plain=np.ascontiguousarray(bands[0].T)), total
-
-
-def _floor(segment: Segment, stage: int, y: Array) -> Array:
-    """For every column, or for each."""
-    if segment.method == NO_FLOOR:
-        return _NONE
-    shape = segment.shape(np.array([stage]))[0] if segment.shape else y[None]
-    return np.asarray(segment.stages[stage, table.LEVEL] + segment.stages[stage, table.SLOPE] * shape)
-
-
-def _ends(values: Array, tails: Array, segment: Segment, stage: int, floor: Array, y: Array) -> Array:
-    """After a stage, by side and by column. An end that the floor overtakes follows it from then on."""
-    rise = tails[:, 1::2] * segment.stages[stage, table.RISE]
-    tails[:, ::2] += rise
-    tails[:, 1::2] += rise
-    ends = tails[:, ::2].T.copy()
-    for side, (end, inner) in enumerate(((0, 1), (-1, -2))):
-        given, near, far = segment.ends[side]
-        if given and segment.end_values is not None:
-            ends[side] = segment.end_values[side, stage - segment.start]
-            if near or far:  # taken from the stage before, which is exact enough so far out
-                ends[side] += near * values[:, inner] + far * values[:, 2 * inner - end]
-        if len(floor) and (under := ends[side] < floor[:, end]).any():
-            growing = (floor[:, end] - floor[:, inner]) * y[end] / (y[end] - y[inner])
-            np.copyto(ends[side], floor[:, end], where=under)
-            np.copyto(tails[:, 2 * side], floor[:, end], where=under)
-            np.copyto(tails[:, 2 * side + 1], growing, where=under)
-    return ends
+    return own._replace(plain=_in_packs(bands[0])), total

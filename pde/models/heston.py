@@ -43,6 +43,15 @@ READ_COLUMNS = 6
 LEAST_XI = 1e-3
 """The cumulant divides by xi, and only sizes the grid."""
 MOST_DENSER = 3.0
+WEIGHTS, WEIGHTS_WITH_A_FLOOR = (1.5, 0.6, 0.04), (1.0, 0.5, 0.03)
+"""See `two_factors.trust`."""
+CORE_SHARE, WALL_SHARE = 0.7, 0.15
+"""The widths of the dense regions at the spot and at a wall, as shares of a lognormal stock's. Paths of low
+variance leave the density a sharp peak, and the values a thin layer at the wall."""
+STEPS_PER_DISPERSION, STEPS_FOR_A_WALL, MOST_TIME_STEPS, MOST_COLUMNS = 1.4, 1.5, 3.0, 2.0
+"""The time steps are a lognormal stock's times max(1.4·dispersion, 1), plus 1.5 with a wall; and the columns
+are `BASE_COLUMNS` times max(|rho|·√dispersion, 1). The last two limit those factors. They balance the three
+axes' errors on the contracts of benchmarks/models.py."""
 
 
 class HestonModel(HeavyTailedModel):
@@ -99,39 +108,69 @@ class HestonModel(HeavyTailedModel):
             raise InputError(
                 "exercise_method", "a choice is not supported with two factors; remove this setting"
             )
-        return march.POLICY_ITERATION
+        return march.BRENNAN_SCHWARTZ if is_one_sided else march.POLICY_ITERATION
 
     def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
         plan = super().plan(timeline, needs, settings, tolerance)
-        two_factors.trust(plan.convergence, plan.method)
+        two_factors.trust(
+            plan.convergence, WEIGHTS if plan.method == march.NO_FLOOR else WEIGHTS_WITH_A_FLOOR
+        )
         # A contract that needs more nodes gets no more columns. With jumps, each node costs more.
         denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
         cost = two_factors.COST / (1.0 if self.dynamics.jumps else min(denser, MOST_DENSER))
-        if plan.method != march.NO_FLOOR:  # each level then has four times the steps of the one before
-            return dataclasses.replace(plan, cost=cost, time_steps=np.maximum(plan.time_steps // 2, 2))
-        # A payoff that jumps at a wall would leave even steps at first order.
-        return dataclasses.replace(plan, cost=cost, always_graded=bool(plan.walls))
+        more_steps = min(
+            max(STEPS_PER_DISPERSION * self._dispersion, 1.0) + STEPS_FOR_A_WALL * bool(plan.walls),
+            MOST_TIME_STEPS,
+        )
+        return dataclasses.replace(
+            plan,
+            cost=cost,
+            time_steps=np.round(more_steps * plan.time_steps).astype(int),
+            always_graded=True,
+            core=CORE_SHARE * plan.core,
+            focus=(*plan.focus, *((wall, WALL_SHARE * plan.core) for wall in plan.walls)),
+        )
+
+    @cached_property
+    def _mean_variance(self) -> float:
+        return max(float(self.heston.mean_variance(self.horizon)), 1e-12)
+
+    @cached_property
+    def _spread(self) -> float:
+        """The deviation of the variance's root, which reverts more slowly where the stock rises."""
+        _, kappa, _, xi, rho = dataclasses.astuple(self.heston)
+        slowest = min(kappa, kappa - rho * xi)
+        return xi * math.sqrt(self.horizon * scipy.special.exprel(min(-slowest * self.horizon, 2.0))) / 2
+
+    @property
+    def _dispersion(self) -> float:
+        """How widely the variance ranges, beside its mean. Well above 1, most paths have next to none."""
+        return self._spread**2 / self._mean_variance
+
+    @property
+    def _base_columns(self) -> int:
+        more = abs(self.heston.rho) * math.sqrt(self._dispersion)
+        return round(BASE_COLUMNS * min(max(more, 1.0), MOST_COLUMNS))
 
     @cached_property
     def _stretching(self) -> tuple[float, float]:
         """The levels are width·sinh of even steps up to the second number. Today's is among the coarsest."""
-        v0, kappa, theta, xi, rho = dataclasses.astuple(self.heston)
-        time = self.horizon
-        mean = max(float(self.heston.mean_variance(time)), 1e-12)
-        # The deviation of the variance's root, which reverts more slowly on the paths where the stock rises.
-        slowest = min(kappa, kappa - rho * xi)
-        spread = xi * math.sqrt(time * scipy.special.exprel(min(-slowest * time, 2.0))) / 2
-        highest = max(v0, theta + (v0 - theta) * math.exp(-kappa * time), mean)
-        top = max((math.sqrt(highest) + VARIANCE_REACH * spread) ** 2, 2 * highest)
-        width = mean * min(max(mean / (spread**2 + TINY), 0.1), 1.0) / 2
+        v0, kappa, theta, *_ = dataclasses.astuple(self.heston)
+        highest = max(v0, theta + (v0 - theta) * math.exp(-kappa * self.horizon), self._mean_variance)
+        top = max((math.sqrt(highest) + VARIANCE_REACH * self._spread) ** 2, 2 * highest)
+        width = self._mean_variance / min(max(self._dispersion, 1.0), 10.0) / 3
 
         def column_of_today(log_width: float) -> float:
-            return BASE_COLUMNS * math.asinh(v0 / math.exp(log_width)) / math.asinh(top / math.exp(log_width))
+            return (
+                self._base_columns
+                * math.asinh(v0 / math.exp(log_width))
+                / math.asinh(top / math.exp(log_width))
+            )
 
         narrowest, widest = math.log(width), math.log(width) + 2
         wanted = math.floor(column_of_today(narrowest))
         if wanted >= 2 and column_of_today(widest) >= wanted:  # no width will do, so the top moves out
-            return width, math.asinh(v0 / width) * BASE_COLUMNS / wanted
+            return width, math.asinh(v0 / width) * self._base_columns / wanted
         if wanted >= 2:
             root = scipy.optimize.brentq(
                 lambda log: column_of_today(log) - wanted, narrowest, widest, xtol=1e-14
@@ -140,7 +179,7 @@ class HestonModel(HeavyTailedModel):
         return width, math.asinh(top / width)
 
     def columns(self, plan: Plan, resolution: Resolution) -> int:
-        share = BASE_COLUMNS * resolution.space_steps / int(plan.convergence["space_steps"][0])
+        share = self.base._base_columns * resolution.space_steps / int(plan.convergence["space_steps"][0])
         return max(round(share), FEWEST_COLUMNS) * resolution.refinement + 1
 
     def mesh(
@@ -151,6 +190,18 @@ class HestonModel(HeavyTailedModel):
         plane.check_size(resolution, columns)
         mesh = HestonMesh(timeline, plan, stepping, resolution, settings, self.dynamics.jumps)
         return mesh.across(self.heston, width * np.sinh(np.linspace(0, last, columns)))
+
+
+def _blend(heston: Heston, v: Array) -> Array:
+    """The weights of rho²·v·k²/4·∂_vv, with k the step in v. They act on the diffusion along the nodes.
+
+    At a strong correlation the values vary mostly with x − rho·v/xi, and the three second derivatives nearly
+    cancel. The errors of their differences do not. This term is of second order too, and cancels the part of
+    those that comes from k. It fades where the variance's drift outweighs its diffusion.
+    """
+    cells = np.diff(v)
+    share = heston.rho**2 * heston.xi**2 / (heston.xi**2 + heston.kappa * heston.theta + TINY)
+    return central_bands(v, share * v * np.pad(cells[:-1] * cells[1:], 1) / 4)
 
 
 class HestonMesh(TwoFactorMesh, JumpMesh):
@@ -170,6 +221,7 @@ class HestonMesh(TwoFactorMesh, JumpMesh):
         self._corner = -pull[0] * near / (far * (far - near))
         self._along_v[-1] = np.array([-1, 1, 0]) * min(pull[-1], 0.0) / (v[-1] - v[-2])
         self._mixed[-1] = 0.0
+        self._blend = _blend(heston, v)
         first = int(np.clip(np.searchsorted(v, heston.v0) - READ_COLUMNS // 2, 0, len(v) - READ_COLUMNS))
         self._near_today = slice(first, first + READ_COLUMNS)
         self._at_today = lagrange_weights(v[self._near_today], heston.v0)
@@ -179,7 +231,14 @@ class HestonMesh(TwoFactorMesh, JumpMesh):
         slope = self.per_growth[live]
         drift = self.compensated_growth[span] * slope
         return plane.operator(
-            self.per_variance[live], drift, self._v, self._along_v, self._corner, slope, self._mixed
+            scaled=self.per_variance[live],
+            plain=drift,
+            scales=self._v,
+            second=self._along_v,
+            corner=self._corner,
+            slope=slope,
+            mixed=self._mixed,
+            blend=self._blend,
         )
 
     def today(self, values: Array) -> Array:

@@ -23,7 +23,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pde.base.arrays import ROUNDING, Array
 from pde.base.errors import InputError, unsupported
 from pde.engine import plane
-from pde.engine.averaging import FOR_JUMPS, FOR_KINKS, interpolated, missed, smoothed
+from pde.engine.averaging import FOR_JUMPS, FOR_KINKS, OWN_NOISE, interpolated, missed, smoothed
 from pde.engine.diffusion import Segment, central_bands
 from pde.engine.kernels import march, reading
 from pde.engine.kernels.splitting import Operator
@@ -43,7 +43,7 @@ from pde.terms.settings import Settings
 from pde.trades.requirements import CERTAIN_BELOW, GridRequirements, Points
 from pde.trades.timeline import Timeline
 
-SPACE_STEPS, TIME_STEPS = 20, 5
+SPACE_STEPS, TIME_STEPS, TIME_STEPS_WITH_A_FLOOR = 20, 5, 8
 REACH, CORE = 5.4, 1.6
 """In deviations: how far the grid goes beyond the shift that a growing payoff gives, and its dense region."""
 TRUNCATION = 2e-8
@@ -54,6 +54,10 @@ DEVIATIONS_PER_EFFORT = 1.5
 """Each so many deviations take the coarsest grid's steps once more."""
 EXERCISE_STEP = 1e-3
 """In the logarithm of a spot: the step for the differences of a payoff that is taken today."""
+WEIGHTS, WEIGHTS_WITH_A_FLOOR, WEIGHTS_WITH_A_RIDGE = (1.5, 1.0, 0.03), (1.5, 0.6, 0.1), (1.5, 1.5, 0.3)
+"""See `two_factors.trust`."""
+RIDGE_PROBE = 0.2
+"""In deviations: the step of the second differences that look for a ridge."""
 SECOND_READINGS = slice(reading.SPARE, reading.SPARE + 3)
 _SLOPE, _BEND = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
 """Central differences of fourth order."""
@@ -139,21 +143,48 @@ class PairModel(StockModel):
         widest = max(axis.deviation for axis in self.coordinates[1:])
         effort = math.ceil(widest / DEVIATIONS_PER_EFFORT)
         lengths = timeline.length[::-1]
-        steps = np.maximum(np.ceil(TIME_STEPS * effort * np.sqrt(lengths / self.horizon) - 1e-9), 2).astype(
+        time_steps = TIME_STEPS_WITH_A_FLOOR if needs.region else TIME_STEPS
+        steps = np.maximum(np.ceil(time_steps * effort * np.sqrt(lengths / self.horizon) - 1e-9), 2).astype(
             int
         )
         space = SPACE_STEPS * effort * math.ceil(math.sqrt(max(len(needs.kink_times), 1)) / 4)
         method = march.POLICY_ITERATION if needs.region else march.NO_FLOOR
         size = max(needs.payoff_size + needs.event_size, timeline.spot * min(widest, 1.0))
         convergence = cautious(space, int(steps.sum()), timeline.spot, not needs.region, TRUNCATION * size)
-        if not needs.discontinuous:
-            two_factors.trust(convergence, method)
-        elif needs.exercise_value:
+        ridged = self._may_have_a_ridge(needs, 2 * SPACE_STEPS)
+        if ridged:
+            two_factors.trust(convergence, WEIGHTS_WITH_A_RIDGE)
+        elif not needs.discontinuous:
+            two_factors.trust(convergence, WEIGHTS_WITH_A_FLOOR if needs.region else WEIGHTS)
+        if needs.discontinuous and needs.exercise_value:
             self._check_floor_is_seen(needs.exercise_value, 4 * space)
         frames = np.zeros(timeline.spans + 1, FRAME)
         follow(timeline.borders, frames, timeline.spot)
         plan = Plan(convergence, steps, lengths, frames=frames, method=method, cost=2 * two_factors.COST)
-        return dataclasses.replace(plan, discontinuous=needs.discontinuous)
+        return dataclasses.replace(plan, discontinuous=needs.discontinuous, ridged=ridged)
+
+    def _may_have_a_ridge(self, needs: GridRequirements, steps: int) -> bool:
+        """Whether what exercise pays is not seen to be convex in each asset.
+
+        The holder stops right on a ridge. The nodes straddle it, which leaves an error of first order.
+        """
+        if not needs.exercise_value:
+            return False
+        if needs.discontinuous or needs.states * needs.rows > 1:
+            return True
+        beta, along, across = self.coordinates
+        x, w = along.at(np.arange(steps + 1), steps), across.at(np.arange(steps + 1)[:, None], steps)
+        first, second = self.dynamics.spot * np.exp(x + 0 * w), self.second.spot * np.exp(w + beta * x)
+        move = min(RIDGE_PROBE * max(along.deviation, across.deviation), 0.5)
+        factors = 1 + move * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None, None]
+        for time in (0.0, self.horizon):
+            paid = needs.exercise_value(Points(time, first * factors[0], 1.0, second * factors[1]))
+            paid = np.broadcast_to(paid, (5, *second.shape))
+            noise = OWN_NOISE * (np.abs(paid[0]) + self.dynamics.spot)
+            with np.errstate(invalid="ignore"):
+                if not (paid[1::2] + paid[2::2] - 2 * paid[0] > -noise).all():
+                    return True
+        return False
 
     def _check_floor_is_seen(self, floor: Callable[[Points], Array], steps: int) -> None:
         """What exercise pays at any time cannot be averaged, so the nodes themselves must show all of it."""
@@ -219,6 +250,8 @@ class PairMesh(TwoFactorMesh):
         self._beta, self._along, self._across = model.base.coordinates
         self._x, self._w = (axis.at(np.arange(steps + 1), steps) for axis in (self._along, self._across))
         self.columns = steps + 1
+        # On a ridge the multiplier is unbounded, and one axis's estimate of it would lift the other's values.
+        self.alternates = not plan.ridged
         self.stored = slice(steps // 10, steps + 1 - steps // 10)  # the edges spoil what is near them
         super().__init__(timeline, plan, stepping, timeline.spot * np.exp(self._x), place=timeline.spot)
 
@@ -236,7 +269,16 @@ class PairMesh(TwoFactorMesh):
         across = central_bands(w, np.full(len(w), rest / 2), second_drift - beta * first_drift)
         mixed = central_bands(w, 0 * w, covariance - beta * variance)
         across[[0, -1]] = mixed[[0, -1]] = 0.0
-        return plane.operator(0 * along, along, 0 * w, across, 0.0, central_bands(x, 0 * x, 1.0), mixed)
+        return plane.operator(
+            scaled=0 * along,
+            plain=along,
+            scales=0 * w,
+            second=across,
+            corner=0.0,
+            slope=central_bands(x, 0 * x, 1.0),
+            mixed=mixed,
+            blend=0 * mixed,
+        )
 
     def _second(self, time: Array | float, x: Array | float, w: Array) -> Array:
         return (

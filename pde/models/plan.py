@@ -38,6 +38,7 @@ class Plan:
         focus: Other places that deserve dense nodes, each with a width.
         upwind: Whether to add the diffusion that keeps a strong drift from ringing, at the cost of an order.
         discontinuous: Whether the values may jump.
+        ridged: Whether the floor of two assets may jump or bend down, as a call on the worse of them does.
         cost: How many times as long as for Black-Scholes one step takes at one node, on the finest grids.
     """
 
@@ -56,6 +57,7 @@ class Plan:
     focus: tuple[tuple[float, float], ...] = ()
     upwind: bool = False
     discontinuous: bool = False
+    ridged: bool = False
     cost: float = 1.0
     quick_work: float = QUICK_WORK
 

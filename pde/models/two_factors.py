@@ -2,22 +2,23 @@
 
 import functools
 
+import numpy as np
+
 from pde.base.arrays import Array
 from pde.engine import plane
 from pde.engine.diffusion import Segment
-from pde.engine.kernels import march
 from pde.engine.kernels.splitting import Operator
 from pde.models.mesh import Mesh
 
 COST = 85.0
 """Error control stops at so many times fewer space steps times time steps than in one dimension."""
-WEIGHTS, WEIGHTS_WITH_A_FLOOR = (1.5, 1.0, 0.03), (1.0, 0.5, 0.03)
-"""For the error estimate; see `CONVERGENCE`. They are fitted to the random contracts of
-benchmarks/models.py."""
 
 
-def trust(convergence: Array, method: int) -> None:
-    weights = WEIGHTS if method == march.NO_FLOOR else WEIGHTS_WITH_A_FLOOR
+def trust(convergence: Array, weights: tuple[float, float, float]) -> None:
+    """Set the estimate's weights: on the extrapolated change, on that if it is regular, and on the raw.
+
+    Each model fits its own to the random contracts of benchmarks/models.py.
+    """
     convergence[["extrapolated", "extrapolated_if_regular", "raw"]] = weights
 
 
@@ -25,6 +26,8 @@ class TwoFactorMesh(Mesh):
     """It gives `weights` in place of an `operator`."""
 
     takes_conditions = False
+    alternates = False
+    """See `plane.Plane`."""
 
     def weights(self, span: int, live: slice) -> Operator:
         """Of the equation in one span."""
@@ -35,9 +38,11 @@ class TwoFactorMesh(Mesh):
         problem = plane.Plane(
             y=self.y[segment.live],
             operator=lambda stage: in_span(int(self.span[stage])),
+            changes=np.diff(self.span, prepend=-1) != 0,
             stepping=self.stepping,
             steps=self.stepping.step * self.plan.lengths[self.stepping.span],
             feedback=self.feedback(segment),
             columns=self.columns,
+            alternates=self.alternates,
         )
         return plane.advance(values, tails, problem, segment)

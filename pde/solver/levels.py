@@ -47,12 +47,11 @@ class Levels:
             TRBDF2() if plan.stepping == layout.RESTARTING and isinstance(scheme, Automatic) else scheme
         )
         has_floor = plan.method != NO_FLOOR
-        is_sharp = plan.always_graded or (has_floor and dimensions == 1)
+        is_sharp = plan.always_graded or has_floor
         is_graded = isinstance(self._scheme, BDF2) or (is_sharp and not scheme.explicitness)
         self._time_grid: TimeGrid = settings.time_grid or (Graded() if is_graded else Even())
-        # A floor that is met after the solve, as it always is in two dimensions, is first order in time.
-        is_split = plan.method == PROJECTION or (has_floor and dimensions == 2)
-        self._time_growth = 4 if scheme.order < 2 or is_split else 2
+        # A floor that is met after the solve is first order in time.
+        self._time_growth = 4 if scheme.order < 2 or plan.method == PROJECTION else 2
 
     def __getitem__(self, level: int) -> Resolution:
         """With a grid given in the settings, every level is that grid."""

@@ -60,6 +60,21 @@ def test_a_bermudan_on_one_of_the_two_is_a_bermudan_on_it():
     holds(pde.solve(pde.Option(pde.Basket("put", 95, [0, 1]), 1, dates), PAIR), alone.price, 1e-5)
 
 
+@pytest.mark.parametrize("weights", [[1, 0], [0, 1]])
+def test_an_exercise_boundary_may_lie_along_either_axis(weights):
+    market = pde.Market(100, 0.07, 0.35, second=pde.SecondAsset(100, 0.35, correlation=0))
+    alone = pde.solve(pde.Option(pde.Put(110), 1, "american"), pde.Market(100, 0.07, 0.35), tolerance=1e-5)
+    option = pde.Option(pde.Basket("put", 110, weights), 1, "american")
+    holds(pde.solve(option, market, tolerance=3e-3), alone.price, 1e-5)
+
+
+def test_a_ridge_does_not_lift_the_values_beside_it():
+    """Waiting can only lose: the dearer asset hardly moves, and the strike earns interest."""
+    market = pde.Market(100, 0.1, 1.3, 0.04, second=pde.SecondAsset(102.5, 0.05, 0.04, -0.9))
+    option = pde.Option(pde.BestOf("put", 160), 0.05, "american")
+    assert pde.solve(option, market, space_steps=160, time_steps=16).price == pytest.approx(57.5, abs=1e-9)
+
+
 def test_limits_and_a_payoff_of_the_first_alone():
     assert pde.solve(dataclasses.replace(SPREAD, expiry=0), PAIR).price == 10
     assert pde.solve(CALL, PAIR).price == pde.solve(CALL, MARKET).price

@@ -4,205 +4,169 @@ Values are held by *column* (the second axis) and by *node* (the first). The equ
 
     du/dt = A u + source,    A = A0 + A1 + A2,
 
-where A1 acts along the nodes, A2 along the columns, and A0 is the mixed derivative. With k the step's length,
-Douglas's scheme finds the change d in u from
+where A1 acts along the nodes, A2 along the columns, and A0 along both, as a mixed derivative does. With k the
+step's length, Douglas's scheme finds the change d in u from
 
     (1 - θk·A1) (1 - θk·A2) d = k·(A u + source).
 
 The other schemes add a multiple of A0 d or A d to the right-hand side and solve again; in 't Hout and Foulon
-(2010) set out all four. A floor is met by the operator splitting of Ikonen and Toivanen (2004).
+(2010) set out all four.
 
-Each implicit solve runs its recurrence along one axis and is vectorised along the other.
+A floor adds a Lagrange multiplier λ ≥ 0 to the source. Ikonen and Toivanen (2004) take the old λ through both
+solves and then put it right node by node, which is first order in time. Here only the first solve has the old
+λ, and the second is a complementarity problem for d and the new one:
+
+    (1 - θk·A2) z = right-hand side + k·λ_old,
+    (1 - θk·A1) d = z + k·(λ - λ_old),    u + d ≥ floor,    λ ≥ 0,    λ·(u + d - floor) = 0.
+
+That is second order where the free boundary crosses the nodes' axis. If it may lie along that axis, the two
+axes change places in the step's second round.
+
+Every table that is read in packs is `tiles.padded`.
 """
 
 from collections import namedtuple
 from typing import Any
 
-import numpy as np
-
 from pde.base.arrays import Array
-from pde.compiled.cache import allocating, helper
+from pde.compiled.cache import helper
+from pde.compiled.packs import WIDTH, at_least
+from pde.compiled.tiles import read, write
+from pde.engine.kernels.directions import along_columns, along_nodes, bounded_along_columns
 
-Operator = namedtuple("Operator", "scaled plain scales second corner slope mixed")
-"""A1 in column j has the weights scales[j]·scaled + plain, and A2 the weights `second`, each by band and by
-place. The first column's A2 has a third weight, `corner`, on the third column. A0 is the product of the
-weights `slope` along the nodes and `mixed` along the columns."""
+Operator = namedtuple("Operator", "scaled plain scales second corner slope mixed blend")
+"""A1 in column j has the weights scales[0, j]·scaled + plain, and A2 the weights `second`, each by band and
+by place. The first column's A2 has a third weight, `corner`, on the third column. A0 is the product of the
+weights `slope` along the nodes and `mixed` along the columns, plus that of `scaled` and `blend`."""
 Weights = namedtuple("Weights", "theta mixed whole restarts")
 """A step predicts explicitly and then corrects in each direction, implicitly by the share `theta`. If
 `mixed` or `whole` is not zero, it then adds those shares of the change in A0 u and in A u, and corrects
 again: from the step's start, or if it `restarts`, from the first result."""
-Terms = namedtuple("Terms", "ends source floor lagrange_multiplier")
-"""What acts on the values in one step, apart from the operator.
+Work = namedtuple("Work", "nodes columns ends floor needless_way alternates right change strip ratios")
+"""What a step is told, and its room for working.
 
-ends                  the new values of the two end nodes, by side and by column
-source                added to du/dt; or empty
-floor                 at each node, for every column or for each; or empty
-lagrange_multiplier   the source that holds the values on the floor; it is carried from step to step
+ends            the change of the two end nodes, by side and by column
+floor           at each node, for every column or for each; or with no rows
+needless_way    that of a sweep along the nodes which this floor can do without; or 0
+alternates      whether the second round meets the floor along the columns
+right, change   the right-hand side and its solution, in whole strips. A step finds k·source in the first
+strip           four tables with a pack for each node, for `directions`
+ratios          a number for each column, for the same
 """
-ARRAYS = 6
-"""How many arrays as large as the values a step needs for its work."""
 _KEEP_NORMAL = 1e-200
 """Added to every change, so that far tails never decay into slow subnormal numbers."""
-_TILE = 8
-"""Rows that are transposed together: a cache line of them."""
 
 
 @helper
-def _explicit(u: Array, op: Any, shares: tuple[float, ...], base: Array, into: Array, line: Array) -> None:
-    """into = base + (shares[0]·A0 + shares[1]·A1 + shares[2]·A2) u, but for the two end nodes."""
-    columns, nodes = u.shape
-    mixed, first, second = shares
-    for j in range(columns):
-        below, here, above, third = u[max(j - 1, 0)], u[j], u[min(j + 1, columns - 1)], u[2]
-        m0, m1, m2 = mixed * op.mixed[0, j], mixed * op.mixed[1, j], mixed * op.mixed[2, j]
-        a, b, c = second * op.second[0, j], second * op.second[1, j], second * op.second[2, j]
-        corner = second * op.corner * (j == 0)
-        scale = first * op.scales[j]
-        start, result = base[j], into[j]
-        for i in range(nodes):
-            line[i] = m0 * below[i] + m1 * here[i] + m2 * above[i]
-        for i in range(nodes - 2):
-            result[i + 1] = (
-                start[i + 1] + a * below[i + 1] + b * here[i + 1] + c * above[i + 1] + corner * third[i + 1]
-            )
-        for band in range(3):
-            scaled, plain, slope = op.scaled[band, 1:], op.plain[band, 1:], op.slope[band, 1:]
-            own, crossed, inner = here[band:], line[band:], result[1:]
-            for i in range(nodes - 2):
-                inner[i] += (scale * scaled[i] + first * plain[i]) * own[i] + slope[i] * crossed[i]
+def _add_operator(work: Any, u: Array, op: Any, across: float, along: float) -> None:
+    """Add (across·A0 + along·(A1 + A2)) u to the right-hand side."""
+    right, top = work.right, work.columns - 1
+    for j in range(top + 1):
+        # The first column has none below it, so its weight on the third takes that place.
+        down, up = j - 1 if j else 2, min(j + 1, top)
+        a = along * (op.second[0, j] if j else op.corner)
+        b, c = along * op.second[1, j], along * op.second[2, j]
+        p, q, r = across * op.mixed[0, j], across * op.mixed[1, j], across * op.mixed[2, j]
+        e, f, g = across * op.blend[0, j], across * op.blend[1, j], across * op.blend[2, j]
+        f += along * op.scales[0, j]
+        for i in range(1, work.nodes - 1, WIDTH):
+            total = read(right, j, i) + _KEEP_NORMAL
+            total = total + a * read(u, down, i) + b * read(u, j, i) + c * read(u, up, i)
+            for band in range(3):
+                at = i + band - 1
+                below, own, above = read(u, down, at), read(u, j, at), read(u, up, at)
+                total = total + read(op.scaled, band, i) * (e * below + f * own + g * above)
+                total = total + read(op.slope, band, i) * (p * below + q * own + r * above)
+                total = total + read(op.plain, band, i) * (along * own)
+            write(right, j, i, total)
 
 
 @helper
-def _factorise(op: Any, step: float, pivots: Array, second: Array) -> None:
-    """Of 1 - step·A1, by node and by column; and of 1 - step·A2, as multipliers, pivots and upper weights."""
-    nodes, columns = pivots.shape
-    scales = op.scales
-    for j in range(columns):
-        pivots[0, j] = pivots[nodes - 1, j] = 1.0
-    for i in range(1, nodes - 1):
-        last, own = pivots[i - 1], pivots[i]
-        a, b, c = step * op.scaled[0, i], step * op.scaled[1, i], step * op.scaled[2, i - 1] * (i > 1)
-        p, q, r = step * op.plain[0, i], step * op.plain[1, i], step * op.plain[2, i - 1] * (i > 1)
-        for j in range(columns):
-            own[j] = 1 / (1 - b * scales[j] - q - (a * scales[j] + p) * (c * scales[j] + r) * last[j])
-    for j in range(columns):
-        second[0, j] = -step * op.second[0, j] * second[1, j - 1] if j else 0.0
-        second[1, j] = 1 / (1 - step * op.second[1, j] - (second[0, j] * second[2, j - 1] if j else 0.0))
-        second[2, j] = -step * op.second[2, j] + (second[0, j] * step * op.corner if j == 1 else 0.0)
+def _combine(into: Array, values: Array, share: float, added: Array, work: Any) -> None:
+    """into = values + share·added."""
+    for j in range(work.columns):
+        for i in range(1, work.nodes - 1, WIDTH):
+            write(into, j, i, read(values, j, i) + share * read(added, j, i))
 
 
 @helper
-def _along_nodes(u: Array, op: Any, step: float, pivots: Array, turned: Array) -> None:
-    """Solve with 1 - step·A1 in place, by way of a transposed copy. The end nodes keep their values."""
-    nodes, columns = turned.shape
-    scales = op.scales
-    for block in range(0, columns, _TILE):
-        for i in range(nodes):
-            for j in range(block, min(block + _TILE, columns)):
-                turned[i, j] = u[j, i]
-    for i in range(1, nodes - 1):
-        last, own, pivot = turned[i - 1], turned[i], pivots[i]
-        a, p = step * op.scaled[0, i], step * op.plain[0, i]
-        for j in range(columns):
-            own[j] = (own[j] + (a * scales[j] + p) * last[j]) * pivot[j]
-    for i in range(nodes - 2, 0, -1):
-        last, own, pivot = turned[i + 1], turned[i], pivots[i]
-        c, r = step * op.scaled[2, i], step * op.plain[2, i]
-        for j in range(columns):
-            own[j] += (c * scales[j] + r) * pivot[j] * last[j]
-    for block in range(0, nodes, _TILE):
-        for j in range(columns):
-            for i in range(block, min(block + _TILE, nodes)):
-                u[j, i] = turned[i, j]
+def _set_ends(work: Any) -> None:
+    for j in range(work.columns):
+        work.change[j, 0], work.change[j, work.nodes - 1] = work.ends[0, j], work.ends[1, j]
 
 
 @helper
-def _along_columns(u: Array, factors: Array, corner: float) -> None:
-    """Solve with 1 - step·A2 in place, from the `factors` of `_factorise`."""
-    columns, inner = u.shape[0], u.shape[1] - 2
-    for j in range(1, columns):
-        last, own, multiplier = u[j - 1, 1:], u[j, 1:], factors[0, j]
-        for i in range(inner):
-            own[i] -= multiplier * last[i]
-    for j in range(columns - 1, -1, -1):
-        last, own = u[min(j + 1, columns - 1), 1:], u[j, 1:]
-        pivot, upper = factors[1, j], factors[2, j] * (j < columns - 1)
-        if j == 0:
-            third = u[2, 1:]
-            for i in range(inner):
-                own[i] += corner * third[i]
-        if j == columns - 1:
-            for i in range(inner):
-                own[i] *= pivot
-        else:
-            for i in range(inner):
-                own[i] = (own[i] - upper * last[i]) * pivot
+def _pose_complementarity(u: Array, multiplier: Array, work: Any, length: float) -> None:
+    """Its right-hand side, z - k·λ_old, takes the multiplier's place; and its bound takes that of z."""
+    change, floor = work.change, work.floor
+    for j in range(work.columns):
+        row = min(j, len(floor) - 1)
+        for i in range(1, work.nodes - 1, WIDTH):
+            write(multiplier, j, i, read(change, j, i) - length * read(multiplier, j, i))
+            write(change, j, i, read(floor, row, i) - read(u, j, i))
 
 
 @helper
-def _copy(into: Array, values: Array) -> None:
-    flat, other = into.reshape(-1), values.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = other[i]
+def _recover_multiplier(
+    right: Array, work: Any, op: Any, implicit: float, length: float, across: bool
+) -> None:
+    """Replace the complementarity problem's right-hand side by the new λ, which is its residual over k."""
+    change, top = work.change, work.columns - 1
+    for j in range(top + 1):
+        down, up, scale = max(j - 1, 0), min(j + 1, top), op.scales[0, j]
+        a, b, c = op.second[0, j], op.second[1, j], op.second[2, j]
+        for i in range(1, work.nodes - 1, WIDTH):
+            own = read(change, j, i)
+            if across:
+                term = a * read(change, down, i) + b * own + c * read(change, up, i)
+            else:
+                term = 0.0 * own
+                for band in range(3):
+                    weight = scale * read(op.scaled, band, i) + read(op.plain, band, i)
+                    term = term + weight * read(change, j, i + band - 1)
+            write(right, j, i, at_least(own - implicit * term - read(right, j, i), 0.0) * (1 / length))
 
 
 @helper
-def _add(values: Array, share: float, by: Array) -> None:
-    flat, other = values.reshape(-1), by.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] += share * other[i]
+def _solve(
+    u: Array, multiplier: Array, work: Any, op: Any, implicit: float, length: float, across: bool
+) -> None:
+    """From the right-hand side to the change. A floor is met along the nodes, or `across` them."""
+    change = work.change
+    if not len(work.floor):
+        along_nodes(change, work.right, work, op, implicit, False)
+        along_columns(change, change, work, op, implicit)
+        _set_ends(work)
+        return
+    _combine(change, work.right, length, multiplier, work)
+    if across:
+        along_nodes(change, change, work, op, implicit, False)
+        _pose_complementarity(u, multiplier, work, length)
+        bounded_along_columns(change, multiplier, work, op, implicit)
+    else:
+        along_columns(change, change, work, op, implicit)
+        _pose_complementarity(u, multiplier, work, length)
+        along_nodes(change, multiplier, work, op, implicit, True)
+    _set_ends(work)
+    _recover_multiplier(multiplier, work, op, implicit, length, across)
 
 
 @helper
-def _meet_floor(u: Array, floor: Array, multipliers: Array, length: float) -> None:
-    """Take the old multiplier's effect out again, and let the new one lift what then lies below the floor."""
-    for j in range(len(u)):
-        own, lowest, multiplier = u[j], floor[j % len(floor)], multipliers[j]
-        for i in range(len(own)):
-            free = own[i] - length * multiplier[i]
-            own[i] = max(free, lowest[i])
-            multiplier[i] = max(lowest[i] - free, 0.0) / length
+def step(u: Array, multiplier: Array, op: Any, weights: Any, length: float, work: Any) -> None:
+    """In place, but for the end nodes, which the caller must then set. The multiplier is in whole strips.
 
-
-@allocating
-def step(u: Array, op: Any, weights: Any, length: float, terms: Any, work: Array, fresh: bool) -> None:
-    """In place. It solves for the change in u, so that each correction is one solve and needs no product.
-
-    `work` is `ARRAYS` arrays. Unless the step is `fresh`, they hold the last one's factorisation.
+    It solves for the change in u, so that each correction is one solve and needs no product.
     """
-    ends, source, floor, multiplier = terms
-    columns, nodes = u.shape
-    implicit = weights.theta * length
-    predicted, change, later = work[0], work[1], work[2]
-    pivots, turned = work[3].reshape(nodes, columns), work[4].reshape(nodes, columns)
-    second = work[5].reshape(-1)[: 3 * columns].reshape(3, columns)
-    line = np.empty(nodes)
-    if fresh:
-        _factorise(op, implicit, pivots, second)
-
-    change[:] = _KEEP_NORMAL
-    if len(source):
-        _add(change, length, source)
-    if len(floor):
-        _add(change, length, multiplier)
-    _explicit(u, op, (length, length, length), change, predicted, line)
-    for j in range(columns):
-        predicted[j, 0], predicted[j, nodes - 1] = ends[0, j] - u[j, 0], ends[1, j] - u[j, nodes - 1]
-    _copy(change, predicted)
-    _along_nodes(change, op, implicit, pivots, turned)
-    _along_columns(change, second, implicit * op.corner)
-
-    if weights.mixed or weights.whole:
-        whole = length * weights.whole
-        _explicit(change, op, (whole + length * weights.mixed, whole, whole), predicted, later, line)
-        for j in range(columns):
-            later[j, 0], later[j, nodes - 1] = predicted[j, 0], predicted[j, nodes - 1]
-        if weights.restarts:
-            _add(later, -1.0, change)
-            _add(u, 1.0, change)
-        _along_nodes(later, op, implicit, pivots, turned)
-        _along_columns(later, second, implicit * op.corner)
-        change = later
-    _add(u, 1.0, change)
-    if len(floor):
-        _meet_floor(u, floor, multiplier, length)
+    change, implicit, whole = work.change, weights.theta * length, weights.whole * length
+    for later in range(2 if weights.mixed or weights.whole else 1):
+        if later:
+            _add_operator(work, change, op, whole + weights.mixed * length, whole)
+        else:
+            _add_operator(work, u, op, length, length)
+        if later and weights.restarts:
+            _combine(work.right, work.right, -1.0, change, work)
+            _combine(u, u, 1.0, change, work)
+            for j in range(work.columns):
+                work.ends[0, j] = work.ends[1, j] = 0.0
+        _solve(u, multiplier, work, op, implicit, length, later > 0 and work.alternates)
+    _combine(u, u, 1.0, change, work)
