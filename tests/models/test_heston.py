@@ -98,6 +98,30 @@ def test_the_orders_of_the_schemes():
     assert 1.85 < orders[3] < 3  # at its usual theta, only the splitting keeps it from third order
 
 
+@pytest.mark.parametrize(
+    "payoff", [pde.Put(120), pde.Call(85), pde.Straddle(100)], ids=lambda paid: paid.name
+)
+def test_exercise_is_of_second_order_in_time(payoff):
+    market = pde.Market(100, 0.07, pde.Heston(0.25, 2, 0.25, 0, 0), dividend_yield=0.06)
+    coarse, fine, finest = (
+        pde.solve(pde.Option(payoff, 2, "american"), market, space_steps=128, time_steps=steps).price
+        for steps in (32, 128, 512)
+    )
+    assert abs(fine - finest) < abs(coarse - finest) / 10
+
+
+def test_a_spot_just_outside_the_region_of_exercise():
+    """The three coarsest grids all hold it on the floor. The right value is our own, from finer grids."""
+    market = pde.Market(100, 0.06504, pde.Heston(0.15882, 4.5547, 0.02316, 0.98238, 0.23706), 0.003877)
+    holds(pde.solve(pde.Option(pde.Put(141.9848), 0.37808, "american"), market), 41.9864, 1e-4)
+
+
+def test_the_up_and_out_call_of_quantlibs_tests_meets_the_tolerance():
+    """The right value is our own, from finer grids."""
+    solution = pde.solve(*factors.single_prices()["that of QuantLib's fdheston.cpp"])
+    assert abs(solution.price - 9.1549) <= solution.error <= 1e-3
+
+
 def test_the_stored_file_has_the_second_axis():
     solution = pde.solve(CALL, HESTON)
     solution.save("call.h5")
