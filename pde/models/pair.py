@@ -56,6 +56,8 @@ EXERCISE_STEP = 1e-3
 """In the logarithm of a spot: the step for the differences of a payoff that is taken today."""
 WEIGHTS, WEIGHTS_WITH_A_FLOOR, WEIGHTS_WITH_A_RIDGE = (1.5, 1.0, 0.03), (1.5, 0.6, 0.1), (1.5, 1.5, 0.3)
 """See `two_factors.trust`."""
+BOUNDARY_ERROR = 0.015
+"""Times the spot, over the space steps squared: what an exercise boundary leaves that changes may hide."""
 RIDGE_PROBE = 0.2
 """In deviations: the step of the second differences that look for a ridge."""
 SECOND_READINGS = slice(reading.SPARE, reading.SPARE + 3)
@@ -151,6 +153,7 @@ class PairModel(StockModel):
         method = march.POLICY_ITERATION if needs.region else march.NO_FLOOR
         size = max(needs.payoff_size + needs.event_size, timeline.spot * min(widest, 1.0))
         convergence = cautious(space, int(steps.sum()), timeline.spot, not needs.region, TRUNCATION * size)
+        convergence["order_2"] = BOUNDARY_ERROR * timeline.spot * bool(needs.region)
         ridged = self._may_have_a_ridge(needs, 2 * SPACE_STEPS)
         if ridged:
             two_factors.trust(convergence, WEIGHTS_WITH_A_RIDGE)
