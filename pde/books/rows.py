@@ -370,7 +370,7 @@ class Chunk:
             self._set_barriers(contracts)
         if seen_from := self.layout.curves_calendar:
             problem = f"a curve is seen from one day, {seen_from.today} by {seen_from.day_count}"
-            others = np.array([clock != seen_from for clock in self._clocks])
+            others = np.array([clock != (seen_from.today, seen_from.day_count) for clock in self._clocks])
             self._fail(others, f"date: {problem}; give every row that date and day count")
         market = self.layout.market
         book = self._on_market(contracts, market) if market else Book(contracts, payouts, self.layout.curves)

@@ -58,6 +58,9 @@ WEIGHTS, WEIGHTS_WITH_A_FLOOR, WEIGHTS_WITH_A_RIDGE = (1.5, 1.0, 0.03), (1.5, 0.
 """See `two_factors.trust`."""
 BOUNDARY_ERROR = 0.015
 """Times the spot, over the space steps squared: what an exercise boundary leaves that changes may hide."""
+SPLITTING_ERROR = 2.5e-4
+"""Times the spot and the correlation squared, over the space steps. Splitting a step by directions leaves a
+small error of first order along a slanting exercise boundary, which extrapolation does not remove."""
 RIDGE_PROBE = 0.2
 """In deviations: the step of the second differences that look for a ridge."""
 SECOND_READINGS = slice(reading.SPARE, reading.SPARE + 3)
@@ -154,6 +157,8 @@ class PairModel(StockModel):
         size = max(needs.payoff_size + needs.event_size, timeline.spot * min(widest, 1.0))
         convergence = cautious(space, int(steps.sum()), timeline.spot, not needs.region, TRUNCATION * size)
         convergence["order_2"] = BOUNDARY_ERROR * timeline.spot * bool(needs.region)
+        slant = (self.second.correlation or 0.0) ** 2
+        convergence["order_1"] = SPLITTING_ERROR * timeline.spot * slant * bool(needs.region)
         ridged = self._may_have_a_ridge(needs, 2 * SPACE_STEPS)
         if ridged:
             two_factors.trust(convergence, WEIGHTS_WITH_A_RIDGE)

@@ -169,3 +169,12 @@ def test_a_spread_of_very_unequal_spots():
     solution = pde.solve(pde.Option(pde.Basket("call", 0, [1, -1 / 600]), 1), market)
     holds(solution, closed_form(CALL, pde.Market(100, 0, (0.04 + 0.09 - 0.048) ** 0.5)))
     assert solution.space_steps <= 320
+
+
+def test_the_estimate_covers_what_splitting_leaves_at_a_strong_correlation():
+    second = pde.SecondAsset(97.03, 0.1534, 0.0026, 0.95)
+    market = pde.Market(100, 0.099, 0.1275, 0.0287, second=second)
+    volatility = (0.1275**2 + 0.1534**2 - 1.9 * 0.1275 * 0.1534) ** 0.5
+    as_a_call = pde.Option(pde.Call(97.03), 1.4575, "american"), pde.Market(100, 0.0026, volatility, 0.0287)
+    exchange = pde.Option(pde.Basket("call", 0, [1, -1]), 1.4575, "american")
+    holds(pde.solve(exchange, market), pde.solve(*as_a_call, tolerance=1e-6).price)

@@ -26,7 +26,7 @@ MOST_TIME_STEPS = 2_000_000
 CONVERGENCE = np.dtype(
     [(name, "i8") for name in ("space_steps", "time_steps", "time_growth", "last_level")]
     + [(name, "f8") for name in ("extrapolated", "raw", "extrapolated_if_regular", "smooth")]
-    + [(name, "f8") for name in ("order_2", "order_2_5", "order_3", "truncation", "scale")]
+    + [(name, "f8") for name in ("order_1", "order_2", "order_2_5", "order_3", "truncation", "scale")]
 )
 """How one problem converges.
 
@@ -34,7 +34,7 @@ space_steps, time_steps   of level 0; each later one has twice the first and `ti
 extrapolated, raw         the two weights
 extrapolated_if_regular   takes the first one's place when the changes shrink at second order
 smooth                    whether what extrapolation leaves is of third order, so that the raw weight fades
-order_2, _2_5, _3         irregular errors, which changes may not show, times nodes to that power
+order_1, _2, _2_5, _3     irregular errors, which changes may not show, times nodes to that power
 truncation                the error from ending the domain
 scale                     a typical value, for rounding
 """
@@ -62,7 +62,8 @@ def last_level(space_steps: int, time_steps: int, time_growth: int, most_work: f
 
 @helper
 def irregular(record: Any, nodes: float) -> float:
-    return float((record.order_2 + record.order_2_5 / math.sqrt(nodes) + record.order_3 / nodes) / nodes**2)
+    higher = record.order_2 + record.order_2_5 / math.sqrt(nodes) + record.order_3 / nodes
+    return float(record.order_1 / nodes + higher / nodes**2)
 
 
 @helper
