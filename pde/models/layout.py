@@ -247,7 +247,7 @@ def _set_estimate(convergence: Any, borders: Array, asked: Any, drift: Any, tigh
         convergence.extrapolated = convergence.extrapolated_if_regular = DRIFTING
     convergence.smooth = not floored
     convergence.scale = asked.spot
-    convergence.order_2 = convergence.order_2_5 = convergence.order_3 = 0.0
+    convergence.order_1 = convergence.order_2 = convergence.order_2_5 = convergence.order_3 = 0.0
     for sign in (-1.0, 1.0):
         if sign == asked.sign or (floored and not asked.sign):
             _add_irregular(convergence, borders, asked, sign, drift)
