@@ -58,13 +58,12 @@ if __name__ == "__main__":
     )
     truth = np.array([ours(row, tolerance=2e-5).price for row in rows])
 
-    def solve_all(tolerance):
-        prices, seconds = timed(lambda: np.array([ours(row, tolerance=tolerance).price for row in rows]))
+    def solve_all():
+        prices, seconds = timed(lambda: np.array([ours(row).price for row in rows]))
         return prices, seconds / len(rows)
 
-    mine, usual = in_turns(lambda: solve_all(4e-3), lambda: solve_all(None), rounds=5)
-    report("option-pde, tolerance 0.004", mine, truth)
-    report("option-pde, default tolerance", usual, truth, mine[1])
+    (mine,) = in_turns(solve_all, rounds=5)
+    report("option-pde, default tolerance", mine, truth)
     for grid in ((800, 400), (1600, 800), (3200, 800), (6400, 800)):
         prices, seconds = np.transpose([theirs(row, *grid) for row in rows])
         report(f"FdBlackScholesVanillaEngine {grid[0]} × {grid[1]}", (prices, seconds.mean()), truth, mine[1])
