@@ -11,6 +11,8 @@ from .market.dividends import Dividend
 from .market.factors import Heston, Jumps, SecondAsset
 from .market.market import Market
 from .market.rates import Curve, Rate, convert_rate
+from .market.sabr import SABR
+from .market.stochastic_local import StochasticLocal
 from .market.surface import Surface
 from .market.volatility import CEV, Local, LocalVolatility
 from .positions.hedging import hedge
@@ -144,12 +146,14 @@ __all__ = [
     "Quotes",
     "Rate",
     "RateSolution",
+    "SABR",
     "Scheme",
     "SecondAsset",
     "SheetSolution",
     "Shout",
     "Solution",
     "Stages",
+    "StochasticLocal",
     "Stock",
     "Straddle",
     "Strangle",

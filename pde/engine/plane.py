@@ -144,14 +144,23 @@ def advance(values: Array, tails: Array, problem: Plane, segment: Segment) -> Ar
 
 def _work(problem: Plane, segment: Segment) -> Work:
     nodes, columns = len(problem.y), problem.columns
+    return work_for(nodes, columns)._replace(
+        floor=padded(0 if segment.method == NO_FLOOR else columns if segment.shape else 1, nodes),
+        needless_way=(DOWN if segment.flipped else UP) if segment.method in SWEEPS else 0,
+        alternates=problem.alternates,
+    )
+
+
+def work_for(nodes: int, columns: int) -> Work:
+    """With no floor."""
     in_strips = -(-columns // WIDTH) * WIDTH
     return Work(
         nodes=nodes,
         columns=columns,
         ends=np.zeros((2, in_strips)),
-        floor=padded(0 if segment.method == NO_FLOOR else columns if segment.shape else 1, nodes),
-        needless_way=(DOWN if segment.flipped else UP) if segment.method in SWEEPS else 0,
-        alternates=problem.alternates,
+        floor=padded(0, nodes),
+        needless_way=0,
+        alternates=False,
         right=padded(in_strips, nodes),
         change=padded(in_strips, nodes),
         strip=aligned(4, nodes + WIDTH, WIDTH),

@@ -15,7 +15,7 @@ BY_STATE = "states"
 """The group whose last dataset has the others as its axes."""
 _MARKS = ("creator", "creator_version", "format_version", "content", "run")
 _PLACES = ("spot", "x", "rate")
-SECOND_AXES = ("variance", "second_spot")
+SECOND_AXES = ("variance", "alpha", "second_spot")
 Tables = Mapping[str, Mapping[str, Array]]
 
 

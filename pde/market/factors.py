@@ -17,7 +17,7 @@ from pde.market.volatility import VolatilityModel, warn_if_per_cent
 LARGEST_EXPONENT = 600
 LEAST_DEVIATION = 1e-9
 """Jumps of one size are given so much, so that it can be divided by."""
-_CORRELATION = functools.partial(checks.number, at_least=-1, at_most=1)
+CORRELATION = functools.partial(checks.number, at_least=-1, at_most=1)
 
 
 class JumpLaw(ABC):
@@ -135,7 +135,7 @@ class Heston(VolatilityModel):
     def __post_init__(self) -> None:
         variance = functools.partial(checks.number, at_least=0, at_most=25)
         speed, spread = (functools.partial(checks.number, at_least=0, at_most=most) for most in (200, 10))
-        checks.settle(self, v0=variance, kappa=speed, theta=variance, xi=spread, rho=_CORRELATION)
+        checks.settle(self, v0=variance, kappa=speed, theta=variance, xi=spread, rho=CORRELATION)
 
     @property
     def second_factor(self) -> float:
@@ -180,7 +180,7 @@ class SecondAsset:
             spot=checks.positive,
             volatility=checks.not_negative,
             dividend_yield=checks.number,
-            correlation=_CORRELATION,
+            correlation=CORRELATION,
         )
         warn_if_per_cent("volatility", self.volatility)
         warn_if_per_cent("dividend_yield", self.dividend_yield)

@@ -19,13 +19,15 @@ from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, p
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
 from pde.market.rates import Curve, Rate, convert_rate
+from pde.market.sabr import SABR
+from pde.market.stochastic_local import StochasticLocal, surface_in, with_surface
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
 from pde.terms.business_days import BusinessDays, checked_calendar
 from pde.terms.calendar import Calendar, checked_day_count
 from pde.terms.instruments import HullWhite, short_rate_model
 
-MODELS = (CEV, Local, Surface, Heston)
+MODELS = (CEV, Local, Surface, Heston, SABR, StochasticLocal)
 """The built-in models of volatility. A class is known by its name once it is imported."""
 Quoted = float | Rate | Curve | Quotes
 _DIVIDEND_MODEL = checks.one_of(*DIVIDEND_MODELS)
@@ -144,8 +146,8 @@ class Market:
     def __post_init__(self) -> None:
         checks.settle(self, volatility=checks.optional(_volatility))
         lacks_yield = isinstance(self.dividend_yield, _LeftOut) and self.foreign_rate is None
-        if isinstance(self.volatility, Surface):
-            self._take_from(self.volatility)
+        if surface := surface_in(self.volatility):
+            self._take_from(surface)
         self._require("rate")
         self._read_curve_files()
         if self.spot is not None or self.volatility is not None:
@@ -166,8 +168,8 @@ class Market:
             jumps=checks.optional(_jumps),
             second=checks.optional(lambda field, given: parts.construct(field, SecondAsset, given)),
         )
-        if isinstance(self.volatility, Surface):
-            self._settle_surface(self.volatility, lacks_yield and self.underlying != "future")
+        if surface:
+            self._settle_surface(surface, lacks_yield and self.underlying != "future")
         if self.foreign_rate is not None and self.dividend_yield != 0:
             raise InputError("foreign_rate", "it takes the place of dividend_yield; give only one of them")
         if self.underlying == "currency" and self.foreign_rate is None:
@@ -204,13 +206,14 @@ class Market:
     def _settle_surface(self, surface: Surface, lacks_yield: bool) -> None:
         """Give it strikes, and the market the yield that meets its forwards."""
         assert self.spot
-        object.__setattr__(self, "volatility", surface.struck(self.spot))
+        object.__setattr__(self, "volatility", with_surface(self.volatility, surface.struck(self.spot)))
         for fault in implied_market.calendar_faults(surface, calendar_of(self)):
             warn(fault)
         if lacks_yield and (surface.forwards or surface.yields):
             dynamics = self._dynamics(self.years("times", surface.times[-1]))
-            assert isinstance(dynamics.model, Surface)
-            yields = implied_market.implied_yields(dynamics.model, dynamics)
+            in_years = surface_in(dynamics.model)
+            assert in_years
+            yields = implied_market.implied_yields(in_years, dynamics)
             assert yields is not None
             earned = "foreign_rate" if self.underlying == "currency" else "dividend_yield"
             object.__setattr__(self, earned, implied_market.as_rate(surface, yields))
@@ -228,8 +231,8 @@ class Market:
     def years(self, field: str, date: checks.Moment) -> float:
         """From today to a date, by the day count. `field` names it in any error."""
         years = calendar_of(self).years(field, date)
-        is_bare = type(date) is dt.date and isinstance(self.volatility, Surface)
-        if is_bare and (time := implied_market.later_that_day(self.volatility, self.date, date)):  # type: ignore[arg-type]
+        surface = surface_in(self.volatility) if type(date) is dt.date else None
+        if surface and (time := implied_market.later_that_day(surface, self.date, date)):  # type: ignore[arg-type]
             warn(
                 f"{field}: {date} means the start of that day, but its quotes expire at {time}; add that time"
             )

@@ -1,9 +1,13 @@
 """From a trade to the model that gives its equation."""
 
+from collections.abc import Callable
+
 from payoffs import Asian
 from pde.base.errors import unsupported
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
+from pde.market.sabr import SABR
+from pde.market.stochastic_local import StochasticLocal
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
 from pde.models.average import AverageModel
@@ -12,14 +16,18 @@ from pde.models.heston import HestonModel
 from pde.models.jumps import Merton
 from pde.models.local_volatility import LocalModel
 from pde.models.pair import PairModel
+from pde.models.sabr import SabrModel
+from pde.models.stochastic_local.model import stochastic_local_model
 from pde.models.stock import StockModel
 from pde.models.surface.model import SurfaceModel
 from pde.terms.settings import Settings
 from pde.trades.averaging import Averaging
 from pde.trades.trade import Trade
 
-MODELS: dict[type, type[StockModel]] = {
+MODELS: dict[type, Callable[[Dynamics, float], StockModel]] = {
     Heston: HestonModel,
+    SABR: SabrModel,
+    StochasticLocal: stochastic_local_model,
     Surface: SurfaceModel,
     LocalVolatility: LocalModel,
 }

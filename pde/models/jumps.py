@@ -87,15 +87,19 @@ class HeavyTailedModel(StockModel):
     def extent(
         self, timeline: Timeline, frames: Array, deviations: float, powers: Sequence[float], negligible: float
     ) -> tuple[float, float]:
-        """By Chernoff's bound: P(x > a) <= exp(cumulant(tilt) - tilt·a), for any positive tilt."""
         lower, upper = super().extent(timeline, frames, deviations, powers, negligible)
-        further = []
-        for side, power in zip((-1, 1), powers, strict=True):
-            with np.errstate(all="ignore"):
-                bounds = (self.cumulant(side * (power + _TILTS)) + TAIL_EXPONENT * deviations**2) / _TILTS
-            wanted = float(np.nan_to_num(bounds, nan=np.inf).min()) + abs(self.horizon * self._frame_lag)
-            further.append(max(min(wanted, FURTHEST) - deviations * timeline.deviation, 0.0))
-        return lower - further[0], upper + further[1]
+        down, up = (
+            max(self.chernoff_reach(side, power, deviations) - deviations * timeline.deviation, 0.0)
+            for side, power in zip((-1, 1), powers, strict=True)
+        )
+        return lower - down, upper + up
+
+    def chernoff_reach(self, side: int, power: float, deviations: float) -> float:
+        """How far x goes to one side, by P(x > a) <= exp(cumulant(tilt) - tilt·a) for any positive tilt."""
+        with np.errstate(all="ignore"):
+            bounds = (self.cumulant(side * (power + _TILTS)) + TAIL_EXPONENT * deviations**2) / _TILTS
+        wanted = float(np.nan_to_num(bounds, nan=np.inf).min()) + abs(self.horizon * self._frame_lag)
+        return min(wanted, FURTHEST)
 
     def adopt(self, plan: Plan, timeline: Timeline) -> Plan:
         """The frame stays, and the equation's drift takes up the change."""

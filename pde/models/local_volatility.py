@@ -37,7 +37,8 @@ SWING_SAMPLES, STEPS_PER_SWING, MOST_STEPS = 32, 8, 64
 benchmarks/models.py checks that."""
 INSIDE_SPAN = 1 - 1e-7
 """A stage reads the volatility within its own span, whatever jump there is at the span's end."""
-_OUTWARD = np.sinh(np.linspace(0, 9, 91)) / math.sinh(9) * FURTHEST
+OUTWARD = np.sinh(np.linspace(0, 9, 91)) / math.sinh(9) * FURTHEST
+"""Distances in the logarithm of the spot, at which a walk out from the forward reads the volatility."""
 
 
 class LocalModel(StockModel):
@@ -120,11 +121,11 @@ class LocalModel(StockModel):
         lower, upper = super().extent(timeline, frames, deviations, powers, negligible)
         ends = []
         for side, power, end in ((-1, powers[0] + 0.5, lower), (1, powers[1] - 0.5, upper)):
-            variance = self.horizon * self._mean_variance(side * _OUTWARD)
+            variance = self.horizon * self._mean_variance(side * OUTWARD)
             with np.errstate(all="ignore"):  # where it is not defined, the mesh will say so
                 pace = np.nan_to_num(deviations * np.sqrt(variance) + power * variance, nan=np.inf)
-                used = np.cumsum(np.diff(_OUTWARD) / (np.maximum(pace[1:], pace[:-1]) + 1e-300))
-            own = float(np.interp(1.0, np.append(0.0, used), _OUTWARD))
+                used = np.cumsum(np.diff(OUTWARD) / (np.maximum(pace[1:], pace[:-1]) + 1e-300))
+            own = float(np.interp(1.0, np.append(0.0, used), OUTWARD))
             lognormal = deviations * timeline.deviation + power * timeline.deviation**2
             # What drift and dividends add is kept.
             ends.append(side * max(side * end + own - lognormal, own, 2 * timeline.deviation))

@@ -263,7 +263,8 @@ class PairMesh(TwoFactorMesh):
         self.stored = slice(steps // 10, steps + 1 - steps // 10)  # the edges spoil what is near them
         super().__init__(timeline, plan, stepping, timeline.spot * np.exp(self._x), place=timeline.spot)
 
-    def weights(self, span: int, live: slice) -> Operator:
+    def weights(self, stage: int, live: slice) -> Operator:
+        span = int(self.span[stage])
         model, beta, x, w = self._model, self._beta, self._x, self._w
         variance = self.timeline.variance[span]
         covariance = model.covariance(self.timeline)[span]

@@ -29,16 +29,21 @@ class TwoFactorMesh(Mesh):
     alternates = False
     """See `plane.Plane`."""
 
-    def weights(self, span: int, live: slice) -> Operator:
-        """Of the equation in one span."""
+    def weights(self, stage: int, live: slice) -> Operator:
+        """Of the equation at one stage."""
         raise NotImplementedError
 
+    @functools.cached_property
+    def changes(self) -> Array:
+        return np.asarray(np.diff(self.span, prepend=-1) != 0)
+
     def advance(self, values: Array, tails: Array, segment: Segment) -> Array:
-        in_span = functools.lru_cache(maxsize=1)(lambda span: self.weights(span, segment.live))
+        changed_at = np.maximum.accumulate(np.arange(len(self.span)) * self.changes)
+        weights = functools.lru_cache(maxsize=1)(lambda stage: self.weights(stage, segment.live))
         problem = plane.Plane(
             y=self.y[segment.live],
-            operator=lambda stage: in_span(int(self.span[stage])),
-            changes=np.diff(self.span, prepend=-1) != 0,
+            operator=lambda stage: weights(int(changed_at[stage])),
+            changes=self.changes,
             stepping=self.stepping,
             steps=self.stepping.step * self.plan.lengths[self.stepping.span],
             feedback=self.feedback(segment),

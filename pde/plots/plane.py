@@ -52,6 +52,6 @@ def draw(
             axes.grid(False)
         height_today = 100 * today[1] ** 0.5 if variance else today[1]
         panels[0].plot(today[0], height_today, "o", color="white", markeredgecolor="black")
-        panels[0].set_ylabel("√variance, %" if variance else "second spot")
+        panels[0].set_ylabel("√variance, %" if variance else name.replace("_", " "))
         figure.colorbar(shading, ax=list(panels), label="value", format="%.3g")
     return figure

@@ -28,6 +28,7 @@ SECTIONS = ("market", *SUBJECTS, "solver", "output", "position", "refine", "swee
 _FILE_KEYS = (
     "market.volatility.history",
     "market.volatility.file",
+    "market.volatility.surface.file",
     *(f"market.{rate}.{key}" for rate in RATE_FIELDS for key in ("file", "quotes")),
 )
 

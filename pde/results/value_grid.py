@@ -28,7 +28,7 @@ class Plane(NamedTuple):
     moved away.
 
     Attributes:
-        name: The second factor's: "variance" or "second_spot".
+        name: The second factor's: "variance", SABR's "alpha", or "second_spot".
         value: By time, by second factor and by spot.
         exercised: Whether to exercise at each of those places; None for European exercise.
     """

@@ -56,10 +56,8 @@ class FittedVolatility(LocalVolatility):
     slices: Sequence[Slice]
 
     def __call__(self, spot: Array, time: Array) -> Array:
-        shape = np.broadcast_shapes(np.shape(spot), np.shape(time))
-        time = np.asarray(time, dtype=float)
-        risky = np.maximum(spot - self._escrow(time), 1e-300)
-        k = np.broadcast_to(np.log(risky / self.forwards.risky(time)), shape)
+        k = self.log_moneyness(spot, time)
+        shape = k.shape
         which = np.searchsorted(self.expiries, time)
         if (first := int(which.min(initial=len(self.slices)))) == which.max(initial=0):
             return self.in_slice(first, k)
@@ -71,6 +69,11 @@ class FittedVolatility(LocalVolatility):
 
     def checked(self, spot: Array, time: Array) -> Array:
         return self(spot, time)
+
+    def log_moneyness(self, spot: Array, time: Array) -> Array:
+        """The k of its slices."""
+        time = np.asarray(time, dtype=float)
+        return np.asarray(np.log(np.maximum(spot - self._escrow(time), 1e-300) / self.forwards.risky(time)))
 
     def _escrow(self, time: Array) -> Array | float:
         if not self.forwards.escrow(0.0):

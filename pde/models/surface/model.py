@@ -65,14 +65,14 @@ class SurfaceModel(LocalModel):
     """Of its quotes from the base's."""
 
     @functools.cached_property
-    def _surface(self) -> FittedSurface:
+    def surface(self) -> FittedSurface:
         surface = fitted_surface(self.dynamics, self.horizon)
         surface.warn()
         return surface
 
     @functools.cached_property
     def function(self) -> FittedVolatility:  # type: ignore[override]
-        return self._surface.fit.volatility
+        return self.surface.fit.volatility
 
     @functools.cached_property
     def features(self) -> LocalFeatures:
@@ -80,7 +80,7 @@ class SurfaceModel(LocalModel):
 
     @functools.cached_property
     def _follower(self) -> Follower:
-        return Follower(self._surface.fit, self.horizon)
+        return Follower(self.surface.fit, self.horizon)
 
     def _followed(
         self, dynamics: Dynamics, shift: float, move: float = 0.0, years: float = 0.0
@@ -92,14 +92,16 @@ class SurfaceModel(LocalModel):
         return model
 
     def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
+        return self.narrowed(super().plan(timeline, needs, settings, tolerance))
+
+    def narrowed(self, plan: Plan) -> Plan:
         """Gamma depends on the first slice, whose features are as narrow as its own deviation."""
-        plan = super().plan(timeline, needs, settings, tolerance)
         core = max(FIRST_CORE * self._first_deviation, plan.core / MOST_NARROWING)
         return dataclasses.replace(plan, core=min(plan.core, core))
 
     @property
     def _first_deviation(self) -> float:
-        return self.base._surface.fit.smiles[0].deviation
+        return self.base.surface.fit.smiles[0].deviation
 
     @property
     def refit_move(self) -> float:
@@ -125,10 +127,10 @@ class SurfaceModel(LocalModel):
         return lowest**2 > 2 * amount * self.dynamics.volatility.averages[0]
 
     def tables(self) -> Tables:
-        quotes = self._surface.quotes
+        quotes = self.surface.quotes
         missed = report.not_met(quotes)
         listed = {"moved_quotes": missed} if len(missed["status"]) else {}
-        return {**super().tables(), "quotes": quotes, "smiles": report.curves(self._surface.fit), **listed}
+        return {**super().tables(), "quotes": quotes, "smiles": report.curves(self.surface.fit), **listed}
 
     @property
     def _shown_times(self) -> Array:

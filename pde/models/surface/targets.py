@@ -62,19 +62,19 @@ class Target:
         self.centre = self.to_risky(centre)
 
     def to_risky(self, quoted: Array) -> Array:
-        return self._implied(self._values(self.scale * quoted))[0]
+        return self.implied(self._values(self.scale * quoted))[0]
 
     def _values(self, volatility: Array) -> Array:
         return np.asarray(time_values(1.0, np.exp(self.k), volatility * self._root)[0])
 
-    def _implied(self, values: Array) -> tuple[Array, Array]:
-        """And the vegas."""
+    def implied(self, values: Array) -> tuple[Array, Array]:
+        """The volatilities that these time values give, and the vegas."""
         deviations, slopes = implied_deviations(self.k, np.maximum(values, -self._floor / 2) + self._floor)
         return deviations / self._root, np.maximum(slopes * self._root, 1e-300)
 
     def read(self, z: Array) -> tuple[Array, Array]:
         """The volatilities and the vegas that the forward equation's values give."""
-        return self._implied(self.reader.values(z))
+        return self.implied(self.reader.values(z))
 
     def _scale(self, escrow: float, forwards: Forwards, nodes: Nodes) -> Array:
         """Quotes with forwards of their own are Black's on those, and so is any with no cash dividend."""
@@ -102,7 +102,7 @@ class Target:
 
     def _scale_to(self, values: Array) -> Array:
         """The factor on each quote with which Black's formula gives these time values."""
-        return np.asarray(self._implied(values)[0] / self._implied(self._values(self.smile.volatility))[0])
+        return np.asarray(self.implied(values)[0] / self.implied(self._values(self.smile.volatility))[0])
 
     def misses(self, volatility: Array) -> Array:
         """In half-spreads. Anything below a lone ask will do."""
