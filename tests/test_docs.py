@@ -124,6 +124,12 @@ MODELS = {
     "jumps": JUMPS,
     "heston": HESTON,
     "heston with jumps": HESTON | JUMPS,
+    "sabr": {"volatility": pde.SABR(2, 0.5, 0.4, -0.3)},
+    "slv": {
+        "volatility": pde.StochasticLocal(
+            0.06, 2, 0.05, 0.2, -0.5, pde.Surface([80, 100, 120], [1], [[0.33, 0.3, 0.28]])
+        )
+    },
 }
 USES = {
     "payoff of the spot": ["portfolio"],

@@ -246,6 +246,16 @@ ON_STOCKS = {
     "american jumps": option(market={"jumps": JUMPS}, exercise="american"),
     "heston": option(market={"volatility": HESTON}),
     "american heston": option(market={"volatility": HESTON}, exercise="american"),
+    "sabr": option(
+        market={"volatility": {"type": "sabr", "alpha": 3, "beta": 0.5, "nu": 0.5, "rho": -0.4}},
+        only="market.*",
+    ),
+    "slv": option(
+        market={
+            "volatility": HESTON | {"type": "slv", "leverage": {"type": "cev", "sigma": 10, "beta": 0.5}}
+        },
+        only="market.*",
+    ),
     "bates": option(market={"volatility": HESTON, "jumps": JUMPS}),
     "pair": option(SPREAD, {"second": SECOND}),
     "pair of futures": option(SPREAD, {"second": SECOND, "underlying": "future"}),
@@ -351,6 +361,7 @@ VALUES = {
     "jumps": [JUMPS],
     "second": [SECOND],
     "compounding": ["annual"],
+    "surface": [QUOTED],
     "bids": [SMILE],
     "asks": [SMILE],
     "strikes": [[80, 100, 120]],

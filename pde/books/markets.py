@@ -19,7 +19,8 @@ from pde.files.cells import Cell, numbers_in
 from pde.market.implied_market import later_that_day
 from pde.market.market import Market
 from pde.market.rates import Curve
-from pde.market.surface import Surface
+from pde.market.stochastic_local import surface_in, with_surface
+from pde.models.stochastic_local.model import FittedLeverageModel
 from pde.models.surface.model import fitted_surface
 from pde.pricing.runs import read_run
 
@@ -62,15 +63,18 @@ def one_contract_on(market: Market) -> Book:
 
 
 def _fitted(market: Market) -> Market:
-    if not isinstance(market.volatility, Surface):
+    if not (quotes := surface_in(market.volatility)):
         return market
     with silenced():
         dynamics = one_contract_on(market).dynamics(0)
-    surface = fitted_surface(dynamics)
-    surface.warn()
+    surface = fitted_surface(dataclasses.replace(dynamics, model=surface_in(dynamics.model)))
+    if quotes is market.volatility:
+        surface.warn()
+    else:
+        FittedLeverageModel(dynamics, surface.fit.expiries[-1]).fit_now()
     with silenced():  # the market has given its own warnings already
-        saved = dataclasses.replace(market.volatility, fit=surface.fit.saved)
-        return dataclasses.replace(market, volatility=saved)
+        saved = dataclasses.replace(quotes, fit=surface.fit.saved)
+        return dataclasses.replace(market, volatility=with_surface(market.volatility, saved))
 
 
 def curves_among(given: Mapping[str, object]) -> dict[str, Curve]:
@@ -119,10 +123,10 @@ def check_expiries(source: str, expiries: Iterable[object], market: Market, are_
     dates = sorted((expiry for expiry in expiries if isinstance(expiry, dt.date)), key=str)
     if dates and not market.date:
         raise InputError("market.date", f"missing, and {source} has an expiry of {dates[0]}; add `date: ...`")
-    if are_timed or not (market.date and isinstance(market.volatility, Surface)):
+    if are_timed or not (market.date and (surface := surface_in(market.volatility))):
         return
     for date in dates:
-        if type(date) is dt.date and (time := later_that_day(market.volatility, market.date, date)):
+        if type(date) is dt.date and (time := later_that_day(surface, market.date, date)):
             found = f"{date} means the start of that day, but the market's quotes expire at {time}"
             warn(f"{source}: {found}; add --expiry-time {time}")
             return

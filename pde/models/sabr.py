@@ -25,8 +25,9 @@ from pde.trades.timeline import Timeline
 BASE_COLUMNS = 12
 REACH_BELOW, REACH_ABOVE, CORE = 4.5, 4.5, 1.5
 """In deviations of log(a): how far its levels go past its median and past today's, and their dense region."""
-FURTHEST_BELOW, FURTHEST_ABOVE = 9.0, 7.0
-"""In log(a). Further down the stock is as good as still, and further up it is absorbed at once."""
+FURTHEST_BELOW, FURTHEST_ABOVE = 18.0, 7.0
+"""In log(a). From further down, a comes back with a chance of under exp(−18), as it is a martingale.
+Further up, the stock is absorbed at once."""
 LEAST_SPREAD = 0.06
 """The levels keep so wide a deviation, so that vega can be read from them."""
 

@@ -23,21 +23,36 @@ def _smiles(axes: Axes, strike: Array, expiry: Array, quoted: Array, fitted: Arr
     axes.legend(title="years to expiry")
 
 
+def _by_time(axes: Axes, time: Array, spot: Array, level: Array, title: str, unit: str) -> None:
+    for shown, colour in shown_times(time):
+        axes.plot(spot[time == shown], level[time == shown], color=colour, label=f"{shown:.3g}")
+    axes.set(title=title, xlabel="spot", ylabel=title.lower() + unit)
+    axes.legend(title="years from today")
+
+
 def draw(tables: Tables, title: str, path: disk.PathLike | None) -> Figure:
-    if "local_volatility" not in tables:
+    quotes, local, leverage = (tables.get(name) for name in ("quotes", "local_volatility", "leverage"))
+    if not (local or leverage):
         raise InputError("kind", "this market has no local volatility or surface; choose another picture")
-    local = tables["local_volatility"]
     if curves := tables.get("smiles"):  # past its quotes a slice is only flat, and far from the money
         local = {"time": curves["expiry"], "spot": curves["strike"], "volatility": curves["local"]}
-    quotes = tables.get("quotes")
-    with canvas(path, 12 if quotes else 8, 4.8, title) as figure:
-        panels = figure.subplots(1, 2 if quotes else 1, squeeze=False)[0]
+    count = sum(map(bool, (quotes, local, leverage)))
+    with canvas(path, 4 + 4 * count, 4.8, title) as figure:
+        panels = iter(figure.subplots(1, count, squeeze=False)[0])
         if quotes:
             has_bid = quotes.get("bid", quotes["quoted"]) > 0
-            _smiles(panels[0], *(quotes[name][has_bid] for name in ("strike", "expiry", "quoted", "fitted")))
-        for time, colour in shown_times(local["time"]):
-            spots, volatilities = (local[name][local["time"] == time] for name in ("spot", "volatility"))
-            panels[-1].plot(spots, 100 * volatilities, color=colour, label=f"{time:.3g}")
-        panels[-1].set(title="Local volatility", xlabel="spot", ylabel="local volatility, %")
-        panels[-1].legend(title="years from today")
+            _smiles(
+                next(panels), *(quotes[name][has_bid] for name in ("strike", "expiry", "quoted", "fitted"))
+            )
+        if local:
+            _by_time(
+                next(panels),
+                local["time"],
+                local["spot"],
+                100 * local["volatility"],
+                "Local volatility",
+                ", %",
+            )
+        if leverage:
+            _by_time(next(panels), leverage["time"], leverage["spot"], leverage["leverage"], "Leverage", "")
     return figure

@@ -9,11 +9,12 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.base.checks import years as in_years
-from pde.base.errors import InputError, silenced
+from pde.base.errors import InputError, silenced, unsupported
 from pde.base.term_structure import TermStructure
 from pde.batch.book import Book
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
+from pde.market.stochastic_local import StochasticLocal
 from pde.market.surface import Rows, Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel
 from pde.models.surface import report
@@ -154,6 +155,13 @@ def _moved_model(model: VolatilityModel, spot: float, shift: float, years: float
         return _aged_surface(model, years).shifted(shift, spot)
     if isinstance(model, Heston):
         return model.shifted(max(shift, -math.sqrt(model.v0)), spot)
+    if isinstance(model, StochasticLocal):
+        if model.leverage is None:
+            mend = "give the `surface` itself as the volatility, or sweep one contract"
+            raise unsupported("market.volatility", "a book's scenarios under a fitted leverage", mend)
+        leverage = _moved_model(model.leverage, spot, 0.0, years)
+        assert isinstance(leverage, LocalVolatility)
+        return dataclasses.replace(model, leverage=leverage).shifted(max(shift, -math.sqrt(model.v0)), spot)
     if type(model) is CEV:
         return model.shifted(max(shift, -model.sigma * spot ** (model.beta - 1)), spot)
     if type(model) is Local:

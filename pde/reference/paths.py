@@ -19,6 +19,8 @@ from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.term_structure import TermStructure
 from pde.market.factors import Heston
+from pde.market.sabr import SABR
+from pde.market.stochastic_local import StochasticLocal
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
 from pde.reference.scope import ABOVE_ZERO, discount_to, entry_for, require
@@ -110,8 +112,10 @@ class Paths:
     def _times(self, dates: Iterable[Moment]) -> Array:
         model, end = self.trade.dynamics.model, self.trade.horizon
         times = [*self.trade.dynamics.dates, *dates, *(even_times(0, end) if model else ())]
-        if isinstance(model, LocalVolatility):
-            times += model.dates
+        if isinstance(
+            local := model.leverage if isinstance(model, StochasticLocal) else model, LocalVolatility
+        ):
+            times += local.dates
         inner = np.unique([time for time in map(checks.years, times) if 0 < time < end - SAME_TIME])
         return np.concatenate(([0.0], inner[np.diff(inner, prepend=-1) > SAME_TIME], [end]))
 
@@ -153,11 +157,43 @@ class Paths:
         shared = (self._variance - expected) * (1 + model.kappa * length / 2) / model.xi
         return variance, model.rho * shared + np.sqrt((1 - model.rho**2) * variance) * shocks
 
+    def _sabr(self, model: SABR, start: float, end: float, shocks: Array) -> Move:
+        """The volatility a is drawn exactly, and its change gives the part of the move that it shares.
+
+        Euler's scheme is in the stock itself, with the chance that a Brownian bridge touched zero on the way.
+        """
+        length, count = end - start, len(shocks)
+        before: Array = self._alpha if start else np.full(count, model.alpha)
+        own, deviation = self.random.standard_normal(count), max(model.nu, _LEAST_XI) * math.sqrt(length)
+        self._alpha: Array = before * np.exp(deviation * own - deviation**2 / 2)
+        shared = (self._alpha - before) * math.sqrt(length) / deviation
+        unlevered = np.maximum((before**2 + self._alpha**2) / 2 * length, ABOVE_ZERO)
+        if model.beta == 1:
+            return unlevered, model.rho * shared + np.sqrt((1 - model.rho**2) * unlevered) * shocks
+        leverage = np.maximum(self.spot, _LEAST_SPOT * self.trade.spot) ** (model.beta - 1)
+        ratio = 1 + leverage * (model.rho * shared + np.sqrt((1 - model.rho**2) * unlevered) * shocks)
+        variance = leverage**2 * unlevered
+        survives = self.random.random(count) > np.exp(-2 * np.maximum(ratio, 0.0) / variance)
+        survives &= self.spot > _LEAST_SPOT * self.trade.spot
+        variance = np.minimum(variance, _MOST_VARIANCE)
+        return variance, np.log(np.where(survives, ratio, ABOVE_ZERO)) + variance / 2
+
+    def _stochastic_local(self, model: StochasticLocal, start: float, end: float, shocks: Array) -> Move:
+        require(model.leverage, "it needs the fitted leverage, which `compare` gives it")
+        assert model.leverage
+        variance, move = self._heston(model.heston, start, end, shocks)
+        spot = np.maximum(self.spot, _LEAST_SPOT * self.trade.spot)
+        level = model.leverage.checked(spot, np.array((start + end) / 2))
+        levered = np.clip(level**2 * variance, ABOVE_ZERO, _MOST_VARIANCE)
+        return levered, np.sqrt(levered / variance) * move
+
 
 _DIFFUSIONS: dict[type, Callable[..., Move]] = {
     NoneType: Paths._lognormal,
     LocalVolatility: Paths._local,
     Heston: Paths._heston,
+    SABR: Paths._sabr,
+    StochasticLocal: Paths._stochastic_local,
 }
 
 

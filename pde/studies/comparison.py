@@ -17,12 +17,16 @@ from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.market.factors import Heston
 from pde.market.market import Market
+from pde.market.sabr import SABR
+from pde.market.stochastic_local import StochasticLocal
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
+from pde.models.stochastic_local.model import FittedLeverageModel
 from pde.models.surface.model import fitted_surface
 from pde.pricing import rates
 from pde.pricing.volatility_fit import Quote
 from pde.reference import short_rate, trees
+from pde.reference.hagan import hagan_price
 from pde.reference.monte_carlo import MOST_PATHS
 from pde.reference.scope import require
 from pde.results.solution import BaseSolution, Solution
@@ -190,6 +194,8 @@ def _of_an_option(
     option: Option, market: Market, counts: Sequence[object], methods: object, paths: int, seed: int
 ) -> list[_Job]:
     jobs = [_Job(_formula_name(option, market), lambda: reference.closed_form(option, market))]
+    if type(market.volatility) is SABR:
+        jobs.append(_Job("hagan-approximation", lambda: hagan_price(trade_of(option, market))))
     if market.dividends:
         jobs.append(_Job("black-approximation", lambda: reference.black_approximation(option, market)))
     for method in checks.each("trees", _listed(methods, trees.TREES[:3]), trees.checked_method):
@@ -241,7 +247,13 @@ def _of_rates(terms: Instrument, market: Market | None, counts: Sequence[object]
 
 
 def _simulated(trade: Trade, market: Market) -> Market:
-    """A surface's paths follow the local volatility that was fitted to it."""
+    """A surface's paths follow the local volatility that was fitted to it, or the leverage."""
+    if type(market.volatility) is StochasticLocal and market.volatility.surface:
+        leverage = FittedLeverageModel(trade.dynamics, trade.horizon).leverage
+        given = LocalVolatility(leverage, leverage.dates)
+        return dataclasses.replace(
+            market, volatility=dataclasses.replace(market.volatility, surface=None, leverage=given)
+        )
     if type(market.volatility) is not Surface:
         return market
     fitted = fitted_surface(trade.dynamics, trade.horizon).fit.volatility

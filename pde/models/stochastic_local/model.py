@@ -31,6 +31,7 @@ from pde.models.stochastic_local.leverage import (
 from pde.models.stock import StockModel
 from pde.models.surface.fit import FittedVolatility
 from pde.models.surface.model import FittedSurface, SurfaceModel
+from pde.terms.calendar import SAME_TIME
 from pde.terms.settings import Settings
 from pde.trades.requirements import GridRequirements
 from pde.trades.timeline import Timeline
@@ -106,7 +107,7 @@ class LeverageModel(HestonModel):
         reach = min(3 * self.timeline().deviation, 1.5)
         spots, times = np.meshgrid(
             self.dynamics.spot * np.exp(np.linspace(-reach, reach, 201)),
-            self.horizon * np.array([0.1, 0.3, 0.6, 0.99]),
+            self.horizon * np.array([0.1, 0.3, 0.6, 1 - SAME_TIME]),
         )
         columns = {"spot": spots, "time": times, "leverage": self.leverage.unchecked(spots, times)}
         return {"leverage": {name: column.ravel() for name, column in columns.items()}}
@@ -159,6 +160,10 @@ class FittedLeverageModel(LeverageModel):
 
     @cached_property
     def _fit(self) -> _MarketFit:
+        return self.fit_now()
+
+    def fit_now(self) -> _MarketFit:
+        """It warns of any misfit, even if the fit is remembered."""
         surface = self.local.surface
         last = surface.fit.expiries[-1]
         doublings = math.ceil(math.log2(max(self.horizon / last - 1e-9, 1.0)))
