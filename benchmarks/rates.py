@@ -61,15 +61,12 @@ if __name__ == "__main__":
     print("20 Bermudan swaptions on 100; the reference is ours at 1e-7, which QuantLib's errors fall toward")
     truth = np.array([pde.solve(*trade, tolerance=1e-7).price for trade in trades])
 
-    def ours(tolerance):
-        prices, seconds = timed(
-            lambda: np.array([pde.solve(*trade, tolerance=tolerance).price for trade in trades])
-        )
+    def ours():
+        prices, seconds = timed(lambda: np.array([pde.solve(*trade).price for trade in trades]))
         return prices, seconds / len(trades)
 
-    mine, usual = in_turns(lambda: ours(1e-2), lambda: ours(None), rounds=5)
-    report("option-pde, tolerance 0.01", mine, truth)
-    report("option-pde, default tolerance", usual, truth, mine[1])
+    (mine,) = in_turns(ours, rounds=5)
+    report("option-pde, default tolerance", mine, truth)
     for grid in ((100, 100), (200, 200), (400, 400), (800, 800), (1600, 1600)):
         prices, seconds = np.transpose([theirs(*trade, differences(*grid)) for trade in trades])
         report(f"FdHullWhiteSwaptionEngine {grid[0]} × {grid[1]}", (prices, seconds.mean()), truth, mine[1])

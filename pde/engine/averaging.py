@@ -65,11 +65,12 @@ def lattice(count: int, stride: int) -> Array:
     return np.hstack((half, -half))
 
 
-FOR_KINKS, FOR_JUMPS = lattice(55, 34), lattice(987, 610)
-PROBES, MOST_PROBES = (FOR_KINKS, lattice(13, 8), lattice(5, 3)), 1_000_000
+FOR_KINKS, FOR_JUMPS = lattice(89, 55), lattice(987, 610)
+PROBES, MOST_PROBES = (lattice(55, 34), lattice(13, 8), lattice(5, 3)), 1_000_000
 """The points at which each cell is searched for what its nodes miss; and the most for a whole grid."""
-KINKED = 0.08
-"""A fourth difference above this share of the second differences near it shows a kink."""
+KINKED, FAINTLY_KINKED = 0.08, 0.02
+"""A fourth difference above the first share of the second differences near it shows a kink. Where two kinks
+meet, as in a best-of, their differences can cancel down to the second. That is used if nothing jumps."""
 OWN_NOISE, SHARED_NOISE = 1e-7, 1e-9
 """Second differences under these shares of a node's value, and of the mean value, show nothing."""
 MOST_SAMPLES = 60_000
@@ -117,7 +118,8 @@ def smoothed(
     are known to be `rough`.
     """
     bends = _bend(values, 0), _bend(values, 1)
-    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > KINKED * _size(values, bends)
+    least = FAINTLY_KINKED if points is FOR_KINKS else KINKED
+    kinked = np.abs(_bend(bends[0], 0)) + np.abs(_bend(bends[1], 1)) > least * _size(values, bends)
     if np.any(rough):
         # A thin strip slips between the probes in some of its cells, but not in their neighbours too.
         kinked |= sliding_window_view(np.pad(rough & ~kinked, 1), (3, 3)).any(axis=(2, 3))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pde
-from benchmarks.models import by_conditioning
+from benchmarks.models import by_conditioning, two_assets
 from pde.reference import closed_form
 from tests.common import CALL, MARKET, RUNS, holds, refused
 
@@ -178,3 +178,9 @@ def test_the_estimate_covers_what_splitting_leaves_at_a_strong_correlation():
     as_a_call = pde.Option(pde.Call(97.03), 1.4575, "american"), pde.Market(100, 0.0026, volatility, 0.0287)
     exchange = pde.Option(pde.Basket("call", 0, [1, -1]), 1.4575, "american")
     holds(pde.solve(exchange, market), pde.solve(*as_a_call, tolerance=1e-6).price)
+
+
+@pytest.mark.parametrize("index", [26, 243])
+def test_the_faint_kinks_of_a_best_of_put_are_seen(index):
+    option, market, truth, doubt = two_assets(np.random.default_rng([101, index]), False)
+    holds(pde.solve(option, market), truth, doubt)
