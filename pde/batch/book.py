@@ -27,7 +27,8 @@ CONTRACT = np.dtype(
     align=True,
 )
 """The sign is 1 for a call and -1 for a put. Its dividends are the book's `payouts[first:last]`. The
-`side` is -1 for a barrier below, 1 for one above, and 0 for none."""
+`side` is -1 for a barrier below, 1 for one above, and 0 for none. If the book has a `market`, the
+`volatility`, the `rate` and the `dividend_yield` are shifts, which are added to the market's."""
 NO_BARRIER = (0.0, 0.0, 0.0)
 PAYOUT = np.dtype([(name, "f8") for name in Payout._fields])
 NO_PAYOUTS = np.empty(0, PAYOUT)

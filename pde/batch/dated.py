@@ -45,11 +45,10 @@ class DatedProblem(BookProblem):
         self._periods = periods
         self.borders, self.starts = self._cut(book)
         self._has_one_variance = not book.market or len(book.market.volatility.times) == 1
-        model = density, transform
         planned = dated_plans.plan(
-            book.contracts, self.borders, self.starts, least_reach, model, self._has_one_variance
+            book.contracts, self.borders, self.starts, least_reach, density, transform, self._has_one_variance
         )
-        self.frames, self.layouts, self.convergence, self.bounds, self._runs_on = planned
+        self.frames, self.layouts, self.convergence, self.bounds, self._steps_cross_dates = planned
         self._most_steps = int(self.convergence["time_steps"].max())
 
     def _cut(self, book: Book) -> tuple[Array, Array]:
@@ -57,7 +56,7 @@ class DatedProblem(BookProblem):
 
     def _march(self, lanes: Array, levels: Array, like: Array, finest: int) -> Array:
         found = np.empty((len(lanes), reading.ROWS))
-        dated_kernels.read(self._arrays, self._runs_on, lanes, levels, like, NO_TABLE, found)
+        dated_kernels.read(self._arrays, self._steps_cross_dates, lanes, levels, like, NO_TABLE, found)
         return found
 
     @functools.cached_property

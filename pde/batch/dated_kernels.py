@@ -25,6 +25,7 @@ from pde.engine.kernels.stages import SPAN, fill_stages
 from pde.engine.kernels.stencils import fitted_stencil
 from pde.models.frame import fill_spans, follow, time_decay
 from pde.models.layout import EVEN_LATER, RESTARTING
+from pde.models.mesh import CORNER_NODES
 from pde.terms.calendar import SAME_TIME
 from pde.trades.timeline import pays
 
@@ -33,8 +34,11 @@ LocalTable = namedtuple("LocalTable", "x times volatility variance_today has_fea
 none. It has a row for each of the rising `times`, and two where it jumps, and is straight between rows."""
 _TRAPEZOID = 2 - math.sqrt(2)
 """The share of a step that TR-BDF2's first stage takes."""
-_CORNER_NODES = 6
-"""As in `models.mesh`."""
+_SCHEME_COLUMNS = 5
+_REACHED, _NOW, _BEFORE, _IMPLICIT, _EXPLICIT = range(_SCHEME_COLUMNS)
+"""A stage's row of the scheme: the share of its span that it reaches, and its weights, as in `stages`."""
+_LOWER_GROWING, _UPPER_GROWING = 1, 3
+"""Of a state's `TAIL_ROWS`, those that hold the tails' growing parts."""
 
 
 # Time
@@ -44,14 +48,14 @@ _CORNER_NODES = 6
 def _write_stage(row: Array, reached: float, step: float, last_step: float) -> None:
     """BDF2's, as in `engine.schemes`; with no last step, the implicit one."""
     ratio = step / last_step if last_step else 0.0
-    row[0] = reached
-    row[1], row[2] = (1 + ratio) ** 2 / (1 + 2 * ratio), -(ratio**2) / (1 + 2 * ratio)
-    row[3], row[4] = step * (1 + ratio) / (1 + 2 * ratio), 0.0
+    row[_REACHED] = reached
+    row[_NOW], row[_BEFORE] = (1 + ratio) ** 2 / (1 + 2 * ratio), -(ratio**2) / (1 + 2 * ratio)
+    row[_IMPLICIT], row[_EXPLICIT] = step * (1 + ratio) / (1 + 2 * ratio), 0.0
 
 
 @helper
 def _schedule(
-    problems: Any, lane: int, level: int, runs_on: bool, spans: Array, scheme: Array, row: int
+    problems: Any, lane: int, level: int, steps_cross_dates: bool, spans: Array, scheme: Array, row: int
 ) -> int:
     """Fill in one contract's spans, and their rows of the scheme from this one on. Returns the next row."""
     contract, stepping = problems.contracts[lane], problems.layouts[lane].stepping
@@ -63,9 +67,9 @@ def _schedule(
     is_graded = True
     for index in range(last):
         j = last - 1 - index
-        if index == 0 or not runs_on or pays(borders[j + 1]):
+        if index == 0 or not steps_cross_dates or pays(borders[j + 1]):
             first = j
-            while runs_on and first > 0 and not pays(borders[first]):
+            while steps_cross_dates and first > 0 and not pays(borders[first]):
                 first -= 1
             began = borders[j + 1].time
             whole = began - borders[first].time
@@ -82,7 +86,7 @@ def _schedule(
                 last_step = _TRAPEZOID * (reached - done)
                 done += last_step
                 _write_stage(scheme[row], done, last_step / 2, 0.0)
-                scheme[row, 4] = scheme[row, 3]
+                scheme[row, _EXPLICIT] = scheme[row, _IMPLICIT]
                 row += 1
             _write_stage(scheme[row], reached, reached - done, last_step)
             done, last_step = reached, reached - done
@@ -113,14 +117,13 @@ def _coefficients(
         scale, growth = (1.0 if len(times) else border.variance), span.growth
         for stage in scheme[span.first : span.first + span.stages]:
             if len(times):
-                time = border.time + border.length * (
-                    1 - stage[0] + stage[4]
-                )  # where its weights are centred
+                # Where its weights are centred.
+                time = border.time + border.length * (1 - stage[_REACHED] + stage[_EXPLICIT])
                 while row > 0 and times[row] > max(time, border.time + min(SAME_TIME, border.length / 2)):
                     row -= 1
                 share = (time - times[row]) / (times[row + 1] - times[row])
             if contract.side:
-                log_discount = border.log_discount - border.rate * border.length * (1 - stage[0])
+                log_discount = border.log_discount - border.rate * border.length * (1 - stage[_REACHED])
                 wall = table.LOWER if contract.side < 0 else table.UPPER
                 put(
                     stages, k * table.FIELDS + wall, place, rebate * math.exp(log_discount) if rebate else 0.0
@@ -208,7 +211,7 @@ def _take_off_rebates(problems: Any, pack: Array, state: Array) -> None:
         if contract.knocks_in and contract.rebate:
             rebate = contract.rebate * math.exp(borders[len(borders) - 1].log_discount)
             for row in range(len(state)):
-                if row != 2 * nodes + 1 and row != 2 * nodes + 3:  # the tails' growing parts
+                if row != 2 * nodes + _LOWER_GROWING and row != 2 * nodes + _UPPER_GROWING:
                     put(state, row, place, get(state, row, place) - rebate)
 
 
@@ -240,7 +243,7 @@ def _finish(
     """As `kernels.read` does; and under a local volatility, as `LocalMesh` does."""
     for place in range(len(pack)):
         contract, row = problems.contracts[pack[place]], out[place]
-        corner = get(y, _CORNER_NODES if contract.side < 0 else len(y) - 1 - _CORNER_NODES, place)
+        corner = get(y, CORNER_NODES if contract.side < 0 else len(y) - 1 - CORNER_NODES, place)
         is_smooth = not contract.side or contract.side * (corner - contract.spot) > 0
         kernels.read_lane(problems, pack[place], place, y, state, level, is_smooth, row, spare)
         if not len(local.x):
@@ -264,7 +267,7 @@ def _finish(
 
 @allocating
 def read(
-    arrays: Any, runs_on: Array, lanes: Array, levels: Array, like: Array, tabled: Any, found: Array
+    arrays: Any, steps_cross_dates: Array, lanes: Array, levels: Array, like: Array, tabled: Any, found: Array
 ) -> None:
     """As `kernels.read`. `tabled` is a `LocalTable` as a plain tuple; with one, all are on its level."""
     problems, local = Problems(*arrays), LocalTable(*tabled)
@@ -284,10 +287,14 @@ def read(
         for place in range(len(pack)):
             lengths[place] = (problems.convergence[pack[place]].time_steps << level) * (1 + options.steady)
             longest, total = max(longest, lengths[place]), total + lengths[place]
-        spans, scheme, row = empty(span_starts[len(pack)], SPAN), empty((total, 5), np.float64), np.int64(0)
+        spans, scheme, row = (
+            empty(span_starts[len(pack)], SPAN),
+            empty((total, _SCHEME_COLUMNS), np.float64),
+            np.int64(0),
+        )
         for place in range(len(pack)):
             own = spans[span_starts[place] : span_starts[place + 1]]
-            row = _schedule(problems, pack[place], level, runs_on[pack[place]], own, scheme, row)
+            row = _schedule(problems, pack[place], level, steps_cross_dates[pack[place]], own, scheme, row)
         stages = rows_like(like, longest * table.FIELDS)
         fill_stages(stages, spans, span_starts, scheme, options.steady)
         by_stages, changes = rows_like(like, longest * varying.NUMBERS), empty(longest, np.bool_)
@@ -319,7 +326,8 @@ def read(
         count = kernels.dividend_conditions(problems, pack, spans, conditions)
         count = _add_knock_outs(problems, pack, y, conditions, count)
         for end in range(2):
-            ends[end, 0], ends[end, 1], ends[end, 2] = side == 2 * end - 1, 0.0, 0.0
+            is_a_wall = side < 0 if end == 0 else side > 0
+            ends[end, 0], ends[end, 1], ends[end, 2] = is_a_wall, 0.0, 0.0
         extras = march.Extras(numbers[:0], ends, by_stage(conditions[:count], longest))
         tables = march.Tables(y, stages, lengths[: len(pack)], diffusive, operator_at=lengths[:0], shapes=y)
         march.march(state, tables, options, no_history, extras, None, operator)

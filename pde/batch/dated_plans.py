@@ -9,6 +9,7 @@ from pde.base.arrays import Array
 from pde.batch.kernels import bounds_of, demands_of
 from pde.compiled.cache import allocating, helper
 from pde.compiled.memory import empty
+from pde.contracts.schedule import LARGEST_JUMP
 from pde.engine.kernels.estimate import CONVERGENCE, last_level
 from pde.engine.kernels.march import NO_FLOOR, POLICY_ITERATION, SMOOTH_PASTING
 from pde.engine.ladder import MOST_WORK
@@ -21,8 +22,6 @@ from pde.trades.timeline import BORDER, accumulate, pays
 PERIOD = np.dtype([(name, "f8") for name in ("end", "rate", "dividend_yield", "variance", "volatility")])
 """The market's forwards from one of its dates to the next; the last period has no end. Implied volatilities
 that are all higher by s have the forward variance: variance + 2·s·volatility + s²."""
-LARGEST_JUMP = 100.0
-"""In spots, as in `contracts.schedule`."""
 
 
 @helper
@@ -119,9 +118,10 @@ def _wall_place(contract: Any, borders: Array) -> float:
 
 
 @helper
-def _demands(contract: Any, method: int, place: float, least_reach: float, model: Any) -> Any:
+def _demands(
+    contract: Any, method: int, place: float, least_reach: float, density: float, transform: int
+) -> Any:
     """As `StockModel.plan` would ask, for a contract that is not regular."""
-    density, transform = model
     nearest, event_size = 1e9, 0.0
     if contract.side:
         at_the_wall = contract.sign * (contract.spot * math.exp(place) - contract.strike)
@@ -140,17 +140,23 @@ def _demands(contract: Any, method: int, place: float, least_reach: float, model
 
 @allocating
 def plan(
-    contracts: Array, borders: Array, starts: Array, least_reach: float, model: Any, has_one_variance: bool
+    contracts: Array,
+    borders: Array,
+    starts: Array,
+    least_reach: float,
+    density: float,
+    transform: int,
+    has_one_variance: bool,
 ) -> tuple[Array, ...]:
-    """The frames, and each contract's layout, convergence and bounds; and whether its steps run on through
+    """The frames, and each contract's layout, convergence and bounds; and whether its steps cross
     the market's dates.
 
     They do in a frame that follows the median, under one volatility: a rate changes only the frame's
-    velocity and the discount, so the equation stays the same. `model` is its density and its transform.
+    velocity and the discount, so the equation stays the same.
     """
     frames = empty(len(borders), FRAME)
     layouts, convergence = empty(len(contracts), LAYOUT), empty(len(contracts), CONVERGENCE)
-    bounds, runs_on = empty((len(contracts), 2), np.float64), empty(len(contracts), np.bool_)
+    bounds, steps_cross_dates = empty((len(contracts), 2), np.float64), empty(len(contracts), np.bool_)
     longest = 0
     for lane in range(len(contracts)):
         longest = max(longest, starts[lane + 1] - starts[lane])
@@ -166,15 +172,15 @@ def plan(
         if contract.american:
             method = np.int64(SMOOTH_PASTING if is_one_sided(own) and not contract.side else POLICY_ITERATION)
 
-        runs_on[lane] = has_one_variance and not contract.side and model[1] == AUTO
-        if runs_on[lane]:
+        steps_cross_dates[lane] = has_one_variance and not contract.side and transform == AUTO
+        if steps_cross_dates[lane]:
             count = _between_dividends(own, merged)
             for frame in merged_frames[:count]:
                 frame.still, frame.event = False, is_exercised_early
             asked = demands_of(contract, method, least_reach)
             lay_out(layouts, convergence, lane, merged[:count], merged_frames[:count], asked)
-            runs_on[lane] = not merged_frames[0].still
-            if runs_on[lane]:
+            steps_cross_dates[lane] = not merged_frames[0].still
+            if steps_cross_dates[lane]:
                 steps = _share_steps(
                     own, own_frames, merged[:count], merged_frames, layout.stepping == EVEN_LATER
                 )
@@ -186,7 +192,7 @@ def plan(
                     record.extrapolated = max(record.extrapolated, WITH_DIVIDENDS[0])
                     record.extrapolated_if_regular = max(record.extrapolated_if_regular, WITH_DIVIDENDS[0])
                     record.raw = max(record.raw, WITH_DIVIDENDS[1])
-        if not runs_on[lane]:
+        if not steps_cross_dates[lane]:
             place = _wall_place(contract, own) if contract.side else 0.0
             lay_out(
                 layouts,
@@ -194,10 +200,10 @@ def plan(
                 lane,
                 own,
                 own_frames,
-                _demands(contract, method, place, least_reach, model),
+                _demands(contract, method, place, least_reach, density, transform),
             )
             layout.lower = place if contract.side < 0 else layout.lower
             layout.upper = place if contract.side > 0 else layout.upper
 
         bounds[lane, 0], bounds[lane, 1] = bounds_of(contract, own)
-    return frames, layouts, convergence, bounds, runs_on
+    return frames, layouts, convergence, bounds, steps_cross_dates

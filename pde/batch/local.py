@@ -44,6 +44,7 @@ class LocalProblem(DatedProblem):
     def __init__(
         self, book: Book, least_reach: float, model: LocalModel, timeline: Timeline, is_alone: bool
     ) -> None:
+        self._is_alone = is_alone
         self.shares_shifts = not is_alone
         self._model = model
         self._timeline = timeline
@@ -57,13 +58,13 @@ class LocalProblem(DatedProblem):
         self._plan(
             own, least_reach, periods_of(model.sized, timeline.times[1:-1]), float(model.density), AT_REST
         )
-        self._adopt_the_nodes(is_alone)
+        self._adopt_the_nodes()
 
-    def _adopt_the_nodes(self, is_alone: bool) -> None:
+    def _adopt_the_nodes(self) -> None:
         """And the steps that a swing of the variance asks for."""
         shared, convergence, lengths = self._shared, self.convergence, np.diff(self.starts)
         cells = int(shared.convergence["space_steps"][0])
-        cells = max(cells, int(convergence["space_steps"][0])) if is_alone else cells
+        cells = max(cells, int(convergence["space_steps"][0])) if self._is_alone else cells
         convergence["space_steps"] = self._cells = cells
         convergence["truncation"] = shared.convergence["truncation"]
         wider = np.sqrt(self._model.horizon / self.book["expiry"])
@@ -84,7 +85,7 @@ class LocalProblem(DatedProblem):
     @property
     def _is_few(self) -> bool:
         """Part of a book goes in packs however small it is, as one lane alone rounds differently."""
-        return not self.shares_shifts
+        return self._is_alone
 
     def _pieces(self, level: int) -> Array:
         """Into how many the table's rows cut each span."""
@@ -124,7 +125,13 @@ class LocalProblem(DatedProblem):
             rows = np.flatnonzero(levels == level)
             own = np.empty((len(rows), ROWS))
             dated_kernels.read(
-                self._arrays, self._runs_on, lanes[rows], levels[rows], like, self._table(level), own
+                self._arrays,
+                self._steps_cross_dates,
+                lanes[rows],
+                levels[rows],
+                like,
+                self._table(level),
+                own,
             )
             found[rows] = own
         return found

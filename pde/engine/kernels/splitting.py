@@ -58,16 +58,16 @@ _KEEP_NORMAL = 1e-200
 
 
 @helper
-def _add_operator(work: Any, u: Array, op: Any, across: float, along: float) -> None:
-    """Add (across·A0 + along·(A1 + A2)) u to the right-hand side."""
+def _add_operator(work: Any, u: Array, op: Any, mixed_weight: float, along: float) -> None:
+    """Add (mixed_weight·A0 + along·(A1 + A2)) u to the right-hand side."""
     right, top = work.right, work.columns - 1
     for j in range(top + 1):
         # The first column has none below it, so its weight on the third takes that place.
         down, up = j - 1 if j else 2, min(j + 1, top)
         a = along * (op.second[0, j] if j else op.corner)
         b, c = along * op.second[1, j], along * op.second[2, j]
-        p, q, r = across * op.mixed[0, j], across * op.mixed[1, j], across * op.mixed[2, j]
-        e, f, g = across * op.blend[0, j], across * op.blend[1, j], across * op.blend[2, j]
+        p, q, r = mixed_weight * op.mixed[0, j], mixed_weight * op.mixed[1, j], mixed_weight * op.mixed[2, j]
+        e, f, g = mixed_weight * op.blend[0, j], mixed_weight * op.blend[1, j], mixed_weight * op.blend[2, j]
         f += along * op.scales[0, j]
         for i in range(1, work.nodes - 1, WIDTH):
             total = read(right, j, i) + _KEEP_NORMAL
@@ -108,7 +108,7 @@ def _pose_complementarity(u: Array, multiplier: Array, work: Any, length: float)
 
 @helper
 def _recover_multiplier(
-    right: Array, work: Any, op: Any, implicit: float, length: float, across: bool
+    right: Array, work: Any, op: Any, implicit: float, length: float, floor_on_columns: bool
 ) -> None:
     """Replace the complementarity problem's right-hand side by the new λ, which is its residual over k."""
     change, top = work.change, work.columns - 1
@@ -117,7 +117,7 @@ def _recover_multiplier(
         a, b, c = op.second[0, j], op.second[1, j], op.second[2, j]
         for i in range(1, work.nodes - 1, WIDTH):
             own = read(change, j, i)
-            if across:
+            if floor_on_columns:
                 term = a * read(change, down, i) + b * own + c * read(change, up, i)
             else:
                 term = 0.0 * own
@@ -129,9 +129,9 @@ def _recover_multiplier(
 
 @helper
 def _solve(
-    u: Array, multiplier: Array, work: Any, op: Any, implicit: float, length: float, across: bool
+    u: Array, multiplier: Array, work: Any, op: Any, implicit: float, length: float, floor_on_columns: bool
 ) -> None:
-    """From the right-hand side to the change. A floor is met along the nodes, or `across` them."""
+    """From the right-hand side to the change. A floor is met along the nodes, or along the columns."""
     change = work.change
     if not len(work.floor):
         along_nodes(change, work.right, work, op, implicit, False)
@@ -139,7 +139,7 @@ def _solve(
         _set_ends(work)
         return
     _combine(change, work.right, length, multiplier, work)
-    if across:
+    if floor_on_columns:
         along_nodes(change, change, work, op, implicit, False)
         _pose_complementarity(u, multiplier, work, length)
         bounded_along_columns(change, multiplier, work, op, implicit)
@@ -148,7 +148,7 @@ def _solve(
         _pose_complementarity(u, multiplier, work, length)
         along_nodes(change, multiplier, work, op, implicit, True)
     _set_ends(work)
-    _recover_multiplier(multiplier, work, op, implicit, length, across)
+    _recover_multiplier(multiplier, work, op, implicit, length, floor_on_columns)
 
 
 @helper
