@@ -165,9 +165,9 @@ def _carry(bond: BondFlows, curve: TermStructure) -> float:
 def bond_contract(bond: BondFlows, curve: TermStructure) -> RateContract:
     rights, carry = redemptions.redemptions(bond), _carry(bond, curve)
     if any(right.last > right.first + SAME_TIME for right in rights):
-        fixed, (decisions, windows) = NO_FLOWS, redemptions.with_the_bond(bond, rights)
+        fixed, (decisions, windows) = NO_FLOWS, redemptions.window_decisions(bond, rights)
     else:
-        fixed, decisions, windows = bond.flows, redemptions.beside_the_bond(bond, rights), []
+        fixed, decisions, windows = bond.flows, redemptions.dated_decisions(bond, rights), []
     return RateContract(
         bond.bond,
         fixed.scaled(carry),

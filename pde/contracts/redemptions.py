@@ -17,9 +17,12 @@ from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import NO_FLOWS, Decision, Window, better_for
 from pde.trades.requirements import Points
 
+CALL, PUT = "give", "take"
+"""As the rules of a `Decision`: the issuer may make the holder give the bond up, or the holder take cash."""
+
 
 class Redemption(NamedTuple):
-    """A call ("give") or a put ("take") at a clean price, from its `first` time to its `last`."""
+    """A `CALL` or a `PUT` at a clean price, from its `first` time to its `last`."""
 
     first: float
     last: float
@@ -36,14 +39,14 @@ class Redemption(NamedTuple):
 def redemptions(bond: BondFlows) -> list[Redemption]:
     """Those that are left between settlement and the last payment."""
     found, end = [], float(bond.flows.times[-1])
-    for name, rule, listed in (("calls", "give", bond.bond.calls), ("puts", "take", bond.bond.puts)):
+    for name, rule, listed in (("calls", CALL, bond.bond.calls), ("puts", PUT, bond.bond.puts)):
         for index, right in enumerate(listed):
             first, last = bond.window(f"{name}.{index}", right)
             if last > bond.settles - SAME_TIME and first < end - SAME_TIME:
                 first, last = max(first, bond.settles), min(max(last, bond.settles), end)
                 found.append(Redemption(first, last, rule, right.price, f"{name}.{index}"))
-    calls = np.array([(right.first, right.last, right.price) for right in found if right.rule == "give"])
-    for put in (right for right in found if right.rule == "take" and len(calls)):
+    calls = np.array([(right.first, right.last, right.price) for right in found if right.rule == CALL])
+    for put in (right for right in found if right.rule == PUT and len(calls)):
         at_once = (calls[:, 0] < put.last + SAME_TIME) & (calls[:, 1] > put.first - SAME_TIME)
         if put.price > (lowest := calls[at_once, 2].min(initial=np.inf)):
             problem = f"{put.price:g} is above that date's call price, {lowest:g}; lower it"
@@ -51,7 +54,7 @@ def redemptions(bond: BondFlows) -> list[Redemption]:
     return sorted(found)
 
 
-def beside_the_bond(bond: BondFlows, rights: Sequence[Redemption]) -> list[Decision]:
+def dated_decisions(bond: BondFlows, rights: Sequence[Redemption]) -> list[Decision]:
     """Each exchanges the later payments for its price. That date's own are made either way."""
     return [
         Decision(
@@ -61,7 +64,7 @@ def beside_the_bond(bond: BondFlows, rights: Sequence[Redemption]) -> list[Decis
     ]
 
 
-def with_the_bond(bond: BondFlows, rights: Sequence[Redemption]) -> tuple[list[Decision], list[Window]]:
+def window_decisions(bond: BondFlows, rights: Sequence[Redemption]) -> tuple[list[Decision], list[Window]]:
     """The bond's own payments are among these decisions, so that a window's bound is just money."""
     before, paid, after = range(3)
     ordered = [(time, paid, "pay", amount) for time, amount in zip(*bond.flows, strict=True)]
@@ -109,7 +112,7 @@ class _Bound(Ceiling):
 
     def __init__(self, windows: Sequence[Window], rule: str) -> None:
         self._windows = [window for window in windows if window.rule == rule]
-        self._none = UNBOUNDED if rule == "give" else -UNBOUNDED
+        self._none = UNBOUNDED if rule == CALL else -UNBOUNDED
 
     def amount(self, at: Points) -> Array:
         time = np.asarray(at.time)
@@ -128,4 +131,4 @@ class _Bound(Ceiling):
 def floor_of(windows: Sequence[Window]) -> Floor:
     """The puts are a floor under the bond's value, and the calls a ceiling."""
     start = min(window.start for window in windows)
-    return Floor(_Bound(windows, "take"), start, precedes_dates=False, ceiling=_Bound(windows, "give"))
+    return Floor(_Bound(windows, PUT), start, precedes_dates=False, ceiling=_Bound(windows, CALL))

@@ -1,34 +1,13 @@
-"""What a bond reports beside its price: its yields, and its spread to the curve."""
+"""What a bond reports beside its price: its yields."""
 
-import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from pde.contracts.redemptions import redemptions
+from pde.contracts.redemptions import CALL, redemptions
 from pde.files.stored import Tables
 from pde.terms.bond_flows import BondFlows
 from pde.terms.calendar import SAME_TIME
-
-WIDEST_SPREAD = 20.0
-"""A year. A bond near default and near its maturity can have thousands of per cent."""
-FIRST_STEP = 0.01
-_LARGEST_GROWTH = 100.0
-"""The search keeps spread times years below this, so that no discount factor overflows."""
-
-
-def solved_spread(excess: Callable[[float], float], years: float, tolerance: float) -> float:
-    """The shift of the curve at which the price is above its quote by nothing; NaN if there is none."""
-    from scipy.optimize import brentq
-
-    widest = min(WIDEST_SPREAD, _LARGEST_GROWTH / years)
-    near, far = 0.0, math.copysign(FIRST_STEP, excess(0.0))
-    while excess(near) * excess(far) > 0:
-        if abs(far) >= widest:
-            return math.nan
-        near, far = far, math.copysign(min(4 * abs(far), widest), far)
-    return float(brentq(excess, near, far, xtol=tolerance))
 
 
 class BondYields:
@@ -63,7 +42,7 @@ class BondYields:
             return {}
         rows = sorted(
             {
-                (time, "call" if right.rule == "give" else "put", right.price)
+                (time, "call" if right.rule == CALL else "put", right.price)
                 for right in redemptions(bond)
                 for time in right.times(bond)
                 if bond.settles + SAME_TIME < time < end - SAME_TIME

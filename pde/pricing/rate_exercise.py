@@ -7,6 +7,7 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.contracts.rates import RateContract
+from pde.contracts.redemptions import CALL
 from pde.engine.kernels.interpolation import interpolate
 from pde.files.stored import Tables
 from pde.models.hull_white import OFFSET, HullWhiteModel
@@ -42,7 +43,7 @@ def exercise_table(contract: RateContract, model: HullWhiteModel, problem: GridP
     table = {"time": times, "short_rate": constant + slope * np.array(ties)}
     if periods:
         return {"exercise": table | {"swap_rate": np.array(swap_rates)}}
-    rights = ["call" if rule == "give" else "put" for _, rule, _ in decisions]
+    rights = ["call" if rule == CALL else "put" for _, rule, _ in decisions]
     return {"exercise": table | {"right": np.array(rights)}}
 
 
@@ -74,7 +75,7 @@ def _nearest_root(y: Array, gain: Array) -> float:
 
 def _edge_of_contact(y: Array, gain: Array, rule: str, rounding: float) -> float:
     """Where the value leaves an open window's bound. It does so smoothly, so the gap's root is straight."""
-    way = 1 if rule == "give" else -1  # a call is used at low rates, and a put at high ones
+    way = 1 if rule == CALL else -1  # a call is used at low rates, and a put at high ones
     outwards, gap = y[::way], way * gain[::way]
     if not len(touching := np.flatnonzero(gap[2:-4] <= rounding) + 2):
         return math.nan

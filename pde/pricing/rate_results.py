@@ -1,20 +1,20 @@
 """An instrument on rates, priced: by its curve alone, or with its options on a grid."""
 
 import dataclasses
-import functools
 import math
 from functools import cached_property, partial
 
 import numpy as np
 
 from pde.base.arrays import ROUNDING, Array
-from pde.base.errors import InputError, inside, warn
+from pde.base.errors import InputError, inside
 from pde.base.term_structure import TermStructure
 from pde.contracts.rates import RateContract, bond_contract
 from pde.engine.kernels.reading import VALUE, extrapolate
 from pde.files.stored import Tables
 from pde.models.hull_white import HullWhiteModel
-from pde.pricing.bond_figures import BondYields, solved_spread
+from pde.pricing.bond_figures import BondYields
+from pde.pricing.bond_spread import SpreadSearch
 from pde.pricing.quoted_volatility import QuotedOptions
 from pde.pricing.rate_exercise import exercise_table
 from pde.pricing.volatility_fit import fitted_to_own_quote
@@ -24,6 +24,7 @@ from pde.results.value_grid import ValueGrid
 from pde.solver.marched import Marched
 from pde.solver.problem import GridProblem
 from pde.solver.storing import extrapolated_grid
+from pde.terms.bond_flows import BondFlows
 from pde.terms.calendar import SAME_TIME
 from pde.terms.cash_flows import NO_FLOWS, discount
 from pde.terms.instruments import CONVENTIONS, Cap, quoted_volatilities
@@ -35,11 +36,10 @@ RELATIVE_TOLERANCE = 1e-6
 BASIS_POINT = 1e-4
 EFFECTIVE_STEP = 10 * BASIS_POINT
 """Of the curve each way, for effective risk on a grid, whose noise would drown a smaller one."""
-SPREAD_ROUNDING = 1e-14
-ROUGH, LAST_STEP = 50, 2e-5
-"""The first search for a spread has so many times the tolerance. It must end this near, or is done again."""
 VEGA_STEP, FIRST_VOLATILITY = 2e-3, 1e-6
 """Vega is for this share of the volatility; or with none, for a rise to this."""
+LEAST_VEGA = 1e-3
+"""Of the notional. From no volatility, a smaller vega is the grid's noise."""
 
 
 def priced(
@@ -59,6 +59,17 @@ def on_grids(contract: RateContract, model: HullWhiteModel, settings: Settings) 
         if own and error.field == "market.short_rate.volatility":  # name the key that set it
             raise InputError(f"contract.{own}_volatility", error.problem) from None
         raise
+
+
+def _names_for(bond: BondFlows) -> list[str]:
+    names, has_rights = ["dv01", *OF_BONDS], bool(bond.bond.calls or bond.bond.puts)
+    if bond.bond.is_quoted:
+        names += [*bond.other_quote(), "oas"]
+        if has_rights:
+            names.append("quoted_yield_to_worst")
+    if has_rights:
+        names += ["yield_to_worst", "option_value", "vega", "model_volatility"]
+    return names
 
 
 class CurveResult(Result):
@@ -81,18 +92,14 @@ class CurveResult(Result):
 
     @cached_property
     def names(self) -> list[str]:  # type: ignore[override]
-        contract = self.contract
-        if not (bond := contract.bond):
-            of_options = ["vega", "model_volatility", *(f"{name}_volatility" for name in CONVENTIONS)]
-            return [
-                "dv01",
-                "par_rate",
-                *of_options[: 2 if contract.is_bermudan else 4 * bool(contract.decisions)],
-            ]
-        terms, has_rights = bond.bond, bool(bond.bond.calls or bond.bond.puts)
-        of_rights = ["yield_to_worst", "option_value", "vega", "model_volatility"]
-        of_quote = [*bond.other_quote(), "oas", *["quoted_yield_to_worst"] * has_rights]
-        return ["dv01", *OF_BONDS, *of_quote * terms.is_quoted, *of_rights * has_rights]
+        if bond := self.contract.bond:
+            return _names_for(bond)
+        names = ["dv01", "par_rate"]
+        if self.contract.is_bermudan:
+            names += ["vega", "model_volatility"]
+        elif self.contract.decisions:
+            names += ["vega", "model_volatility", *(f"{name}_volatility" for name in CONVENTIONS)]
+        return names
 
     def error_of(self, name: str) -> float:
         """Rounding, and what a volatility too small to count could do to a duration of 100 years."""
@@ -118,7 +125,7 @@ class CurveResult(Result):
         return priced(bond_contract(self.contract.bond, model.curve), model, settings)
 
     @cached_property
-    def _effective_risk(self) -> dict[str, float]:
+    def effective_risk(self) -> dict[str, float]:
         step = EFFECTIVE_STEP if self.contract.decisions else BASIS_POINT
         down, middle, up = (self._shifted(move) for move in (-step, 0.0, step))
         return {
@@ -126,35 +133,11 @@ class CurveResult(Result):
             "effective_convexity": (down - 2 * middle + up) / (step**2 * middle),
         }
 
-    def _shift_to(self, quoted: float, settings: Settings, precision: float) -> float:
-        assert self.contract.bond
-        excess = functools.cache(lambda shift: self._solved_at(shift, settings).price - quoted)
-        return solved_spread(excess, self.contract.bond.maturity, precision)
-
     @cached_property
     def _at_the_quote(self) -> dict[str, float]:
-        """The spread that gives it, and the effective risk there, as a spread changes how likely a call is.
-
-        A search on coarse grids comes near, and one step of Newton's method on full ones ends it.
-        """
-        bond = self.contract.bond
-        assert bond and (quoted := bond.quoted) is not None
-        searches = [(self.settings, SPREAD_ROUNDING)]
-        if not self.model.is_certain:
-            precision = self.tolerance / (10 * quoted * bond.maturity)
-            searches = [(Settings(ROUGH * self.tolerance), ROUGH * precision), (self.settings, precision)]
-        for settings, precision in searches:
-            if math.isnan(shift := self._shift_to(quoted, settings, precision)):
-                continue
-            near = self._solved_at(shift, self.settings)
-            slope = near.price * near._effective_risk["effective_duration"]
-            if abs(near.price - quoted) < LAST_STEP * slope:
-                shift += (near.price - quoted) / slope
-            elif settings is not self.settings:
-                continue
-            return near._effective_risk | {"oas": shift + (bond.bond.spread or 0.0)}
-        warn("contract.price: no spread gives this quote; is it past what a call or put pays today?")
-        return dict.fromkeys(("oas", *EFFECTIVE_RISK), math.nan)
+        assert self.contract.bond
+        search = SpreadSearch(self.contract.bond, self._solved_at, self.settings)
+        return search.on_the_curve() if self.model.is_certain else search.on_grids(self.tolerance)
 
     def figure(self, name: str) -> float:
         model, contract = self.model, self.contract
@@ -173,7 +156,7 @@ class CurveResult(Result):
             return contract.periods.par_rate(model.curve)
         assert contract.bond
         if name in ("oas", *EFFECTIVE_RISK):
-            return (self._at_the_quote if contract.bond.bond.is_quoted else self._effective_risk)[name]
+            return (self._at_the_quote if contract.bond.bond.is_quoted else self.effective_risk)[name]
         if name == "option_value":
             return self.price - contract.carry * contract.bond.flows.value(model.curve)
         return self._yields.figures[name]
@@ -194,7 +177,7 @@ class CurveResult(Result):
         model = dataclasses.replace(self.model, volatility=FIRST_VOLATILITY)
         moved = priced(self.contract, model, Settings(FINEST_TOLERANCE * model.notional))
         slope = (moved.price - self.price) / FIRST_VOLATILITY
-        return slope if abs(slope) > 1e-3 * model.notional else 0.0
+        return slope if abs(slope) > LEAST_VEGA * model.notional else 0.0
 
     def tables(self) -> Tables:
         return self._tables
