@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import TracebackType
 
-_silent: ContextVar[bool] = ContextVar("silent", default=False)
+_held_back: ContextVar[set[str] | None] = ContextVar("held_back", default=None)
 
 
 class InputError(ValueError):
@@ -55,18 +55,24 @@ def unsupported(field: str, combination: str, mend: str) -> InputError:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Hold back our own warnings in this thread. `warnings.catch_warnings` would change every thread's."""
-    token = _silent.set(True)
+def silenced() -> Iterator[set[str]]:
+    """Hold back our own warnings in this thread. `warnings.catch_warnings` would change every thread's.
+
+    Yields the topics of those that have one, for a caller that sums them up.
+    """
+    topics: set[str] = set()
+    token = _held_back.set(topics)
     try:
-        yield
+        yield topics
     finally:
-        _silent.reset(token)
+        _held_back.reset(token)
 
 
-def warn(message: str, category: type[Warning] = InputWarning) -> None:
+def warn(message: str, category: type[Warning] = InputWarning, *, topic: str | None = None) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
-    if _silent.get():
+    if (topics := _held_back.get()) is not None:
+        if topic:
+            topics.add(topic)
         return
     frame = sys._getframe()
     level = 1

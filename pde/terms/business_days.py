@@ -83,7 +83,8 @@ class BusinessDays:
         year = _published(self.name, day.year) if self.name else self._listed
         if day.year not in year.known:
             known = f"{self.name or 'the list'} has holidays only from {year.known[0]} to {year.known[-1]}"
-            warn(f"calendar: {known}; in other years every weekday is taken as a business day")
+            taken = "in other years every weekday is taken as a business day"
+            warn(f"calendar: {known}; {taken}", topic="unknown_year")
         return day not in year.holidays
 
     def _first_open(self, day: dt.date, step: dt.timedelta) -> dt.date:

@@ -83,7 +83,11 @@ def years_until(field: str, time: dt.date | dt.timedelta, today: dt.date | None,
 
 
 class Calendar(NamedTuple):
-    """Today and a day count: all that it takes to turn a date into years. It may also know the holidays."""
+    """A market's clock: today and a day count, which turn a date into years.
+
+    It is no list of holidays. That, which QuantLib calls a Calendar, is our `BusinessDays`; the market's
+    are carried here for contracts that have none of their own.
+    """
 
     today: dt.date | None = None
     day_count: str = "act/365"

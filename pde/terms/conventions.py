@@ -1,6 +1,7 @@
 """The keys that say how a contract's dates are set and counted, and each bond market's usual ones."""
 
 import functools
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,22 @@ from pde.terms.calendar import DAY_COUNTS, checked_day_count
 ICMA = "act/act-icma"
 """A day count that needs a contract's periods, so that no market can have it."""
 BUSINESS_DAY_COUNT = checks.optional(functools.partial(checks.count, at_least=0, at_most=60))
+_ACT_ACT, _THEN = r"act(ual)? ?/ ?act(ual)?", r"[ (_-]*"
+_DAY_COUNT_WORDS = {
+    ICMA: rf"{_ACT_ACT}{_THEN}i[cs]ma",
+    "act/act": rf"{_ACT_ACT}{_THEN}isda",
+    None: _ACT_ACT,
+    "act/360": r"a(ct(ual)?)? ?/? ?360",
+    "act/364": r"a(ct(ual)?)? ?/? ?364",
+    "act/365": r"a(ct(ual)?)? ?/? ?365f?",
+    "30e/360": r"30e/360",
+    "30/360-us": rf"30/360{_THEN}us(?! ?dollar|\$)|30u/360",
+    "30/360": r"30/360",
+}
+"""Each comes before any that it begins with. None is an act/act that does not say whose rule it is."""
+_DAY_COUNT_PATTERNS = {
+    name: re.compile(rf"(?<![a-z])(?:{words})(?![a-z])") for name, words in _DAY_COUNT_WORDS.items()
+}
 
 
 class BondConvention(NamedTuple):
@@ -38,6 +55,16 @@ NO_CONVENTION = BondConvention()
 
 def checked_accrual(field: str, given: object) -> str:
     return checked_day_count(field, given, (*DAY_COUNTS, ICMA))
+
+
+def day_count_in(words: str, bare_act_act: str, *, whole: bool = False) -> str | None:
+    """The first that some words in lower case name. With `whole`, they must say nothing else."""
+    starts = {
+        name: found.start()
+        for name, pattern in _DAY_COUNT_PATTERNS.items()
+        if (found := pattern.fullmatch(words) if whole else pattern.search(words))
+    }
+    return (min(starts, key=starts.__getitem__) or bare_act_act) if starts else None
 
 
 @dataclass(frozen=True, kw_only=True)

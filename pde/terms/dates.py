@@ -4,15 +4,16 @@ import datetime as dt
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 
 from dateutil.relativedelta import relativedelta
 
 from pde.base.checks import Moment
 from pde.base.errors import InputError, inside, warn
 from pde.base.series import BUSINESS_DAY, Series, Times
-from pde.base.spelling import DAY
+from pde.base.spelling import DAY, Tenor
 from pde.terms.business_days import BusinessDays, day_of
-from pde.terms.calendar import SAME_TIME, Calendar, ends_a_month
+from pde.terms.calendar import LONGEST_EXPIRY, SAME_TIME, Calendar, ends_a_month
 from pde.terms.conventions import DateRules
 
 MOST_DATES = 5000
@@ -29,11 +30,19 @@ def months_from(anchor: dt.date, months: int, end_of_month: bool = False) -> dt.
     return anchor + relativedelta(months=months, day=31 if to_the_last_day else None)
 
 
+def tenor_from(anchor: dt.date, moment: Moment, end_of_month: bool = False) -> Moment:
+    """A tenor's date. Any other time is left as it is, and so is a tenor too long to be accepted."""
+    if isinstance(moment, Tenor) and abs(moment) <= LONGEST_EXPIRY:
+        return months_from(anchor, moment.months, end_of_month)
+    return moment
+
+
 class ContractCalendar:
     """A market's calendar under one contract's rules.
 
     Attributes:
-        market: It still turns every date into the years that curves and grids run on.
+        market: The market's today and day count, which turn every date into the years that curves and grids
+            run on. The contract's holidays, QuantLib's Calendar, are `business_days`.
     """
 
     def __init__(self, rules: DateRules, market: Calendar) -> None:
@@ -49,7 +58,8 @@ class ContractCalendar:
         usual = self.rules.usual.calendar
         if found := self.rules.calendar or (usual and BusinessDays(usual)) or self.market.business_days:
             return found
-        warn("calendar: none is given, so every weekday is a business day; add one, such as `calendar: nyse`")
+        mend = "add one, such as `calendar: nyse`"
+        warn(f"calendar: none is given, so every weekday is a business day; {mend}", topic="no_calendar")
         return BusinessDays("weekends")
 
     def rolled(self, moment: Moment) -> Moment:
@@ -86,17 +96,12 @@ class ContractCalendar:
         market, end = self.market, _end_of(series)
         step, last = market.years("every", series.every), market.years("to", end)
         first = step if series.from_ is None else market.years("from", series.from_)
-        count = _checked_count((last - first) / step + 1)
-        start = series.from_
-        if start is None and (isinstance(end, dt.date) or self.roll != "none"):
-            start = market.today
-        moments = []
-        for index in range(math.floor(count * _UNEVEN) + 2):
-            moment = self._stepped(start, series.every, index + (series.from_ is None))
-            moments.append(first + index * step if moment is None else moment)
-        if isinstance(end, float) and self.roll != "none" and isinstance(moments[0], dt.date):
-            assert market.today
-            last = market.years("to", self._stepped(market.today, end, 1) or end)
+        most = math.floor(_checked_count((last - first) / step + 1) * _UNEVEN) + 2
+        moments: Sequence[Moment]
+        if moments := self._dated_steps(series, most):
+            last = market.years("to", self._dated_end(end))
+        else:
+            moments = [first + index * step for index in range(most)]
         moments = [moment for moment in moments if market.years("from", moment) <= last + SAME_TIME]
         if not moments:
             raise InputError("to", f"{end} is before the first time; give a later one")
@@ -105,6 +110,21 @@ class ContractCalendar:
             mend = "give `from`, or write `every` exactly, as in 1m or 1/12"
             warn(f"times: {short}. If they should meet, {mend}")
         return sorted({self.years("from", moment) for moment in moments})
+
+    def _dated_steps(self, series: Series, count: int) -> list[dt.date]:
+        """Its first so many dates; or none, if it steps in years."""
+        assert not isinstance(series.every, str)
+        start = series.from_
+        if start is None and (isinstance(series.to, dt.date) or self.roll != "none"):
+            start = self.market.today
+        days = (self._stepped(start, series.every, index + (series.from_ is None)) for index in range(count))
+        return [day for day in days if day]
+
+    def _dated_end(self, end: Moment) -> Moment:
+        """With a roll, an end in whole months is a date, as the steps are."""
+        if isinstance(end, float) and self.roll != "none":
+            return self._stepped(self.market.today, end, 1) or end
+        return end
 
     def _stepped(self, start: Moment | None, step: Moment, count: int) -> dt.date | None:
         """So many steps on, if the start is a date and the step is days or whole months."""

@@ -11,10 +11,12 @@ from pde.base.spelling import Tenor
 from pde.terms.business_days import day_of
 from pde.terms.calendar import DAYS_A_YEAR, LONGEST_EXPIRY, SAME_TIME, Calendar, ends_a_month
 from pde.terms.conventions import ICMA, AccrualRules
-from pde.terms.dates import ContractCalendar, months_from
+from pde.terms.dates import ContractCalendar, months_from, tenor_from
 
 STUB = 1e-4
 """Years, about an hour. Less than this left of a period is the rounding of a typed time, and no period."""
+_NUDGE_A_DAY = 10 * SAME_TIME
+"""Years. It is enough that two days never count as the same time."""
 _NEEDING_DATES = (
     "convention", "calendar", "roll", "end_of_month", "settlement_days", "ex_coupon_days", "first_coupon",
 )  # fmt: skip
@@ -62,8 +64,8 @@ class AccrualCalendar(ContractCalendar):
         """A tenor is so many calendar months from settlement."""
         if not (self._counts_months and isinstance(self.settlement, dt.date)):
             return moment
-        if isinstance(moment, Tenor) and abs(moment) <= LONGEST_EXPIRY:
-            return months_from(self.settlement, moment.months, bool(self.rules.end_of_month))
+        if isinstance(moment, Tenor):
+            return tenor_from(self.settlement, moment, bool(self.rules.end_of_month))
         if isinstance(moment, dt.timedelta) and self.has_own_rules:
             return self.settlement + moment if abs(moment.days) <= 366 * LONGEST_EXPIRY else moment
         return day_of(moment) if isinstance(moment, dt.date) and self.has_own_rules else moment
@@ -75,16 +77,16 @@ class AccrualCalendar(ContractCalendar):
             return months_from(cast(dt.date, self.settlement), self._last.months - months)
         return months_from(self.end, -months, bool(self.end_of_month))
 
-    def place(self, field: str, moment: Moment) -> float:
-        """Years that put its dates in order. A market's 30/360 would take two days for one."""
+    def ordered_years(self, field: str, moment: Moment) -> float:
+        """Years from today, plus a nudge that keeps days in order: a market's 30/360 takes two for one."""
         if self.has_own_rules and isinstance(moment, dt.date):
-            return self.market.years(field, moment) + _tie_break(moment, self.market)
+            return self.market.years(field, moment) + _nudge(moment, self.market)
         return self.market.years(field, moment)
 
 
-def _tie_break(day: dt.date, market: Calendar) -> float:
+def _nudge(day: dt.date, market: Calendar) -> float:
     assert market.today
-    return 0.0 if market.day_count in DAYS_A_YEAR else 10 * SAME_TIME * (day - market.today).days
+    return 0.0 if market.day_count in DAYS_A_YEAR else _NUDGE_A_DAY * (day - market.today).days
 
 
 class Schedule:
@@ -107,20 +109,29 @@ class Schedule:
         self._dates = dates
         self._frequency = frequency
         end = dates.end if isinstance(dates.end, dt.date) else dates.market.years(field, dates.end)
-        earliest = dates.place("", since)
-        is_first = first_end is not None and dates.place("first_coupon", first_end) > earliest + SAME_TIME
+        earliest = dates.ordered_years("", since)
+        in_first_period = (
+            first_end is not None and dates.ordered_years("first_coupon", first_end) > earliest + SAME_TIME
+        )
         self._check(field, earliest)
-        self._regular = self._counted_back(end, dates.place("", start) if is_first and start else earliest)
-        if isinstance(first_end, dt.date) and isinstance(end, dt.date) and not self._has_end(first_end, end):
-            self._regular = self._counted_on(first_end, end, start if is_first and start else since)
+        reach = start if in_first_period and start else since
+        self._regular = self._counted_back(end, dates.ordered_years("", reach))
+        if isinstance(first_end, dt.date) and isinstance(end, dt.date) and not self.is_in_step(first_end):
+            self._regular = self._counted_on(first_end, end, reach)
         self.edges = [*self._regular[:-1], end]
-        if is_first and start is not None:
-            self.edges = [start, *self.edges[self.edges.index(first_end or end) :]]
-        elif start is not None and dates.place("", self.edges[0]) < dates.place("", start) + STUB:
+        if start is not None:
+            self._begin_at(start, first_end if in_first_period else None)
+
+    def _begin_at(self, start: Moment, first_end: Moment | None) -> None:
+        """Make the stub, if it is still running. Without a `first_end` it is a short one."""
+        years = self._dates.ordered_years
+        if first_end is not None:
+            self.edges = [start, *self.edges[self.edges.index(first_end) :]]
+        elif years("", self.edges[0]) < years("", start) + STUB:
             self.edges[0] = start
 
     def _check(self, field: str, earliest: float) -> None:
-        last = self._dates.place(field, self._dates.end)
+        last = self._dates.ordered_years(field, self._dates.end)
         if not SAME_TIME < last <= LONGEST_EXPIRY:
             mend = f"give more than 0 and up to {LONGEST_EXPIRY:g}"
             raise InputError(field, f"it is {last:g} years from today; {mend}")
@@ -138,7 +149,7 @@ class Schedule:
     def _counted_back(self, end: float | dt.date, earliest: float) -> list[Moment]:
         rounding = SAME_TIME if isinstance(end, dt.date) else STUB
         edges: list[Moment] = [end]
-        while len(edges) < 2 or self._dates.place("", edges[-1]) > earliest + rounding:
+        while len(edges) < 2 or self._dates.ordered_years("", edges[-1]) > earliest + rounding:
             count = len(edges)
             edges.append(
                 self._periods_back(count) if isinstance(end, dt.date) else end - count / self._frequency
@@ -148,9 +159,10 @@ class Schedule:
     def _periods_between(self, first: dt.date, last: dt.date) -> int:
         return (12 * (last.year - first.year) + last.month - first.month) * self._frequency // 12
 
-    def _has_end(self, day: dt.date, end: dt.date) -> bool:
+    def is_in_step(self, day: dt.date) -> bool:
         """Whether a period that is counted back from the end ends on this day."""
-        return self._periods_back(self._periods_between(day, end)) == day
+        end = self._dates.end
+        return isinstance(end, dt.date) and self._periods_back(self._periods_between(day, end)) == day
 
     def _counted_on(self, first_end: dt.date, end: dt.date, since: Moment) -> list[Moment]:
         """From a first coupon that is out of step with the maturity. The last may pass the maturity."""
@@ -161,7 +173,8 @@ class Schedule:
         days = days[bisect.bisect_right(days, since) - 1 : bisect.bisect_left(days, end) + 1]
         if days[-1] != end:
             warn(
-                f"first_coupon: regular periods from {first_end} miss the maturity, so the last one is short"
+                f"first_coupon: regular periods from {first_end} miss the maturity, so the last one is short",
+                topic="short_last_period",
             )
         return list(days)
 

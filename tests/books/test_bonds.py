@@ -212,3 +212,47 @@ def test_the_commands(command, monkeypatch):
         done = command("book", "-", "-o", "out.csv")
         assert done.code == 0 and "'coupon' in per cents" in done.err
     assert "table of bonds" in command("risk", RUNS / "bonds.csv").err
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("Act/Act", "act/act-icma"),
+        ("Actual/Actual (ISMA)", "act/act-icma"),
+        ("ACT/ACT ISDA", "act/act"),
+        ("Act/365 (F)", "act/365"),
+        ("30/360 US", "30/360-us"),
+        ("30E/360", "30e/360"),
+    ],
+)
+def test_a_day_count_is_read_in_words(words, name):
+    assert cells.day_count("day_count", words) == name
+
+
+@pytest.mark.parametrize("words", ["Act/Act AFB", "30E/360 ISDA"])
+def test_a_day_count_that_only_begins_as_one_of_ours_is_refused(words):
+    with pytest.raises(pde.InputError, match="unknown name"):
+        cells.day_count("day_count", words)
+
+
+@pytest.mark.parametrize("market", [None, {"rate": 0.04}])
+@pytest.mark.parametrize(
+    ("titles", "plain", "doubtful", "words"),
+    [
+        ("settlement days", "0", ["1", "2"], "every weekday is a business day"),
+        ("settlement days,calendar", "1,nyse", ["1,byma", "2,byma"], "no holidays for a year"),
+        (
+            "issued,first coupon",
+            "2024-01-15,2024-07-15",
+            ["2024-01-15,2024-06-01", "2024-01-15,2024-05-01"],
+            "the last one is short",
+        ),
+    ],
+)
+def test_a_doubt_about_dates_is_said_once_for_all_its_rows(titles, plain, doubtful, words, market):
+    rows = "".join(f"4%,2030-01-15,99,{terms}\n" for terms in (plain, *doubtful))
+    values = {"date": "2025-03-03", "day_count": "30/360", "frequency": 2}
+    _, said = priced(f"coupon,maturity,clean price,{titles}\n{rows}", values, market=market)
+    (line,) = said.splitlines()
+    assert words in line
+    assert "on 2 of 3 rows, from line 3" in line

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import math
+import re
 from pathlib import Path
 
 import openpyxl
@@ -289,3 +290,27 @@ def test_a_sweep_keeps_the_files_day_or_reads_each_dates_row():
     with pytest.warns(pde.InputWarning):
         earlier = pde.run(run | {"market": run["market"] | {"date": "2026-03-13"}})
     assert by_date.values["price"] == close([earlier.price, 100 * by_face[0]])
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("Act/Act (ICMA)", "act/act-icma"),
+        ("Actual/Actual ISMA", "act/act-icma"),
+        ("Act/Act (ISDA)", "act/act"),
+        ("Act/Act", "act/act"),
+        ("30/360 US", "30/360-us"),
+        ("30/360 USD", "30/360"),
+        ("30/360 US vs Act/360", "30/360-us"),
+    ],
+)
+def test_a_heading_names_its_day_count_in_full(words, name):
+    rows, day = "\n6M,4%\n2Y,4.5%\n", dt.date(2027, 2, 28)
+    factors, said = read(f"Tenor,Swap {words}{rows}", date=day)
+    assert factors == read(f"Tenor,Swap{rows}", date=day, day_count=name)[0]
+    assert re.search(rf"{name}(?!-)", said)
+
+
+def test_zero_rates_by_icmas_rule_count_the_periods_of_their_compounding():
+    factors, _ = read("Tenor,Zero semiannual Act/Act (ICMA)\n3M,4%\n2Y,4%\n", date=DAY)
+    assert factors == close([1.02 ** -(92 / 182), 1.02**-4])

@@ -9,7 +9,7 @@ from pde.base.spelling import Ambiguous
 from pde.books.bonds.vocabulary import FREQUENCIES, NOT_FIXED
 from pde.files import cells
 from pde.files.cells import Cell
-from pde.terms.conventions import ICMA, checked_accrual
+from pde.terms.conventions import ICMA, checked_accrual, day_count_in
 
 PLAUSIBLE_PRICES = (1.5, 400.0)
 """Outside these, a price is far likelier to be per 1 or per 1,000 of face than per 100."""
@@ -70,9 +70,8 @@ def frequency(field: str, cell: Cell) -> int:
 
 def day_count(field: str, cell: Cell) -> str:
     """Of a bond, a bare act/act means ICMA's rule."""
-    name = re.sub(r"[\s()_-]", "", str(cell).lower()).replace("actual", "act")
-    others = {"act/act": ICMA, "act/actisma": ICMA, "act/actisda": "act/act", "act/365f": "act/365"}
-    return others.get(name) or checked_accrual(field, name)
+    name = re.sub(r"[\s()_-]", "", str(cell).lower())
+    return day_count_in(name, ICMA, whole=True) or checked_accrual(field, name)
 
 
 def not_fixed(cell: Cell, is_a_name: bool) -> str | None:

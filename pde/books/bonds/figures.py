@@ -24,7 +24,7 @@ from pde.market.market import Market, calendar_of
 from pde.pricing.bond_figures import BondYields
 from pde.pricing.rates import result_for
 from pde.terms.bond_flows import BondFlows
-from pde.terms.calendar import Calendar, ends_a_month
+from pde.terms.calendar import Calendar
 from pde.terms.dates import months_from
 from pde.terms.settings import Settings
 
@@ -62,9 +62,8 @@ def _at_price(holding: Holding, flows: BondFlows, price: float) -> dict[str, flo
     return found if holding.face is None else found | {"value": holding.face * price / 100}
 
 
-def _fill(found: dict[str, float], holding: Holding, market: Market | None) -> None:
+def _fill(found: dict[str, float], holding: Holding, flows: BondFlows, market: Market | None) -> None:
     """What the quote gives is kept, even if the curve then fails."""
-    flows = BondFlows(holding.bond, calendar_of(market) if market else Calendar(holding.today))
     if flows.quoted is not None:
         found |= _at_price(holding, flows, flows.quoted)
     if market is None:
@@ -77,25 +76,20 @@ def _fill(found: dict[str, float], holding: Holding, market: Market | None) -> N
         raise InputError("price", "no spread gives it; is it past what the call pays?")
 
 
-def _may_have_a_long_first_coupon(holding: Holding) -> bool:
+def _may_have_a_long_first_coupon(holding: Holding, flows: BondFlows) -> bool:
     """Whether it was issued between coupon dates, less than two periods ago, with no first coupon given."""
     bond, today = holding.bond, holding.today
-    issued, end = bond.issued, bond.maturity
-    if bond.first_coupon or not (
-        bond.coupon and today and isinstance(issued, dt.date) and isinstance(end, dt.date)
-    ):
+    if bond.first_coupon or not (bond.coupon and today and isinstance(bond.issued, dt.date)):
         return False
     months = 12 // (bond.frequency or 1)
-    is_same_day = issued.day == end.day or (ends_a_month(issued) and ends_a_month(end))
-    is_regular = is_same_day and not (end.month - issued.month) % months
-    return not is_regular and today < months_from(issued, 2 * months, False)
+    return flows.is_issued_between_coupons and today < months_from(bond.issued, 2 * months)
 
 
-def _doubts(layout: Layout, row: list[Cell], holding: Holding, annual: float) -> list[str]:
+def _doubts(layout: Layout, row: list[Cell], holding: Holding, flows: BondFlows, annual: float) -> list[str]:
     doubts = list(holding.assumed)
     if round(holding.bond.coupon * 1e5) % 1000 in _ROUNDED_EIGHTHS:
         doubts.append("coupon")
-    if _may_have_a_long_first_coupon(holding):
+    if _may_have_a_long_first_coupon(holding, flows):
         doubts.append("first_coupon")
     own = number_or_none(layout.cell("yield", row), layout.decimal("yield"))
     if own and holding.bond.price and min(abs(own - annual), abs(own / 100 - annual)) > SAME_YIELD:
@@ -139,7 +133,12 @@ def price_chunk(layout: Layout, rows: list[Row]) -> Priced:
         try:
             holding = layout.holding(row)
             with np.errstate(all="ignore"):
-                _fill(figures[at], holding, market_on(holding.today))
+                market = market_on(holding.today)
+                with silenced() as topics:
+                    flows = BondFlows(
+                        holding.bond, calendar_of(market) if market else Calendar(holding.today)
+                    )
+                    _fill(figures[at], holding, flows, market)
         except InputError as error:
             failures[at] = str(error).removeprefix("contract.").replace("calls.0.time", "call_date")
         except spelling.Ambiguous as error:
@@ -147,7 +146,7 @@ def price_chunk(layout: Layout, rows: list[Row]) -> Priced:
         except OverflowError:
             failures[at] = "price: its yield is too large to hold; check it and the maturity"
         if "yield_to_maturity" in figures[at]:
-            for doubt in _doubts(layout, row, holding, figures[at]["yield_to_maturity"]):
+            for doubt in (*topics, *_doubts(layout, row, holding, flows, figures[at]["yield_to_maturity"])):
                 doubts[doubt].append(line)
     results: dict[str, Array | list[str]] = {
         name: np.array([found.get(name, math.nan) for found in figures]) for name in result_names(layout)

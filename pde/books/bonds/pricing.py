@@ -23,10 +23,17 @@ _DOUBTS: Mapping[str, str] = {
     "or --set frequency=N",
     "first_coupon": "the first period is irregular, and is taken to be short {rows}; add a `first coupon` "
     "column for any that is long",
+    "short_last_period": "regular periods from the first coupon miss the maturity {rows}, so the last one is "
+    "short; check both dates",
+    "no_calendar": "with no calendar, every weekday is a business day {rows}; add a column, or --set "
+    "calendar=NAME",
+    "unknown_year": "the calendar has no holidays for a year that is needed {rows}; every weekday of it is "
+    "taken as a business day",
     "coupon": "the coupon looks like an eighth rounded, as 4.13 for 4.125, {rows}; it is used as written",
     "yield": f"the table's own yield is over {SAME_YIELD:.1%} from the one at its price {{rows}}; check the "
     "date and the convention, and whether those bonds float, sink or are priced to a call",
 }
+"""By the term that a row leaves in doubt, or by the topic of a warning that it held back."""
 
 
 def price_bonds(

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from pde.files import cells
 from pde.market.curve_files import headings
-from pde.market.curve_files.entries import CurveSheet, Entry, Maturity, day_of, listed
+from pde.market.curve_files.entries import CurveSheet, Entry, Maturity, listed
 from pde.market.curve_files.options import RATES, option
+from pde.terms.business_days import day_of
 
 _BEST_FIRST = ("discount", "zero", "swap", "par", "bill", "coupon equivalent", "deposit")
 """Discount factors need no convention, and zero rates no bootstrap."""

@@ -13,6 +13,7 @@ from pde.files.cells import Cell
 from pde.files.tables import Row, Sheet
 from pde.market.curve_files import headings
 from pde.market.curve_files.options import option
+from pde.terms.business_days import day_of
 
 Maturity = str | float | dt.date
 """A tenor such as `6m`, years, or a date."""
@@ -117,10 +118,6 @@ class CurveSheet:
         if any(map(cells.numbers_in, found[len(header) :])):
             mend = f"quote numbers that hold commas, or give {option('delimiter')}"
             raise self.refusal(f"it has more cells than the header; {mend}", line)
-
-
-def day_of(date: dt.date) -> dt.date:
-    return date.date() if isinstance(date, dt.datetime) else date
 
 
 def is_day(cell: Cell) -> bool:

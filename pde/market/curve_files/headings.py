@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pde.base import spelling
+from pde.terms.conventions import day_count_in
 
 _PERIODS = {
     "d": "d|days?|dias?|tage?",
@@ -60,13 +61,6 @@ COMPOUNDINGS = {
     "simple": r"simple",
     "annual": r"annual(ly)?(?! rate| percent| yield)",
 }
-DAY_COUNTS = {
-    "act/360": r"a(ct(ual)?)? ?/? ?360",
-    "act/365": r"a(ct(ual)?)? ?/? ?365f?",
-    "act/act": r"act(ual)? ?/ ?act(ual)?",
-    "30e/360": r"30e/360",
-    "30/360": r"30/360",
-}
 INDEX_DAY_COUNTS = {
     "act/360": r"sofr|estr|€str|ester|eonia|saron|fed funds|cetes|tiie",
     "act/365": r"sonia|corra|tonar?|aonia",
@@ -99,6 +93,11 @@ def said_first(meanings: Mapping[str, str], *texts: str) -> str | None:
         if found := all_said(meanings, text):
             return min(found, key=lambda name: next(_whole(meanings[name]).finditer(words(text))).start())
     return None
+
+
+def day_count_said(*texts: str) -> str | None:
+    """As `said_first`. A bare act/act is ISDA's, as it is in a run file."""
+    return next((found for text in texts if (found := day_count_in(words(text), "act/act"))), None)
 
 
 def _whole(pattern: str) -> re.Pattern[str]:

@@ -10,9 +10,10 @@ from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.tables import HEADER_WITHIN, Row, Sheet
 from pde.market.curve_files import across, choosing, down, headings, units
-from pde.market.curve_files.entries import CurveSheet, Entry, day_of, listed
+from pde.market.curve_files.entries import CurveSheet, Entry, listed
 from pde.market.curve_files.options import CONVENTIONS, CurveFile, option
 from pde.market.curve_files.quoting import NAMES, Quoting
+from pde.terms.business_days import day_of
 from pde.terms.calendar import LONGEST_EXPIRY
 from pde.terms.instruments import Instrument
 

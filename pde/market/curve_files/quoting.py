@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 
 from pde.base import checks
 from pde.base.errors import InputError
-from pde.base.spelling import Tenor
 from pde.market.curve_files import headings
 from pde.market.curve_files.entries import Maturity
 from pde.market.curve_files.options import CurveFile
 from pde.market.rates import convert_rate
+from pde.terms.bond_flows import BondFlows
 from pde.terms.bonds import Bond
-from pde.terms.calendar import LONGEST_EXPIRY, Calendar
-from pde.terms.dates import months_from
+from pde.terms.calendar import Calendar
+from pde.terms.conventions import ICMA
+from pde.terms.dates import months_from, tenor_from
 from pde.terms.instruments import COMING, FREQUENCY, Deposit, Instrument, Swap
 
 NAMES = {
@@ -75,9 +76,7 @@ class Quoting:
     def _end(self, maturity: Maturity) -> checks.Moment:
         """A tenor runs by the calendar, if the day is known."""
         end = COMING("maturity", maturity)
-        if self.day and isinstance(end, Tenor) and end <= LONGEST_EXPIRY:
-            return months_from(self.day, end.months)
-        return end
+        return tenor_from(self.day, end) if self.day else end
 
     def _say(self, convention: str) -> None:
         self.used[self._kind][convention] = None
@@ -93,7 +92,7 @@ class Quoting:
         return str(chosen)
 
     def _day_count(self, usual: str) -> str:
-        return self._convention("day_count", headings.said_first(headings.DAY_COUNTS, *self._texts), usual)
+        return self._convention("day_count", headings.day_count_said(*self._texts), usual)
 
     def _money_day_count(self) -> str:
         return self._day_count(headings.said(headings.INDEX_DAY_COUNTS, *self._texts) or "act/365")
@@ -134,7 +133,12 @@ class Quoting:
     def _zero(self, maturity: Maturity, rate: float) -> Instrument:
         stated = headings.said_first(headings.COMPOUNDINGS, *self._texts)
         compounding = self._convention("zero_compounding", stated, "continuous", "{} compounding")
-        years = self.years(maturity, self._day_count("act/365"))
+        if (day_count := self._day_count("act/365")) == ICMA:
+            # This rule needs periods, so it takes those of the compounding, as a strip's yield does.
+            strip = Bond(self._end(maturity), frequency=_FREQUENCIES.get(compounding, 1), day_count=ICMA)
+            years = float(BondFlows(strip, Calendar(self.day)).to_maturity.years[-1])
+        else:
+            years = self.years(maturity, day_count)
         growth = years * convert_rate(rate, compounding, term=years)
         return self._paying_one(maturity, math.exp(min(-growth, _LARGEST_EXPONENT)))
 
