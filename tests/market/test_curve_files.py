@@ -314,3 +314,32 @@ def test_a_heading_names_its_day_count_in_full(words, name):
 def test_zero_rates_by_icmas_rule_count_the_periods_of_their_compounding():
     factors, _ = read("Tenor,Zero semiannual Act/Act (ICMA)\n3M,4%\n2Y,4%\n", date=DAY)
     assert factors == close([1.02 ** -(92 / 182), 1.02**-4])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Business Days,Zero Rate\n21,10.5\n252,11.6\n504,11.9\n",
+        "Vértices (dias úteis);Taxa\n21;10,5\n252;11,6\n504;11,9\n",
+        "DU,Taxa\n21,10.5\n252,11.6\n504,11.9\n",
+        "Prazo (DU),Taxa\n21,10.5\n252,11.6\n504,11.9\n",
+        "Tenor,Taxa\n21 dias úteis,10.5\n252 dias úteis,11.6\n504 dias úteis,11.9\n",
+        "Business days,21,252,504\nzero,10.5,11.6,11.9\n",
+    ],
+)
+def test_business_days_are_years_of_252_compounded_annually(text):
+    factors, said = read(text, [1 / 12, 1, 2], rates="zero")
+    assert factors == close([1.105 ** (-1 / 12), 1 / 1.116, 1.119**-2])
+    assert "business days/252" in said and "annual compounding (assumed" in said
+
+
+@pytest.mark.parametrize(("title", "cell"), [("Dias corridos", "33"), ("Maturity", "2026-04-18")])
+def test_business_days_accrue_to_the_calendar_day_beside_them(title, cell):
+    factors, _ = read(f"DU,{title},Zero rate\n21,{cell},10.5\n", [33 / 365], date=DAY)
+    assert factors == close([1.105 ** (-1 / 12)])
+
+
+@pytest.mark.parametrize("options", [{"rates": "swap"}, {"rates": "zero", "day_count": "act/360"}])
+def test_business_days_are_refused_where_calendar_days_accrue(options):
+    with refused("business days"):
+        pde.curve(written("curve.csv", "Business Days,Rate\n21,10.5\n252,11.6\n"), **options)

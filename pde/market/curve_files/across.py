@@ -8,9 +8,19 @@ from pde.files import cells, columns
 from pde.files.cells import Cell
 from pde.files.tables import Row
 from pde.market.curve_files import headings
-from pde.market.curve_files.entries import CurveSheet, Entry, Maturity, cell_at, is_day, is_word
+from pde.market.curve_files.entries import (
+    CurveSheet,
+    Entry,
+    Maturity,
+    cell_at,
+    in_business_days,
+    is_day,
+    is_word,
+)
 
-_CORNER = r"date|fecha|datum|tenors?|maturity|term|plazo|laufzeit|years?|months?|days?"
+_CORNER = (
+    rf"date|fecha|datum|tenors?|maturity|term|plazo|laufzeit|years?|months?|days?|{headings.BUSINESS_DAYS}"
+)
 _TREASURY_HEADING = re.compile(r"[\d.]+ (mo|yr|weeks .*)")
 
 
@@ -86,7 +96,8 @@ def read(table: CurveSheet, head: Row, rows: Sequence[Row]) -> list[Entry]:
         for at, (maturity, series) in quoted.items():
             # With no days, each row is a series of its own, such as the bids.
             name = series if day else f"{label} {series}".strip()
-            entries.append(Entry(day, maturity, cell_at(row, at), name, label if day else "", line))
+            entry = Entry(day, maturity, cell_at(row, at), name, label if day else "", line)
+            entries.append(in_business_days(entry, str(header[0])))
     numbered = [at for at in others if any(columns.is_count(cell_at(row, at)) for _, row in rows)]
     table.note_tenorless([header[at] for at in numbered if at != day_at])
     return entries

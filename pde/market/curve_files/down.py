@@ -8,12 +8,22 @@ from pde.files import cells, columns
 from pde.files.cells import Cell
 from pde.files.tables import Row
 from pde.market.curve_files import headings
-from pde.market.curve_files.entries import CurveSheet, Entry, Maturity, cell_at, is_day, is_word
+from pde.market.curve_files.entries import (
+    CurveSheet,
+    Entry,
+    Maturity,
+    business_years,
+    cell_at,
+    in_business_days,
+    is_day,
+    is_word,
+)
 
 _MATURITY = (
     r"tenors?|maturity|maturities|mat|term|expiry|expiration|end|pillar|node|years?|yrs|months?|days"
     r"|time(?! period)|ttm|^t$"
     r"|^period$|plazo|vencimiento|dias|anos|meses|(rest)?laufzeit|falligkeit|payment date"
+    rf"|{headings.BUSINESS_DAYS}"
 )
 _DAY = r"dates?|fecha|datum|as ?of(date)?|time period|^day$"
 _START = r"start|effective|settle(ment)?"
@@ -58,6 +68,8 @@ class _Columns:
         self.ends = next((at for at in dates if at in timed), None)
         self.day = next((at for at in dates if at not in timed and self._titled(at, _DAY)), None)
         lengths = [at for at in timed if at not in dates and self._mostly(at, "count", "tenor", "day")]
+        self.business = next((at for at in lengths if self._titled(at, headings.BUSINESS_DAYS)), None)
+        lengths.sort(key=lambda at: at == self.business)  # calendar days place a maturity exactly
         self.maturity = next(iter([*tenors, *lengths]), self.ends)
         if self.day is not None and self.ends is None and self._runs_with_maturity(self.day):
             self.ends, self.day = self.day, None
@@ -77,7 +89,7 @@ class _Columns:
 
     def _names_rates(self, at: int) -> bool:
         """As do `Yield to maturity` and `Rate (% a year)`."""
-        return self._titled(at, r"rates?|yields?|tasa|factor|%")
+        return self._titled(at, r"rates?|yields?|tasa|taxas?|factor|%")
 
     def _mostly(self, at: int, *natures: str) -> bool:
         return 2 * sum(_nature(cell) in natures for cell in self.distinct[at]) >= len(self.distinct[at])
@@ -132,7 +144,7 @@ def read(table: CurveSheet, head: Row, rows: Sequence[Row]) -> list[Entry]:
     dated = [cell for at in (found.day, found.ends) if at is not None for cell in found.distinct[at]]
     table.settle_dates([*dated, *filter(is_day, header)])
     title = found.titles[found.maturity]
-    in_units = bool(columns.units_in_a_year(title))
+    in_units = bool(columns.units_in_a_year(title)) or found.maturity == found.business
     counts = {
         cell: line
         for line, row in rows
@@ -163,9 +175,12 @@ def read(table: CurveSheet, head: Row, rows: Sequence[Row]) -> list[Entry]:
             starts.add(cell_at(row, found.start))
         day = None if found.day is None else table.day(cell_at(row, found.day), line)
         ends = _date_if_any(table, cell_at(row, found.ends), line)
+        count = cell_at(row, found.business)
+        business = business_years(count) if cells.numbers_in(count) else None
         for at in found.rates:
             series = "" if at in days else found.titles[at]
-            entries.append(Entry(days.get(at, day), maturity, cell_at(row, at), series, label, line, ends))
+            entry = Entry(days.get(at, day), maturity, cell_at(row, at), series, label, line, ends, business)
+            entries.append(in_business_days(entry, title))
     _check_starts(table, found, starts)
     table.note_tenorless(list(unread))
     return entries

@@ -18,11 +18,16 @@ from pde.terms.business_days import day_of
 Maturity = str | float | dt.date
 """A tenor such as `6m`, years, or a date."""
 LONGEST_YEARS = 100
+BUSINESS_DAYS_A_YEAR = 252
 _MONTH = r"[^\W\d]{3,10}\.?"
 _DATE = re.compile(
     r"\d{4}-\d\d-\d\d|\d\d?[/.-]\d\d?[/.-]\d{2,4}"
     rf"|\d\d?[ -](?:de )?{_MONTH}[ -](?:de )?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
 )
+
+
+class BusinessYears(float):
+    """A maturity that was given in business days."""
 
 
 class Entry(NamedTuple):
@@ -32,6 +37,7 @@ class Entry(NamedTuple):
         series: Its column's heading, less any tenor.
         label: The words in its row.
         ends: The maturity's date, where the row gives that beside a tenor.
+        business_years: Its business days over 252, where the row gives those beside another maturity.
     """
 
     day: dt.date | None
@@ -41,6 +47,7 @@ class Entry(NamedTuple):
     label: str
     line: int
     ends: dt.date | None = None
+    business_years: float | None = None
 
 
 @dataclass
@@ -95,9 +102,10 @@ class CurveSheet:
     def counted(self, counts: Sequence[tuple[int, Cell]], title: str) -> list[Maturity]:
         """Maturities that are bare numbers, each with its line, in the unit that their heading gives."""
         in_a_year = columns.units_in_a_year(title)
-        if in_a_year == columns.DAYS_A_YEAR:  # these are whole, and may have thousands
-            days = (min(cells.numbers_in(cell).values(), key=lambda n: n % 1) for _, cell in counts)
-            return [f"{count:g}d" for count in days]
+        if headings.holds(headings.BUSINESS_DAYS, title):
+            return [business_years(cell) for _, cell in counts]
+        if in_a_year == columns.DAYS_A_YEAR:
+            return [f"{_days(cell):g}d" for _, cell in counts]
         numbers = [self.number("maturity", cell, line) for line, cell in counts]
         if in_a_year == 12:
             return [headings.in_months(round(number, 4)) for number in numbers]
@@ -118,6 +126,26 @@ class CurveSheet:
         if any(map(cells.numbers_in, found[len(header) :])):
             mend = f"quote numbers that hold commas, or give {option('delimiter')}"
             raise self.refusal(f"it has more cells than the header; {mend}", line)
+
+
+def _days(cell: Cell) -> float:
+    """These are whole, and may have thousands."""
+    return min(cells.numbers_in(cell).values(), key=lambda count: count % 1)
+
+
+def business_years(cell: Cell) -> BusinessYears:
+    return BusinessYears(_days(cell) / BUSINESS_DAYS_A_YEAR)
+
+
+def in_business_days(entry: Entry, title: str = "") -> Entry:
+    """A tenor such as `21 dias úteis` or, under such a `title`, `21d` is no count of calendar days."""
+    days = re.fullmatch(r"(\d+)d", str(entry.maturity))
+    if days and any(
+        headings.holds(headings.BUSINESS_DAYS, text)
+        for text in (title, *entry.label.split(", "), entry.series)
+    ):
+        return entry._replace(maturity=business_years(days[1]))
+    return entry
 
 
 def is_day(cell: Cell) -> bool:

@@ -10,7 +10,7 @@ from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.tables import HEADER_WITHIN, Row, Sheet
 from pde.market.curve_files import across, choosing, down, headings, units
-from pde.market.curve_files.entries import CurveSheet, Entry, listed
+from pde.market.curve_files.entries import BusinessYears, CurveSheet, Entry, listed
 from pde.market.curve_files.options import CONVENTIONS, CurveFile, option
 from pde.market.curve_files.quoting import NAMES, Quoting
 from pde.terms.business_days import day_of
@@ -158,7 +158,13 @@ def _quotes(
                 )
             if years:  # a rate over no time says nothing
                 texts = (entry.label, entry.series, *table.captions)
-                quotes[years] = entry, quoting.quote(kind, maturity, statistics.fmean(numbers), texts)
+                business = (
+                    entry.maturity if isinstance(entry.maturity, BusinessYears) else entry.business_years
+                )
+                quotes[years] = (
+                    entry,
+                    quoting.quote(kind, maturity, statistics.fmean(numbers), texts, business),
+                )
     if not quotes:
         raise table.refusal("it holds no maturity after its own day; add some")
     return [quotes[years][1] for years in sorted(quotes)]

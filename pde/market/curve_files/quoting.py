@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pde.base import checks
 from pde.base.errors import InputError
 from pde.market.curve_files import headings
-from pde.market.curve_files.entries import Maturity
+from pde.market.curve_files.entries import BusinessYears, Maturity
 from pde.market.curve_files.options import CurveFile
 from pde.market.rates import convert_rate
 from pde.terms.bond_flows import BondFlows
@@ -46,11 +46,21 @@ class Quoting:
     keys_used: set[str] = field(default_factory=set)
     _kind: str = ""
     _texts: tuple[str, ...] = ()
+    _business_years: float | None = None
 
-    def quote(self, kind: str, maturity: Maturity, number: float, texts: tuple[str, ...]) -> Instrument:
+    def quote(
+        self,
+        kind: str,
+        maturity: Maturity,
+        number: float,
+        texts: tuple[str, ...],
+        business_years: float | None = None,
+    ) -> Instrument:
         """`texts` are the table's words about the number, the nearest first."""
-        self._kind, self._texts = kind, texts
+        self._kind, self._texts, self._business_years = kind, texts, business_years
         self.used.setdefault(kind, {})
+        if isinstance(maturity, BusinessYears):
+            maturity = self._in_business_days(maturity)
         makers: dict[str, Callable[[Maturity, float], Instrument]] = {
             "par": self._par,
             "zero": self._zero,
@@ -69,6 +79,22 @@ class Quoting:
         if abs(number) > _HIGHEST_RATE and kind != "discount":
             raise InputError("", f"the quote to {maturity} comes to {number:.0%}; check it, and its unit")
         return makers[kind](maturity, float(f"{number:.15g}"))  # 3.91 / 100 is not quite 0.0391
+
+    def _in_business_days(self, maturity: BusinessYears) -> float:
+        """Refuses what accrues by calendar days, as the table does not give them."""
+        mend = "give the maturities as dates or calendar days"
+        if self._kind not in ("zero", "discount"):
+            problem = f"business days do not say when {NAMES[self._kind]} are paid"
+            raise InputError(
+                "maturity", f"{problem}; {mend}, or `--rates zero` for rates such as Brazil's DI"
+            )
+        if self._kind == "zero" and (day_count := self._own_day_count()):
+            raise InputError("day_count", f"{day_count} cannot count business days; remove it, or {mend}")
+        self._say("maturities of business days/252 years")
+        return float(maturity)
+
+    def _own_day_count(self) -> str | None:
+        return self.given.day_count or headings.day_count_said(*self._texts)
 
     def years(self, maturity: Maturity, day_count: str = "act/365") -> float:
         return Calendar(self.day, day_count).years("maturity", self._end(maturity))
@@ -132,8 +158,13 @@ class Quoting:
 
     def _zero(self, maturity: Maturity, rate: float) -> Instrument:
         stated = headings.said_first(headings.COMPOUNDINGS, *self._texts)
-        compounding = self._convention("zero_compounding", stated, "continuous", "{} compounding")
-        if (day_count := self._day_count("act/365")) == ICMA:
+        business_years = None if self._own_day_count() else self._business_years
+        usual = "annual" if business_years else "continuous"
+        compounding = self._convention("zero_compounding", stated, usual, "{} compounding")
+        if business_years:
+            self._say("interest over business days/252, as in Brazil")
+            years = float(business_years)
+        elif (day_count := self._day_count("act/365")) == ICMA:
             # This rule needs periods, so it takes those of the compounding, as a strip's yield does.
             strip = Bond(self._end(maturity), frequency=_FREQUENCIES.get(compounding, 1), day_count=ICMA)
             years = float(BondFlows(strip, Calendar(self.day)).to_maturity.years[-1])

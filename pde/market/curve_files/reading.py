@@ -4,7 +4,7 @@ import datetime as dt
 
 from pde.base.errors import InputError
 from pde.files.tables import Sheet
-from pde.market.curve_files import instrument_table, published
+from pde.market.curve_files import headings, instrument_table, published
 from pde.market.curve_files.options import CurveFile
 from pde.terms.instruments import Instrument
 
@@ -13,6 +13,10 @@ def read_quotes(given: CurveFile, today: dt.date | None = None) -> tuple[list[In
     """With the day that they are of, if that is known. `today` picks the row of a table of many days."""
     sheet = _opened(given)
     if instrument_table.is_one(sheet, given):
+        if headings.holds(headings.BUSINESS_DAYS, title := sheet.header[sheet.columns["end"]]):
+            raise sheet.refusal(
+                f"{title!r}: business days do not say when an instrument ends; give dates or tenors"
+            )
         return instrument_table.read(given, sheet), given.date
     return published.read(sheet, given, today)
 
