@@ -4,10 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from pde.contracts.redemptions import CALL, redemptions
+from pde.contracts.redemptions import CALL, Redemption, redemptions
 from pde.files.stored import Tables
 from pde.terms.bond_flows import BondFlows
 from pde.terms.calendar import SAME_TIME
+
+NOTICE_DAYS = 30
+"""The market's habit for the yield of a bond that can be redeemed now."""
+
+
+def _yield_times(right: Redemption, bond: BondFlows) -> list[float]:
+    if right.first < bond.settles + SAME_TIME:
+        right = right._replace(first=min(bond.after_settlement(NOTICE_DAYS), right.last))
+    return right.times(bond)
 
 
 class BondYields:
@@ -35,7 +44,7 @@ class BondYields:
     def tables(self) -> Tables:
         """With calls or puts: the yield were it redeemed on each of their dates after settlement.
 
-        A window's dates are its ends and the payments between them.
+        A window's dates are its ends and the payments between them. An open one starts after the notice.
         """
         bond, end = self._bond, float(self._bond.flows.times[-1])
         if not (bond.bond.calls or bond.bond.puts):
@@ -44,7 +53,7 @@ class BondYields:
             {
                 (time, "call" if right.rule == CALL else "put", right.price)
                 for right in redemptions(bond)
-                for time in right.times(bond)
+                for time in _yield_times(right, bond)
                 if bond.settles + SAME_TIME < time < end - SAME_TIME
             }
         )

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 from pde.base.errors import warn
+from pde.contracts.redemptions import CALL, redemptions
 from pde.results.rate_solution import EFFECTIVE_RISK
 from pde.terms.bond_flows import BondFlows
+from pde.terms.calendar import SAME_TIME
 from pde.terms.settings import Settings
 
 WIDEST_SPREAD = 20.0
@@ -16,6 +18,7 @@ FIRST_STEP = 0.01
 _LARGEST_GROWTH = 100.0
 """The search keeps spread times years below this, so that no discount factor overflows."""
 SPREAD_ROUNDING = 1e-14
+PRICE_ROUNDING = 1e-12
 ROUGH, LAST_STEP = 50, 2e-5
 """The rough search has so many times the tolerance. It must end this near, or the exact one is made."""
 
@@ -40,6 +43,10 @@ def solved_spread(excess: Callable[[float], float], years: float, tolerance: flo
     return float(brentq(excess, near, far, xtol=tolerance))
 
 
+def _no_figures() -> dict[str, float]:
+    return dict.fromkeys(("oas", *EFFECTIVE_RISK), math.nan)
+
+
 class SpreadSearch:
     """Finds the `oas`, and the effective risk there, as a spread changes how likely a call is.
 
@@ -56,12 +63,26 @@ class SpreadSearch:
         self._settings = settings
 
     def on_the_curve(self) -> dict[str, float]:
-        return self._exact(SPREAD_ROUNDING)
+        return self._undetermined(PRICE_ROUNDING * self._quoted) or self._exact(SPREAD_ROUNDING)
 
     def on_grids(self, tolerance: float) -> dict[str, float]:
         """`tolerance` is that of the price."""
         precision = tolerance / (10 * self._quoted * self._bond.maturity)
-        return self._rough(tolerance, precision) or self._exact(precision)
+        return self._undetermined(tolerance) or self._rough(tolerance, precision) or self._exact(precision)
+
+    def _undetermined(self, tolerance: float) -> dict[str, float] | None:
+        """NaNs if the quote is what a right pays at once: any spread at which that is used would fit."""
+        bond = self._bond
+        for right in redemptions(bond):
+            is_open = right.first < bond.settles + SAME_TIME
+            if is_open and abs(bond.redeemed_for(right.price, bond.settles) - self._quoted) <= tolerance:
+                name, side = ("call", "low") if right.rule == CALL else ("put", "high")
+                warn(
+                    f"contract.price: the quote is what the {name} pays today, where the price does not move "
+                    f"with the spread; every {side} enough spread fits, so there is no `oas`"
+                )
+                return _no_figures()
+        return None
 
     def _rough(self, tolerance: float, precision: float) -> dict[str, float] | None:
         """On coarse grids. None unless it comes near enough for one step on full ones to end it."""
@@ -74,7 +95,7 @@ class SpreadSearch:
     def _exact(self, precision: float) -> dict[str, float]:
         if math.isnan(shift := self._shift(self._settings, precision)):
             warn("contract.price: no spread gives this quote; is it past what a call or put pays today?")
-            return dict.fromkeys(("oas", *EFFECTIVE_RISK), math.nan)
+            return _no_figures()
         near = self._solved_at(shift, self._settings)
         return self._figures(near, shift + (self._last_step(near) or 0.0))
 

@@ -133,6 +133,12 @@ class BondFlows:
             raise InputError(f"{field}.to", f"{right.to} is before `from`; give a later one")
         return first, last
 
+    def after_settlement(self, days: int) -> float:
+        """So many calendar days after it, in years from today."""
+        if isinstance(self.settlement, dt.date):
+            return self._dates.market.years("", self.settlement + dt.timedelta(days))
+        return self.settles + days / 365
+
     def _period_at(self, time: float) -> int:
         """The one whose coupon is the next to be paid after a time."""
         return min(

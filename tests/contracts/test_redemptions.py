@@ -143,3 +143,26 @@ def test_the_boundary_of_a_window_is_where_the_value_meets_the_price():
 def test_a_put_above_an_open_call_is_refused():
     with refused("contract.puts.0.price: 101 is above that date's call price, 100"):
         pde.solve(dataclasses.replace(CALLABLE, puts=[{"from": 2, "to": 3.5, "price": 101}]), MARKET)
+
+
+FLAT = pde.Market(rate=0.04, date="2024-08-28", short_rate=pde.HullWhite(0.03, 0.01))
+
+
+def corporate(price, coupon=0.06, **terms):
+    return pde.Bond("2034-02-15", coupon, convention="us-corporate", price=price, **terms)
+
+
+@pytest.mark.parametrize("volatility", [0, 0.01])
+@pytest.mark.parametrize(("name", "days"), [("calls", 0), ("calls", 2), ("puts", 0)])
+def test_a_quote_at_what_a_right_pays_today_has_no_spread(name, days, volatility):
+    bond = corporate(100, settlement_days=days, **{name: [{"from": "2024-01-01", "price": 100}]})
+    solution = pde.solve(bond, dataclasses.replace(FLAT, short_rate=pde.HullWhite(0.03, volatility)))
+    with pytest.warns(pde.InputWarning, match="does not move with the spread"):
+        assert math.isnan(solution.oas)
+
+
+@pytest.mark.parametrize(("end", "days"), [("2034-02-15", 29), ("2024-09-10", 12)])
+def test_an_open_window_has_its_first_yield_after_thirty_days_or_at_its_end(end, days):
+    solution = pde.solve(corporate(101, calls=[{"from": "2024-01-01", "to": end, "price": 100}]), FLAT)
+    growth = (100 + (13 + days) / 60) / (101 + 13 / 60)  # days are by 30/360
+    assert solution.quoted_yield_to_worst == pytest.approx((growth - 1) * 360 / days)
