@@ -256,3 +256,106 @@ def test_a_doubt_about_dates_is_said_once_for_all_its_rows(titles, plain, doubtf
     (line,) = said.splitlines()
     assert words in line
     assert "on 2 of 3 rows, from line 3" in line
+
+
+HULL_WHITE = {"rate": 0.04, "short_rate": {"type": "hull-white", "reversion": 0.03, "volatility": 0.01}}
+
+
+def held(titles, row, **options):
+    """The figures of a bond at par on a coupon's date, and the warnings."""
+    result, said = priced(f"coupon,maturity,clean price,{titles}\n5,2031-03-02,100,{row}\n", **options)
+    return {name: column[0] for name, column in result.columns.items()}, said
+
+
+def test_a_put_is_priced():
+    text = "Coupon,Maturity,Price,Put Date,Put Price\n2,2040-02-15,99,2026-02-15,100\n"
+    found = priced(text, {"date": "2024-07-29"}, market=HULL_WHITE)[0].columns
+    assert found["curve_price"] == pytest.approx([97.95], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("titles", "row", "words"),
+    [
+        ("Put Date", "2027-03-02", "no put price"),
+        ("Call Price", "100", "no call date"),
+        ("Put Date,Put Price", ",100", "has no date"),
+        (
+            "Sinking Fund,Step-Up,MakeWhole,Reset Date",
+            "Y,N,25,2027-01-01",
+            "'Sinking Fund', 'MakeWhole', 'Reset",
+        ),
+        ("Index Ratio,Conversion Price,Call Schedule,Callable", "1.2,30,x,Y", "'Call Schedule', 'Callable'"),
+        ("Quantity,Par Value", "25,1000", "--column quantity='Quantity'"),
+    ],
+)
+def test_a_column_that_is_ignored_but_matters_is_said_once(titles, row, words):
+    (line,) = held(titles, row)[1].splitlines()
+    assert words in line
+
+
+def test_columns_that_change_nothing_are_passed_over():
+    assert not held("Amortized Cost,Sinkable,Callable,Convexity,Yield to Call", "99,N,No,3,4")[1]
+
+
+@pytest.mark.parametrize(
+    ("titles", "row", "value"),
+    [
+        ("Par (000s)", "250", 250e3),
+        ("Par ($000)", "(250)", -250e3),
+        ("Face in thousands", "250", 250e3),
+        ("Face (USD mm)", "2.5", 2.5e6),
+        ("Nominal mn", "2.5", 2.5e6),
+        ("Par (USD)", "250", 250),
+        ("Face,Factor", "1000,0.4", 400),
+        ("Face,Factor (%)", "1000,40", 400),
+        ("Face,Factor", "1000,", 1000),
+        ("Face (current),Factor", "400,0.4", 400),
+        ("Face,Factor", "1000,40", math.nan),
+    ],
+)
+def test_the_face_held_has_its_scale_and_its_factor(titles, row, value):
+    assert held(titles, row)[0]["value"] == pytest.approx(value, nan_ok=True)
+
+
+def test_a_scale_in_doubt_is_refused():
+    with refused("thousands or in millions"):
+        held("Par (M)", "250")
+
+
+def test_a_quantity_that_is_named_counts_bonds():
+    found, said = held("Quantity,Par Value", "25,1000", columns={"quantity": "Quantity"})
+    assert found["value"] == pytest.approx(25_000) and not said
+
+
+@pytest.mark.parametrize("values", [{}, {"convention": "us-treasury"}])
+def test_a_settlement_date_is_used_unless_it_has_passed(values):
+    rows = "".join(f"5,2026-02-15,99,{day}\n" for day in ("2024-09-03", "2023-05-02", "2024-08-31"))
+    result, said = priced(f"Coupon,Maturity,Price,Settlement Date\n{rows}", {"date": "2024-08-28"} | values)
+    assert result.columns["accrued"][:2] == pytest.approx([2.5 * 19 / 184, 2.5 * 13 / 184])
+    assert result.columns["yield_to_maturity"][0] == pytest.approx(0.057269, abs=1e-6)
+    assert "business days" in result.columns["status"][2]
+    assert "has passed on 1 of 3 rows" in said and "no calendar" not in said
+
+
+def test_a_past_call_date_means_callable_now_unless_it_is_the_next():
+    found, said = held("Call Date,Call Price", "2025-01-01,99")
+    assert found["yield_to_worst"] == pytest.approx((-1 + 2.5 * 30 / 184) / 100 * 2 * 184 / 30)
+    assert "callable at any time" in said
+    for titles in ("Next Call Date,Call Price", "Put Date,Put Price"):
+        assert "has passed" in held(titles, "2025-01-01,99")[0]["status"]
+
+
+@pytest.mark.parametrize(
+    ("status", "names"),
+    [
+        ("inflation", ["UKTI 1 1/4 11/22/55", "DBRI 0.1 04/15/33", "OBLI 0.1 04/15/26", "OATei 0.1 2031"]),
+        ("inflation", ["OATi 0.1 2032", "BTPei 0.4 2030", "OAT€i 0.1 2031", "UKTI"]),
+        ("floating", ["TF 0 07/31/26", "JPM Float 04/22/27", "BAC Var 01/23/35", "TF"]),
+        ("ok", ["TF Bank 5 2031", "VAR ENERGI 5 2031", "Float Glass 5 2031", "Departement du Var 5 2031"]),
+        ("ok", ["UKT 5 03/02/31", "OBL 5 03/02/31", "OAT 5 2031", "TFC 5 03/02/31", "F 5 03/02/31"]),
+    ],
+)
+@pytest.mark.parametrize("title", ["Name", "Ticker"])
+def test_bloombergs_names_of_linkers_and_floaters_are_told_from_issuers(title, status, names):
+    for name in names:
+        assert status in held(title, name)[0]["status"], name

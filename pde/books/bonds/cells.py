@@ -6,7 +6,7 @@ import unicodedata
 from pde.base import checks
 from pde.base.errors import InputError
 from pde.base.spelling import Ambiguous
-from pde.books.bonds.vocabulary import FREQUENCIES, NOT_FIXED
+from pde.books.bonds.vocabulary import FLOATING_COUPON, FREQUENCIES, NOT_FIXED, TICKERS
 from pde.files import cells
 from pde.files.cells import Cell
 from pde.terms.conventions import ICMA, checked_accrual, day_count_in
@@ -18,6 +18,7 @@ _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-':]([0-2]\d|3[01])(?:(\+)|([0-7])| +([
 _FREQUENCY_OF = {word: count for count, words in FREQUENCIES.items() for word in words}
 _IN_A_NAME = {kind: re.compile(rf"\b(?:{words})\b", re.I) for kind, (words, _) in NOT_FIXED.items()}
 _IN_A_CLASS = {kind: re.compile(rf"\b(?:{'|'.join(words)})\b", re.I) for kind, words in NOT_FIXED.items()}
+_TICKERS = {kind: re.compile(rf"(?:{words})(?: +[\d.]|$)", re.I) for kind, words in TICKERS.items()}
 
 
 def _spelt_out(cell: Cell) -> str:
@@ -74,7 +75,16 @@ def day_count(field: str, cell: Cell) -> str:
     return day_count_in(name, ICMA, whole=True) or checked_accrual(field, name)
 
 
+def not_fixed_by_ticker(cell: Cell) -> str | None:
+    """Of a name in Bloomberg's style, such as `UKTI 1 1/4 11/22/55`."""
+    name = _spelt_out(cell)
+    if FLOATING_COUPON.search(name):
+        return "a floating-rate note"
+    return next((kind for kind, ticker in _TICKERS.items() if ticker.match(name)), None)
+
+
 def not_fixed(cell: Cell, is_a_name: bool) -> str | None:
     """What the cell shows its row to be, if that is no fixed-coupon bond."""
     patterns = _IN_A_NAME if is_a_name else _IN_A_CLASS
-    return next((kind for kind, words in patterns.items() if words.search(str(cell))), None)
+    found = next((kind for kind, words in patterns.items() if words.search(str(cell))), None)
+    return found or not_fixed_by_ticker(cell)

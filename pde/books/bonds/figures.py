@@ -5,6 +5,7 @@ import dataclasses
 import datetime as dt
 import functools
 import math
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ def _fill(found: dict[str, float], holding: Holding, flows: BondFlows, market: M
     if flows.quoted is None:
         found |= _at_price(holding, flows, result.price)
     elif math.isnan(found.setdefault("oas", result.figure("oas"))):
-        raise InputError("price", "no spread gives it; is it past what the call pays?")
+        raise InputError("price", "no one spread gives it; is it at or past what a call or put pays today?")
 
 
 def _may_have_a_long_first_coupon(holding: Holding, flows: BondFlows) -> bool:
@@ -122,6 +123,12 @@ def _dated(market: Market | None) -> Callable[[dt.date | None], Market | None]:
     )
 
 
+def _by_columns(message: str) -> str:
+    """With a bond's fields named as the table's."""
+    dated = re.sub(r"\b(call|put)s\.0\.time", r"\1_date", message.removeprefix("contract."))
+    return re.sub(r"\b(call|put)s\.0\.price", r"\1_price", dated)
+
+
 @silenced()  # what there is to say is said once, and not by every row
 def price_chunk(layout: Layout, rows: list[Row]) -> Priced:
     figures: list[dict[str, float]] = [{} for _ in rows]
@@ -140,7 +147,7 @@ def price_chunk(layout: Layout, rows: list[Row]) -> Priced:
                     )
                     _fill(figures[at], holding, flows, market)
         except InputError as error:
-            failures[at] = str(error).removeprefix("contract.").replace("calls.0.time", "call_date")
+            failures[at] = _by_columns(str(error))
         except spelling.Ambiguous as error:
             failures[at] = str(error)
         except OverflowError:

@@ -2,20 +2,26 @@
 
 import datetime as dt
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 
 from pde.base import checks, parts
 from pde.base.errors import InputError, inside, warn
 from pde.books.bonds.rows import Layout
-from pde.books.bonds.units import IN_WORDS, UNITS, Tally, Unit
+from pde.books.bonds.units import IN_WORDS, UNITS, Tally, Unit, face_scale, without_scale
 from pde.books.bonds.vocabulary import (
     AS_OF,
     CLASSES,
     DATE_FIELDS,
+    FEATURES,
+    FLAGS,
     NAMES,
+    NONE,
     NUMBER_FIELDS,
     OTHER_MEANINGS,
+    QUANTITIES,
     RATE_FIELDS,
+    RIGHTS,
     TITLES,
 )
 from pde.books.captions import date_in
@@ -44,6 +50,7 @@ class BondTable:
     ) -> None:
         self.sheet = sheet
         self.text_lines = (0, 0)
+        self._dropped: set[int | None] = set()
         values = parts.keyed(given, [*TITLES, *UNIT_KEYS])
         units = {
             name: Unit(checks.choice(key, values.pop(key), UNITS))
@@ -57,12 +64,16 @@ class BondTable:
         for at, title in enumerate(map(heading, sheet.header)):
             if NAMES.search(title) or CLASSES.search(title):
                 layout.describing[at] = bool(NAMES.search(title))
+            elif title in ("ticker", "bbgticker", "bloombergticker", "symbol"):
+                layout.tickers.append(at)
         self._choose_columns(named)
+        self._warn_of_features()
         self.sources = {name: repr(sheet.header[at]) for name, at in layout.columns.items()}
         self.sources |= {name: f"{value} as given" for name, value in values.items()}
         self._settle_conventions()
         with sheet.located():
             self._settle_units()
+            self._settle_face(named)
             for name in layout.constants:
                 layout.read(name, [])  # a bad value is refused once, and not on every row
         self._settle_date()
@@ -103,7 +114,8 @@ class BondTable:
             at
             for known in map(heading, TITLES[name])
             for at, title in enumerate(self.sheet.header)
-            if heading(title) == known and not (other and other.search(title))
+            if heading(without_scale(title) if name == "face" else title) == known
+            and not (other and other.search(title))
         ]
 
     def _choose_columns(self, named: Mapping[str, object]) -> None:
@@ -121,12 +133,61 @@ class BondTable:
         if not (layout.has("price") or layout.has("yield") or layout.market):
             mend = "name one with --column price=HEADING, or price the bonds on a curve with --market"
             raise sheet.refusal(f"there is no clean price or yield column; {mend}")
-        if layout.has("call_date") and not layout.has("call_price"):
-            if any(not cells.is_blank(layout.cell("call_date", row)) for _, row in self.rows()):
-                mend = "add a column, or --set call_price=100"
-                warn(f"{sheet.name}: the call dates are ignored, since there is no call price; {mend}")
-            layout.columns.pop("call_date", None)
-            layout.constants.pop("call_date", None)
+        for right in RIGHTS:
+            self._drop_half_a_right(right, "date", "price", "100")
+            self._drop_half_a_right(right, "price", "date", "YYYY-MM-DD")
+
+    def _drop_half_a_right(self, right: str, part: str, other: str, example: str) -> None:
+        layout, name = self.layout, f"{right}_{part}"
+        if layout.has(name) and not layout.has(f"{right}_{other}"):
+            if any(not cells.is_blank(layout.cell(name, row)) for _, row in self.rows()):
+                ignored = f"the {right} {part}s are ignored, since there is no {right} {other}"
+                warn(f"{self.sheet.name}: {ignored}; add a column, or --set {right}_{other}={example}")
+            self._dropped.add(layout.columns.pop(name, None))
+            layout.constants.pop(name, None)
+
+    def _unread(self) -> list[int]:
+        taken = {*self.layout.columns.values(), *self._dropped}
+        return [at for at in range(len(self.sheet.header)) if at not in taken]
+
+    def _is_filled(self, at: int) -> bool:
+        """With anything but a blank or a no."""
+        column = (row[at] for _, row in self.rows())
+        return any(not cells.is_blank(cell) and str(cell).lower() not in NONE for cell in column)
+
+    def _warn_of_features(self) -> None:
+        header = self.sheet.header
+        patterns = [FEATURES, *(FLAGS[right] for right in RIGHTS if not self.layout.has(f"{right}_date"))]
+        titles = [
+            repr(header[at])
+            for at in self._unread()
+            if any(pattern.search(_words(header[at])) for pattern in patterns) and self._is_filled(at)
+        ]
+        if titles:
+            warn(
+                f"{self.sheet.name}: these columns are ignored, though they may change the numbers: "
+                f"{', '.join(titles)}; each row has a fixed coupon, one repayment, and at most one call and "
+                "one put. `pde run` prices schedules of calls and repayments, and convertibles"
+            )
+
+    def _settle_face(self, named: Mapping[str, object]) -> None:
+        layout, sheet = self.layout, self.sheet
+        if not layout.has("face"):
+            return
+        title = layout.title("face")
+        layout.face_scale = face_scale(title)
+        if layout.face_scale != 1:
+            self.sources["face"] += f" times {layout.face_scale:,.0f}"
+        if "factor" in layout.columns and re.search("current|factored", title, re.IGNORECASE):
+            layout.is_factored = True
+            self.sources["factor"] += ", which the face already includes"
+        counts = [sheet.header[at] for at in self._unread() if QUANTITIES.search(heading(sheet.header[at]))]
+        if counts and not ("face" in named or layout.has("quantity")):
+            warn(
+                f"{sheet.name}: {self.sources['face']} is taken for the whole face held, and {counts[0]!r} "
+                f"is ignored; if that counts bonds of this face, add --column quantity={counts[0]!r}; or "
+                "name the face held with --column face=HEADING"
+            )
 
     def _title_date(self) -> str | None:
         for row in self.sheet.above:
@@ -201,6 +262,11 @@ class BondTable:
         rows = self.rows()
         while chunk := list(itertools.islice(rows, CHUNK_ROWS)):
             yield chunk
+
+
+def _words(title: str) -> str:
+    """In lower case, and spaced where a name was run together."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", title).lower().strip()
 
 
 def _as_cell(name: str, value: object) -> Cell:

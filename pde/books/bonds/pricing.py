@@ -29,6 +29,13 @@ _DOUBTS: Mapping[str, str] = {
     "calendar=NAME",
     "unknown_year": "the calendar has no holidays for a year that is needed {rows}; every weekday of it is "
     "taken as a business day",
+    "callable_now": "the call date has passed {rows}, so the bond is taken to be callable at any time at "
+    "its call price; if it is not, give the next date, or leave it blank",
+    "undated_right": "a call or put price has no date {rows}, and is ignored; add the date",
+    "past_settlement": "the settlement date has passed {rows}, so it is taken for the purchase's and is not "
+    "used; --set settlement_days=N gives the quote's",
+    "factor": "the factor is below 1 {rows}, but what is left is taken to be repaid at maturity; for earlier "
+    "repayments, give `pde run` an `amortization`",
     "coupon": "the coupon looks like an eighth rounded, as 4.13 for 4.125, {rows}; it is used as written",
     "yield": f"the table's own yield is over {SAME_YIELD:.1%} from the one at its price {{rows}}; check the "
     "date and the convention, and whether those bonds float, sink or are priced to a call",

@@ -8,19 +8,20 @@ from pde.base import checks, parts, spelling
 from pde.base.errors import InputError
 from pde.books.bonds import cells as bond_cells
 from pde.books.bonds.units import HIGHEST_COUPON, Unit
-from pde.books.bonds.vocabulary import DATE_FIELDS, NAMES_WITH_A_COUPON, RATE_FIELDS
+from pde.books.bonds.vocabulary import DATE_FIELDS, NAMES_WITH_A_COUPON, RATE_FIELDS, RIGHTS
 from pde.files import cells
 from pde.files.cells import Cell
 from pde.files.columns import Conventions
 from pde.files.tables import heading
 from pde.market.market import Market
 from pde.terms.bonds import Bond
-from pde.terms.business_days import checked_calendar, day_of
+from pde.terms.business_days import BusinessDays, checked_calendar, day_of
 from pde.terms.conventions import BOND_CONVENTIONS, BUSINESS_DAY_COUNT, ICMA
 from pde.terms.instruments import ANY_TIME
 
 USUAL_FREQUENCY = 2
 USUAL_DAY_COUNT = ICMA
+_LONGEST_SETTLEMENT = 60
 _NEVER = 9000
 """Lists give a perpetual a maturity in a year such as 9999."""
 _CHECKS: dict[str, checks.Check[object]] = {
@@ -34,7 +35,7 @@ _NAMED_COUPONS = set(map(heading, NAMES_WITH_A_COUPON))
 
 
 class Holding(NamedTuple):
-    """A bond of 100 face. `assumed` names the terms that the row left out, and that got a default."""
+    """A bond of 100 face. `assumed` names the terms that got a default, or a reading that is in doubt."""
 
     bond: Bond
     today: dt.date | None
@@ -48,6 +49,8 @@ class Layout:
 
     Attributes:
         describing: The columns that say what a row is, and whether each is its name rather than its class.
+        tickers: The columns of tickers, in which words such as `CPI` may be an issuer's.
+        is_factored: Whether the face is the current one, which a factor must not reduce again.
     """
 
     header: list[str]
@@ -57,6 +60,9 @@ class Layout:
     units: dict[str, Unit]
     conventions: Conventions = field(default_factory=Conventions)
     describing: dict[int, bool] = field(default_factory=dict)
+    tickers: list[int] = field(default_factory=list)
+    face_scale: float = 1.0
+    is_factored: bool = False
 
     def has(self, name: str) -> bool:
         return name in self.columns or name in self.constants
@@ -87,13 +93,13 @@ class Layout:
             return None
         if name in RATE_FIELDS:
             return self.units.get(name, Unit("decimal")).rate(name, cell, decimal)
-        if name in ("price", "call_price"):
+        if name in ("price", "call_price", "put_price"):
             return bond_cells.price(name, cell, decimal)
         if name == "maturity":
             return self._maturity(cell)
         if name in DATE_FIELDS:
             return day_of(cells.date(name, cell, self.conventions.date_order))
-        if name == "face":
+        if name in ("face", "factor", "quantity"):
             return checks.number(name, cells.number(name, cell, decimal))
         if name == "frequency":
             return bond_cells.frequency(name, cell) or None
@@ -109,8 +115,10 @@ class Layout:
     def _check_kind(self, row: list[Cell]) -> None:
         telling = [(row[at], is_a_name) for at, is_a_name in self.describing.items()]
         telling += [(self.cell(name, row), False) for name in ("coupon", "maturity")]
-        for cell, is_a_name in telling:
-            if kind := bond_cells.not_fixed(cell, is_a_name):
+        kinds = [(cell, bond_cells.not_fixed(cell, is_a_name)) for cell, is_a_name in telling]
+        kinds += [(row[at], bond_cells.not_fixed_by_ticker(row[at])) for at in self.tickers]
+        for cell, kind in kinds:
+            if kind:
                 found = f"{checks.shown(cell)} shows that it is {kind}"
                 raise InputError("", f"{found}; only bonds with a fixed coupon are priced")
 
@@ -124,14 +132,70 @@ class Layout:
             raise InputError("date", f"{today} is not the market's, {self.market.date}; price it on its own")
         return today
 
-    def _calls(self, row: list[Cell], today: dt.date | None) -> list[tuple[object, object]]:
-        if not isinstance(date := self.read("call_date", row), dt.date):
+    def _rights(
+        self, right: str, row: list[Cell], today: dt.date | None, assumed: list[str]
+    ) -> list[dict[str, object]]:
+        dated, priced = f"{right}_date", f"{right}_price"
+        if not isinstance(date := self.read(dated, row), dt.date):
+            if priced in self.columns and bond_cells.number_or_none(
+                self.cell(priced, row), self.decimal(priced)
+            ):
+                assumed.append("undated_right")
             return []
-        if today and date <= today:
-            raise InputError("call_date", f"{date} has passed; give the next one, or leave it blank")
-        if (price := self.read("call_price", row)) is None:
-            raise InputError("call_price", "missing; give the price per 100 at the call date")
-        return [(date, price)]
+        has_passed = today is not None and date <= today
+        # A call stays open after its first date, whereas a put lapses, and a past "next" date is stale.
+        if has_passed and (right == "put" or "next" in heading(self.title(dated))):
+            raise InputError(dated, f"{date} has passed; give the next one, or leave it blank")
+        if (price := self.read(priced, row)) is None:
+            raise InputError(priced, f"missing; give the price per 100 at the {right} date")
+        if has_passed:
+            assumed.append("callable_now")
+        return [{"from": today, "price": price} if has_passed else {"time": date, "price": price}]
+
+    def _settlement(
+        self, row: list[Cell], today: dt.date | None, terms: dict[str, object], assumed: list[str]
+    ) -> dict[str, object]:
+        """The terms by which the bond settles on the row's settlement date."""
+        if not isinstance(date := self.read("settlement_date", row), dt.date):
+            return {}
+        if today is None:
+            raise InputError("settlement_date", "it needs the valuation date; give --date YYYY-MM-DD")
+        if date < today:
+            assumed.append("past_settlement")
+            return {}
+        usual = BOND_CONVENTIONS.get(str(terms.get("convention")))
+        own = terms.get("calendar") or (usual and usual.calendar) or (self.market and self.market.calendar)
+        calendar = checked_calendar("calendar", own) if own else BusinessDays("weekends")
+        day, count = today, 0
+        while day < date and count < _LONGEST_SETTLEMENT:
+            day, count = calendar.after(day, 1), count + 1
+        if day != date:
+            problem = f"{date} is not one of the next {_LONGEST_SETTLEMENT} business days"
+            raise InputError("settlement_date", f"{problem}; correct it or the calendar, or leave it blank")
+        if (lag := terms.get("settlement_days", count)) != count:
+            problem = f"{date} is {count} business days away, but settlement_days is {lag}"
+            raise InputError("settlement_date", f"{problem}; correct or remove one")
+        # Only ex-coupon days could still miss a calendar's holidays, and deserve the warning of it.
+        return {"settlement_days": count} | (
+            {} if own or "ex_coupon_days" in terms else {"calendar": calendar}
+        )
+
+    def _face(self, row: list[Cell], assumed: list[str]) -> float | None:
+        """All that is held and still outstanding."""
+        face, factor = self.read("face", row), self.read("factor", row)
+        quantity = self.read("quantity", row) if self.has("quantity") else 1.0
+        if not isinstance(factor, float):
+            factor = 1.0
+        elif "%" in self.title("factor") and "%" not in str(self.cell("factor", row)):
+            factor /= 100
+        if not 0 < factor <= 1:
+            mend = "give the share of the face that is outstanding, above 0 and up to 1, or leave it blank"
+            raise InputError("factor", f"got {factor:g}; {mend}")
+        if factor < 1:
+            assumed.append("factor")
+        if not (isinstance(face, float) and isinstance(quantity, float)):
+            return None
+        return face * self.face_scale * quantity * (1.0 if self.is_factored else factor)
 
     def holding(self, row: list[Cell]) -> Holding:
         if len(row) > len(self.header):
@@ -155,7 +219,9 @@ class Layout:
             raise InputError("price", "missing; give a price or a yield, or a curve with --market")
         usual = {} if "convention" in terms else {"frequency": USUAL_FREQUENCY, "day_count": USUAL_DAY_COUNT}
         assumed = [name for name in usual if name not in terms]
-        terms |= {"maturity": maturity, "coupon": coupon, "calls": self._calls(row, today)}
-        face = self.read("face", row)
+        terms |= {"maturity": maturity, "coupon": coupon}
+        terms |= {f"{right}s": self._rights(right, row, today, assumed) for right in RIGHTS}
+        terms |= self._settlement(row, today, terms, assumed)
+        face = self._face(row, assumed)
         bond = parts.construct("", Bond, usual | terms)
-        return Holding(bond, today, face if isinstance(face, float) else None, assumed)
+        return Holding(bond, today, face, assumed)

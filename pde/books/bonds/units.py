@@ -1,4 +1,4 @@
-"""Whether a column of coupons, yields or spreads is in per cents, decimals or basis points."""
+"""Whether a column of rates is in per cents, decimals or basis points, and the scale of a face."""
 
 import re
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pde.base.errors import InputError
 from pde.books.bonds.cells import fraction, number_or_none
+from pde.books.bonds.vocabulary import SCALES, UNCLEAR_SCALE
 from pde.files import cells
 from pde.files.cells import Cell
 
@@ -17,6 +18,26 @@ DECIMALS_BELOW, PER_CENTS_FROM = 0.1, 0.25
 AN_EIGHTH = 0.125
 """A usual coupon in per cents, unless its neighbours are decimals."""
 HIGHEST_COUPON = 0.5
+
+
+def _scale_words(words: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"(?:(?<![a-z\d])(?:in )?(?:usd|eur|gbp|x)?|(?<=[a-z])(?=000))(?:{words})(?![a-z\d])", re.I
+    )
+
+
+def without_scale(title: str) -> str:
+    return _scale_words("|".join([*SCALES.values(), UNCLEAR_SCALE])).sub("", title)
+
+
+def face_scale(title: str) -> float:
+    """1,000 for `Par (000s)`."""
+    for scale, words in SCALES.items():
+        if _scale_words(words).search(title):
+            return scale
+    if _scale_words(UNCLEAR_SCALE).search(title):
+        raise InputError("face", f"{title!r} may be in thousands or in millions; write which in the heading")
+    return 1.0
 
 
 def _says_its_unit(cell: Cell) -> bool:
