@@ -2,7 +2,7 @@ from . import reference
 from .base.errors import AccuracyWarning, InputError, InputWarning
 from .batch.arrays import greeks, price
 from .batch.implied import implied_volatility
-from .books.pricing import price_book
+from .books.tables import price_book
 from .engine.alternating import CraigSneyd, Douglas, HundsdorferVerwer, ModifiedCraigSneyd
 from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Scheme, Stages, Theta
 from .files.history import historical_volatility
@@ -29,11 +29,12 @@ from .studies.refinement import refine
 from .studies.solving import solve_for
 from .studies.sweeps import sweep
 from .terms.autocallable import Autocallable
+from .terms.bonds import Bond
 from .terms.boundaries import Asymptotic, Boundary, Condition, Dirichlet, Edge, Neumann, ZeroGamma
 from .terms.calendar import year_fraction
 from .terms.convertible import Convertible
 from .terms.equation import Equation
-from .terms.instruments import FRA, Bond, Cap, Deposit, Floor, HullWhite, Swap, Swaption
+from .terms.instruments import FRA, Cap, Deposit, Floor, HullWhite, Swap, Swaption
 from .terms.option import Barrier, Compound, Option
 from .terms.plugins import (
     Asian,

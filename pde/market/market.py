@@ -13,12 +13,15 @@ from pde.base.term_structure import TermStructure
 from pde.files.history import volatility_from
 from pde.market import implied_market
 from pde.market.bootstrap import Quotes, bootstrap
+from pde.market.curve_files.options import RATE_FIELDS, CurveFile, file_keys
+from pde.market.curve_files.reading import read_quotes
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
+from pde.terms.business_days import BusinessDays, checked_calendar
 from pde.terms.calendar import Calendar, checked_day_count
 from pde.terms.instruments import HullWhite, short_rate_model
 
@@ -104,18 +107,20 @@ class Market:
     Args:
         spot: Today's price of the stock, currency or future. Instruments on rates need neither it nor
             `volatility`.
-        rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap.
+        rate: The interest rate: a number, a `Rate`, a `Curve`, or `Quotes` to bootstrap; or the path of a
+            curve's table, alone or as `{"file": path, "rates": "par"}` with any options of `pde.curve`.
         volatility: A decimal a year, a `Curve` of implied volatilities, or a model such as `CEV`.
         dividend_yield: In any form of `rate`.
         dividends: Each a `Dividend`, or a pair of a time and an amount.
         dividend_model: "spot", where the stock drops by each amount, or "escrowed".
         date: Today. With it, any time here or in the contract may be a date.
-        day_count: "act/365", "act/360", "act/364", "act/act" or "30/360".
+        day_count: "act/365", "act/360", "act/364", "act/act", "30/360", "30/360-us" or "30e/360".
         foreign_rate: For a currency, in place of `dividend_yield`.
         underlying: "stock", "currency" or "future". With "future", a `second` asset is one too.
         short_rate: How rates move, for caps, swaptions and callable bonds: a `HullWhite`.
         jumps: The stock's `Jumps`.
         second: A `SecondAsset`, for options on two.
+        calendar: Its business days: a name such as "nyse" or "target", or a list of holidays.
 
     Example:
         >>> market = pde.Market(spot=36, rate=0.06, volatility=0.2)
@@ -134,6 +139,7 @@ class Market:
     short_rate: HullWhite | None = None
     jumps: JumpLaw | None = None
     second: SecondAsset | None = None
+    calendar: BusinessDays | None = None
 
     def __post_init__(self) -> None:
         checks.settle(self, volatility=checks.optional(_volatility))
@@ -141,6 +147,7 @@ class Market:
         if isinstance(self.volatility, Surface):
             self._take_from(self.volatility)
         self._require("rate")
+        self._read_curve_files()
         if self.spot is not None or self.volatility is not None:
             self._require("spot", "volatility")
         checks.settle(
@@ -153,6 +160,7 @@ class Market:
             dividend_model=_DIVIDEND_MODEL,
             date=checks.optional(checks.date),
             day_count=checked_day_count,
+            calendar=checks.optional(checked_calendar),
             underlying=_UNDERLYING,
             short_rate=checks.optional(short_rate_model),
             jumps=checks.optional(_jumps),
@@ -179,6 +187,19 @@ class Market:
         if surface.dividends and isinstance(self.dividends, tuple | list) and not self.dividends:
             object.__setattr__(self, "dividends", surface.dividends)
             object.__setattr__(self, "dividend_model", surface.dividend_model or self.dividend_model)
+
+    def _read_curve_files(self) -> None:
+        """The date picks a file's row. If it is left out, it is the file's latest day."""
+        for field in RATE_FIELDS:
+            if isinstance(rate := getattr(self, field), Quotes):
+                object.__setattr__(self, "date", self.date or rate.day)
+            elif keys := file_keys(rate):
+                today = checks.optional(checks.date)("date", self.date)
+                file = parts.construct(field, CurveFile, keys)
+                with inside(field):
+                    quotes, day = read_quotes(file, today)
+                object.__setattr__(self, field, Quotes(quotes))
+                object.__setattr__(self, "date", today or day)
 
     def _settle_surface(self, surface: Surface, lacks_yield: bool) -> None:
         """Give it strikes, and the market the yield that meets its forwards."""
@@ -268,4 +289,4 @@ class Market:
 
 
 def calendar_of(market: Market) -> Calendar:
-    return Calendar(market.date, market.day_count)
+    return Calendar(market.date, market.day_count, market.calendar)

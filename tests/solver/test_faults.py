@@ -19,6 +19,7 @@ SLOW_REFERENCES = (
     "american_with_dividends",
     "american_strategy",
     "shout",
+    "bond_with_a_window",
     "sheet_by_simulation",
 )
 TWO_FACTORS = ("heston", "bates", "heston_barrier", "merton_on_dates", "american_exchange")
