@@ -1,34 +1,22 @@
-"""What a bond reports beside its price: its yields, and its spread to the curve."""
+"""What a bond reports beside its price: its yields."""
 
-import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from pde.contracts.redemptions import redemptions
+from pde.contracts.redemptions import CALL, Redemption, redemptions
 from pde.files.stored import Tables
 from pde.terms.bond_flows import BondFlows
 from pde.terms.calendar import SAME_TIME
 
-WIDEST_SPREAD = 20.0
-"""A year. A bond near default and near its maturity can have thousands of per cent."""
-FIRST_STEP = 0.01
-_LARGEST_GROWTH = 100.0
-"""The search keeps spread times years below this, so that no discount factor overflows."""
+NOTICE_DAYS = 30
+"""The market's habit for the yield of a bond that can be redeemed now."""
 
 
-def solved_spread(excess: Callable[[float], float], years: float, tolerance: float) -> float:
-    """The shift of the curve at which the price is above its quote by nothing; NaN if there is none."""
-    from scipy.optimize import brentq
-
-    widest = min(WIDEST_SPREAD, _LARGEST_GROWTH / years)
-    near, far = 0.0, math.copysign(FIRST_STEP, excess(0.0))
-    while excess(near) * excess(far) > 0:
-        if abs(far) >= widest:
-            return math.nan
-        near, far = far, math.copysign(min(4 * abs(far), widest), far)
-    return float(brentq(excess, near, far, xtol=tolerance))
+def _yield_times(right: Redemption, bond: BondFlows) -> list[float]:
+    if right.first < bond.settles + SAME_TIME:
+        right = right._replace(first=min(bond.after_settlement(NOTICE_DAYS), right.last))
+    return right.times(bond)
 
 
 class BondYields:
@@ -56,16 +44,16 @@ class BondYields:
     def tables(self) -> Tables:
         """With calls or puts: the yield were it redeemed on each of their dates after settlement.
 
-        A window's dates are its ends and the payments between them.
+        A window's dates are its ends and the payments between them. An open one starts after the notice.
         """
         bond, end = self._bond, float(self._bond.flows.times[-1])
         if not (bond.bond.calls or bond.bond.puts):
             return {}
         rows = sorted(
             {
-                (time, "call" if right.rule == "give" else "put", right.price)
+                (time, "call" if right.rule == CALL else "put", right.price)
                 for right in redemptions(bond)
-                for time in right.times(bond)
+                for time in _yield_times(right, bond)
                 if bond.settles + SAME_TIME < time < end - SAME_TIME
             }
         )
