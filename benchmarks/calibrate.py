@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pde
-from benchmarks import bonds, books, models, peer, sheets  # noqa: F401  (they add their families)
+from benchmarks import bonds, books, jump_laws, models, peer, sheets  # noqa: F401  (they add their families)
 from benchmarks.arrays import BOOKS
 from benchmarks.families import FAMILIES
 

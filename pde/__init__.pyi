@@ -8,7 +8,8 @@ from .engine.schemes import BDF2, TRBDF2, CrankNicolson, Explicit, Implicit, Sch
 from .files.history import historical_volatility
 from .market.bootstrap import Quotes
 from .market.dividends import Dividend
-from .market.factors import Heston, Jumps, SecondAsset
+from .market.factors import Heston, SecondAsset
+from .market.jump_laws import JumpLaw, Jumps, Kou
 from .market.market import Market
 from .market.rates import Curve, Rate, convert_rate
 from .market.surface import Surface
@@ -128,7 +129,9 @@ __all__ = [
     "Implicit",
     "InputError",
     "InputWarning",
+    "JumpLaw",
     "Jumps",
+    "Kou",
     "Local",
     "LocalVolatility",
     "Lookback",

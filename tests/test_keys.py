@@ -104,6 +104,7 @@ MARKET = {"spot": 100, "rate": 0.05, "volatility": 0.3}
 PUT = {"type": "put", "strike": 103}
 SECOND = {"spot": 95, "volatility": 0.2, "correlation": 0.3}
 JUMPS = {"intensity": 0.5, "mean": -0.1, "deviation": 0.2}
+KOU = {"type": "kou", "intensity": 0.5, "up_probability": 0.3, "up_mean": 0.1, "down_mean": 0.2}
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.5}
 CURVE = {"times": [0.4, 2], "values": [0.03, 0.05]}
 SMILE = [[0.31, 0.3, 0.295], [0.29, 0.28, 0.275]]
@@ -243,7 +244,8 @@ ON_STOCKS = {
     ),
     "surface with yields": option(market={"volatility": QUOTED | {"yields": [0.01, 0.01]}}, only="market.*"),
     "jumps": option(market={"jumps": JUMPS}),
-    "american jumps": option(market={"jumps": JUMPS}, exercise="american"),
+    "american jumps": option(market={"jumps": JUMPS | {"type": "merton"}}, exercise="american"),
+    "kou": option(market={"jumps": KOU}, only="market.*"),
     "heston": option(market={"volatility": HESTON}),
     "american heston": option(market={"volatility": HESTON}, exercise="american"),
     "bates": option(market={"volatility": HESTON, "jumps": JUMPS}),

@@ -123,7 +123,8 @@ def describe_keys(value: object) -> Keys:
         return {"type": PYTHON_OBJECT, "class": type(value).__name__}
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
     described = {key.rstrip("_"): describe(item) for key, item in fields.items() if item is not None}
-    return {"type": name, **described} if name else described
+    is_implied = vars(type(value)).get("_type_is_implied")  # as its keys are read when they have no type
+    return {"type": name, **described} if name and not is_implied else described
 
 
 Clock = Callable[[str, dt.date | dt.timedelta], float]

@@ -90,7 +90,7 @@ def compare(
 
 def calibrate(
     file: Annotated[Path, Argument(metavar="QUOTES.csv", help=_QUOTES)],
-    model: Annotated[str, Option(help="heston, merton, bates or surface.")] = "heston",
+    model: Annotated[str, Option(help="heston, merton, kou, bates or surface.")] = "heston",
     spot: Annotated[str | None, Option(help="Default: the table's.")] = None,
     rate: Annotated[str | None, Option(help="Default: the table's.")] = None,
     dividend_yield: Annotated[str | None, Option(help="Default: the table's, or none.")] = None,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pde.base.term_structure import TermStructure
-from pde.market.factors import JumpLaw, SecondAsset
+from pde.market.factors import SecondAsset
+from pde.market.jump_laws import JumpLaw
 from pde.market.volatility import VolatilityModel
 from pde.terms.calendar import SAME_TIME
 

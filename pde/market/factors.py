@@ -1,9 +1,8 @@
-"""What moves a price beside the stock's own diffusion: jumps, a random variance, and a second asset."""
+"""What moves a price beside the stock's own diffusion: a random variance, and a second asset."""
 
 import dataclasses
 import functools
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,97 +13,7 @@ from pde.base.arrays import Array
 from pde.base.errors import InputError
 from pde.market.volatility import VolatilityModel, warn_if_per_cent
 
-LARGEST_EXPONENT = 600
-LEAST_DEVIATION = 1e-9
-"""Jumps of one size are given so much, so that it can be divided by."""
 _CORRELATION = functools.partial(checks.number, at_least=-1, at_most=1)
-
-
-class JumpLaw(ABC):
-    """Now and then the stock is multiplied by exp(J). This is all that the solver and a hedge ask of J's law.
-
-    Attributes:
-        intensity: Jumps a year, on average.
-    """
-
-    intensity: float
-
-    @property
-    @abstractmethod
-    def log_moments(self) -> tuple[float, float]:
-        """E[J] and E[J²]."""
-
-    @abstractmethod
-    def excess_moment(self, power: Array) -> Array:
-        """E[exp(power·J)] - 1."""
-
-    @abstractmethod
-    def moments_between(self, edges: Array, power: int) -> Array:
-        """E[exp(power·J); a < J ≤ b], for each two neighbours a and b in the last axis of the rising `edges`.
-
-        The power is 0, 1 or 2. For 0 and 1, the outer edges may be infinite.
-        """
-
-    @abstractmethod
-    def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
-        """The sum of J over all the jumps in so many years, on each of some paths."""
-
-    @property
-    def drift(self) -> float:
-        """What they add to the stock's expected growth in a year."""
-        return self.intensity * float(self.excess_moment(np.ones(())))
-
-    @property
-    def variance(self) -> float:
-        """What they add to the variance of its logarithm in a year."""
-        return self.intensity * self.log_moments[1]
-
-
-@dataclass(frozen=True)
-class Jumps(JumpLaw):
-    """Merton's jumps: now and then the stock is multiplied by a lognormal factor. Its drift makes up for
-    them.
-
-    Args:
-        intensity: Jumps a year, on average.
-        mean: Of the logarithm of a jump's factor.
-        deviation: Of that logarithm.
-
-    Example:
-        >>> market = pde.Market(100, 0.03, 0.15, jumps=pde.Jumps(intensity=0.4, mean=-0.5, deviation=0.4))
-    """
-
-    intensity: float
-    mean: float
-    deviation: float
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            intensity=functools.partial(checks.number, at_least=0, at_most=1000),
-            mean=functools.partial(checks.number, at_least=-5, at_most=2),
-            deviation=functools.partial(checks.number, at_least=0, at_most=2),
-        )
-
-    @property
-    def log_moments(self) -> tuple[float, float]:
-        return self.mean, self.mean**2 + self.deviation**2
-
-    def excess_moment(self, power: Array) -> Array:
-        return np.expm1(np.minimum(power * self.mean + (power * self.deviation) ** 2 / 2, LARGEST_EXPONENT))
-
-    def moments_between(self, edges: Array, power: int) -> Array:
-        """Weighted by exp(power·J), J is normal still, with its mean moved up by power·deviation²."""
-        deviation = max(self.deviation, LEAST_DEVIATION)
-        d = (edges - (self.mean + power * deviation**2)) / deviation
-        # Above the mean, the chance of less is 1 - a tail. The 1 is kept apart to save the tail's digits.
-        is_above = ~np.signbit(d)
-        chances = np.diff(is_above) - np.diff(np.copysign(scipy.special.ndtr(-np.abs(d)), d))
-        return np.asarray(chances * math.exp(power * self.mean + (power * deviation) ** 2 / 2))
-
-    def sample(self, years: float, size: int, random: np.random.Generator) -> Array:
-        count = random.poisson(self.intensity * years, size)
-        return np.asarray(count * self.mean + np.sqrt(count) * self.deviation * random.standard_normal(size))
 
 
 @dataclass(frozen=True)

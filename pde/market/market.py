@@ -17,7 +17,8 @@ from pde.market.curve_files.options import RATE_FIELDS, CurveFile, file_keys
 from pde.market.curve_files.reading import read_quotes
 from pde.market.dividends import DIVIDEND_MODELS, Dividend, checked_dividends, payouts_of
 from pde.market.dynamics import Dynamics
-from pde.market.factors import Heston, JumpLaw, Jumps, SecondAsset
+from pde.market.factors import Heston, SecondAsset
+from pde.market.jump_laws import JumpLaw, checked_law
 from pde.market.rates import Curve, Rate, convert_rate
 from pde.market.surface import Surface
 from pde.market.volatility import CEV, Local, LocalVolatility, VolatilityModel, warn_if_per_cent
@@ -79,10 +80,6 @@ def _volatility(field: str, given: object) -> float | Curve | VolatilityModel:
     return curve
 
 
-def _jumps(field: str, given: object) -> JumpLaw:
-    return given if isinstance(given, JumpLaw) else parts.construct(field, Jumps, given)
-
-
 def _check_total_variance(curve: Curve) -> None:
     """σ²·T must not fall as T grows, or a calendar spread would have a negative price."""
     times = [checks.years(time) for time in curve.times]
@@ -118,7 +115,7 @@ class Market:
         foreign_rate: For a currency, in place of `dividend_yield`.
         underlying: "stock", "currency" or "future". With "future", a `second` asset is one too.
         short_rate: How rates move, for caps, swaptions and callable bonds: a `HullWhite`.
-        jumps: The stock's `Jumps`.
+        jumps: The stock's: Merton's `Jumps`, `Kou`, or any other `JumpLaw`.
         second: A `SecondAsset`, for options on two.
         calendar: Its business days: a name such as "nyse" or "target", or a list of holidays.
 
@@ -163,7 +160,7 @@ class Market:
             calendar=checks.optional(checked_calendar),
             underlying=_UNDERLYING,
             short_rate=checks.optional(short_rate_model),
-            jumps=checks.optional(_jumps),
+            jumps=checks.optional(checked_law),
             second=checks.optional(lambda field, given: parts.construct(field, SecondAsset, given)),
         )
         if isinstance(self.volatility, Surface):

@@ -16,7 +16,7 @@ from pde.engine.diffusion import Feedback, Segment
 from pde.engine.kernels import stages as table
 from pde.engine.kernels.conditions import TAIL_ROWS
 from pde.engine.stepping import Resolution, Stepping
-from pde.market.factors import JumpLaw
+from pde.market.jump_laws import JumpLaw
 from pde.models.plan import Plan
 from pde.models.stock_mesh import StockMesh
 from pde.terms.settings import Settings

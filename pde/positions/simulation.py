@@ -9,8 +9,10 @@ import numpy as np
 
 from pde.base import progress
 from pde.base.arrays import Array
+from pde.base.errors import AccuracyWarning, warn
 from pde.files import disk
 from pde.files.results import Drawn, Record, records
+from pde.market.jump_laws import has_sample_variance
 from pde.positions.following import Followed
 from pde.positions.position import Position
 from pde.terms.calendar import SAME_TIME
@@ -146,6 +148,11 @@ def _batch(world: World, position: Position, times: Array, trades: Array, profit
 
 
 def simulate(world: World, position: Position, paths: int, rebalances: int) -> HedgingError:
+    if (jumps := world.followed.trade.dynamics.jumps) and not has_sample_variance(jumps):
+        problem = (
+            "their upper tail is so heavy that the paths' mean, deviation and standard error may be far off"
+        )
+        warn(f"market.jumps: {problem}", AccuracyWarning)
     (times, trades), profits = _times(world, rebalances), np.empty(paths)
     for start in range(0, paths, BATCH):
         batch = profits[start : start + BATCH]

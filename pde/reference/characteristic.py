@@ -10,7 +10,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.compiled.cache import helper, kernel
-from pde.market.factors import Heston, JumpLaw
+from pde.market.factors import Heston
+from pde.market.jump_laws import JumpLaw
 
 _LEAST_XI = 1e-7
 """Below this the variance is taken to be certain, since Heston's exponent divides by xi²."""

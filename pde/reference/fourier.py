@@ -16,7 +16,8 @@ import numpy as np
 from pde.base.arrays import Array
 from pde.compiled.cache import allocating
 from pde.compiled.memory import empty
-from pde.market.factors import Heston, JumpLaw
+from pde.market.factors import Heston
+from pde.market.jump_laws import JumpLaw
 from pde.reference.characteristic import diffusion_exponent
 from pde.reference.scope import require
 
@@ -72,6 +73,7 @@ def _sound_jumps(years: float, jumps: JumpLaw, accuracy: float) -> tuple[Array, 
     """
     expected = jumps.intensity * years
     amplitude = expected * np.abs(1 + jumps.excess_moment(_SOUNDED_Z))
+    amplitude = np.maximum.accumulate(amplitude[::-1])[::-1]  # with atoms, it too fades and returns
     envelope = amplitude - expected - _SOUNDED_Z * (jumps.drift * years)
     most_jumps = np.where(amplitude > accuracy, amplitude + 3 * np.sqrt(amplitude) + 2, 0.0)
     return envelope, most_jumps * math.sqrt(jumps.log_moments[1])

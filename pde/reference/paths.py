@@ -19,6 +19,7 @@ from pde.base.arrays import Array
 from pde.base.checks import Moment
 from pde.base.term_structure import TermStructure
 from pde.market.factors import Heston
+from pde.market.jump_laws import has_sample_variance
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
 from pde.reference.scope import ABOVE_ZERO, discount_to, entry_for, require
@@ -167,4 +168,6 @@ def diffusion_for(trade: Trade) -> Callable[..., Move]:
     require(type(model) is not Surface, "it needs the surface's local volatility, which `compare` gives it")
     drawn = law is NoneType or ("sample" in vars(law) and bool({"drift", "excess_moment"} & vars(law).keys()))
     require(drawn, f"it needs {law.__name__} to give its own `sample` and `drift`")
+    if jumps := trade.dynamics.jumps:
+        require(has_sample_variance(jumps), "the jumps' upper tail is too heavy for a standard error")
     return entry_for(model, _DIFFUSIONS, f"it cannot simulate {type(model).__name__}")

@@ -1,7 +1,7 @@
 """Europeans under jumps and stochastic variance, from the chances of ending above each strike.
 
-Under Merton's (1976) jumps they are a series over the count of jumps. Under Heston's (1993) model, and
-Bates's (1996) with jumps, they are Fourier integrals of the characteristic function, by Gauss's quadrature.
+Under Merton's (1976) jumps they are a series over the count of jumps. Under any other law of jumps, and
+Heston's (1993) or Bates's (1996) model, they are Fourier integrals of the characteristic function.
 """
 
 import math
@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import gammaln, ndtr
 
 from pde.base.arrays import Array
-from pde.market.factors import Heston, Jumps
+from pde.market.factors import Heston
+from pde.market.jump_laws import JumpLaw, Jumps
 from pde.reference.characteristic import diffusion_exponent, jump_exponent
 from pde.reference.european import Carry, expected, pieces
 from pde.reference.fourier import quadrature
@@ -19,6 +20,9 @@ from pde.trades.trade import Trade
 
 _POLES = np.array([[1.0], [0.0]])
 """Of the integrands of the two chances."""
+_SIZES = np.geomspace(1e-3, 64, 33)
+_RARE = 1e-6
+"""The integral's panels are narrow enough for the waves of all jumps but so few."""
 
 Chances = tuple[Array, Array]
 """Of ending above each strike: with the stock as the numeraire, and with cash."""
@@ -41,32 +45,41 @@ def merton_chances(moneyness: Array, years: float, variance: float, jumps: Jumps
     return in_stock.sum(axis=0), (np.exp(log_chance) * ndtr(d2)).sum(axis=0)
 
 
-def heston_chances(
-    moneyness: Array, years: float, heston: Heston, jumps: Jumps | None, accuracy: float = 1e-12
+def fourier_chances(
+    moneyness: Array, years: float, volatility: float | Heston, jumps: JumpLaw | None, accuracy: float = 1e-12
 ) -> Chances:
     """Both are integrals along the line Re z = 1/2, where neither has a pole (Lewis 2001)."""
-    rule = quadrature(moneyness, years, heston, jumps, accuracy)
-    exponent = diffusion_exponent(rule.z, years, heston)
+    rule = quadrature(np.abs(moneyness) + _longest_jump(jumps), years, volatility, jumps, accuracy)
+    exponent = diffusion_exponent(rule.z, years, volatility)
     if jumps:
         exponent += jump_exponent(rule.z, years, jumps)
     found = rule.integrals(np.exp(exponent) / (rule.z - _POLES), moneyness)
     return 1 + np.exp(moneyness) * found[0], found[1]
 
 
+def _longest_jump(jumps: JumpLaw | None) -> float:
+    """The rule allows for jumps of the usual size, but laws other than Merton's may have far longer ones."""
+    if jumps is None or type(jumps) is Jumps:
+        return 0.0
+    within = jumps.moments_between(np.column_stack((-_SIZES, _SIZES)), 0)[:, 0]
+    return float(_SIZES[np.count_nonzero(within[:-1] < 1 - _RARE)])
+
+
 def transform_price(heston: Heston | None, trade: Trade) -> float:
-    """With no `heston`, by Merton's series."""
-    law, expiry = trade.dynamics.jumps, trade.expiry
-    jumps = law if type(law) is Jumps else None
-    require(jumps is law, f"it knows Merton's jumps, but not {type(law).__name__}")
+    """By Merton's series where that applies, since it needs no diffusion."""
+    jumps, expiry = trade.dynamics.jumps, trade.expiry
+    is_known = jumps is None or "excess_moment" in vars(type(jumps))
+    require(is_known, f"it needs {type(jumps).__name__} to give its own `density` or `distribution`")
     carry = Carry.of(trade)
     require(expiry > 0, "no time is left")
 
     def chances(strike: float) -> tuple[float, float]:
         moneyness = np.array([math.log(strike / carry.forward)])
-        if heston:
-            in_stock, in_cash = heston_chances(moneyness, expiry, heston, jumps)
-        else:
+        if not heston and type(jumps) is Jumps:
             in_stock, in_cash = merton_chances(moneyness, expiry, trade.deviation**2, jumps)
+        else:
+            volatility = heston or trade.deviation / math.sqrt(expiry)
+            in_stock, in_cash = fourier_chances(moneyness, expiry, volatility, jumps)
         return float(in_stock[0]), float(in_cash[0])
 
     return carry.discount * expected(pieces(trade.option.payoff), carry.forward, chances)

@@ -26,7 +26,7 @@ from pde.reference import NotApplicable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MODELS = ("heston", "merton", "bates", "surface")
+MODELS = ("heston", "merton", "kou", "bates", "surface")
 _DIGITS = 9
 """Of the curves in a printed section."""
 
@@ -182,7 +182,7 @@ def calibrate(
 
     Args:
         quotes: A `Surface`; or its file, such as `pde book --implied` writes.
-        model: "heston", "merton", "bates", or "surface" for the local volatility that a `Surface` stands for.
+        model: "heston", "merton", "kou", "bates", or "surface" for the local volatility of a `Surface`.
         spot: As for `Market`. This and the rest default to what the quotes say.
         rate: As for `Market`.
         dividend_yield: As for `Market`.

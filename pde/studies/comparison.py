@@ -16,6 +16,7 @@ from pde.base.errors import InputError, silenced
 from pde.files import disk
 from pde.files.results import Drawn, Record, Table
 from pde.market.factors import Heston
+from pde.market.jump_laws import Jumps
 from pde.market.market import Market
 from pde.market.surface import Surface
 from pde.market.volatility import LocalVolatility
@@ -179,6 +180,8 @@ def _listed(given: object, default: object) -> object:
 
 
 def _formula_name(option: Option, market: Market) -> str:
+    if market.jumps and type(market.jumps) is not Jumps:
+        return "fourier-integral"
     if isinstance(market.volatility, Heston):
         return "bates-integral" if market.jumps else "heston-integral"
     if market.jumps:

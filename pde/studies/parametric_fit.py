@@ -1,4 +1,4 @@
-"""Heston's, Merton's or Bates's parameters, fitted to the bids and asks of some smiles by their formulas.
+"""Heston's, Merton's, Kou's or Bates's parameters, fitted by formula to the bids and asks of some smiles.
 
 1. Crossed quotes, short expiries and far wings are left out (`parametric_quotes`).
 2. A sample of the rest is fitted from several starts (`parametric_search`).
@@ -16,7 +16,8 @@ import numpy as np
 from pde.base import progress
 from pde.base.arrays import Array
 from pde.base.errors import warn
-from pde.market.factors import Heston, Jumps
+from pde.market.factors import Heston
+from pde.market.jump_laws import JumpLaw, Jumps, Kou
 from pde.market.smiles import Smile
 from pde.studies import parametric_quotes as quotes
 from pde.studies.parametric_search import Found, Search
@@ -30,7 +31,19 @@ _HESTON = {
     "rho": (-0.98, 0.98),
 }
 _JUMPS = {"intensity": (1e-3, 30.0), "mean": (-1.5, 0.7), "deviation": (5e-3, 1.0)}
-RANGES = {"heston": _HESTON, "merton": {"volatility": (0.005, 3.0)} | _JUMPS, "bates": _HESTON | _JUMPS}
+_KOU = {
+    "intensity": _JUMPS["intensity"],
+    "up_probability": (0.0, 1.0),
+    "up_mean": (2e-3, 0.45),  # from 0.5 on, the stock's variance is infinite
+    "down_mean": (2e-3, 2.0),
+}
+_LOGNORMAL = {"volatility": (0.005, 3.0)}
+RANGES = {
+    "heston": _HESTON,
+    "merton": _LOGNORMAL | _JUMPS,
+    "kou": _LOGNORMAL | _KOU,
+    "bates": _HESTON | _JUMPS,
+}
 
 _HESTON_STARTS = ((2.0, 0.6, -0.5), (0.7, 0.3, 0.3), (6.0, 1.5, -0.5))
 """Of kappa, xi and rho."""
@@ -47,6 +60,8 @@ _EXACT_FIT = 1e-7
 """In volatility. Once a start's misses are this small, no other is tried."""
 _SAME_MINIMUM = 0.01
 """Nor is another, once two costs agree to this share; except with jumps, which have more local minima."""
+_NEVER = 1e-4
+"""A fitted chance below this is at its limit of zero."""
 _HALFWAY = 6
 """The evaluations after which a search is shown as half done."""
 
@@ -68,7 +83,11 @@ class ParametricFit(NamedTuple):
 def model_of(keys: dict[str, float]) -> Model:
     """The volatility and the jumps of a market with these parameters."""
     volatility = Heston(*(keys[name] for name in _HESTON)) if "v0" in keys else keys["volatility"]
-    jumps = Jumps(*(keys[name] for name in _JUMPS)) if "mean" in keys else None
+    jumps: JumpLaw | None = None
+    if "mean" in keys:
+        jumps = Jumps(*(keys[name] for name in _JUMPS))
+    elif "up_mean" in keys:
+        jumps = Kou(*(keys[name] for name in _KOU))
     return Model(volatility, jumps)
 
 
@@ -110,9 +129,13 @@ def _starts(model: str, first: float, last: float) -> list[tuple[float, ...]]:
         size = math.sqrt(share * last / intensity)
         rest = 1 - share
         diffusion = (
-            (math.sqrt(rest * first),) if model == "merton" else (rest * first, kappa, rest * last, xi, rho)
+            (rest * first, kappa, rest * last, xi, rho) if model == "bates" else (math.sqrt(rest * first),)
         )
-        starts.append((*diffusion, intensity, tilt * size, math.sqrt(1 - tilt**2) * size))
+        if model == "kou":  # an exponential's mean square is twice its mean's square
+            law: tuple[float, ...] = ((1 + tilt) / 2, size / math.sqrt(2), size / math.sqrt(2))
+        else:
+            law = (tilt * size, math.sqrt(1 - tilt**2) * size)
+        starts.append((*diffusion, intensity, *law))
     return starts
 
 
@@ -151,6 +174,8 @@ def _warn_if_doubtful(
     parameters: dict[str, float], ranges: dict[str, tuple[float, float]], expiries: int
 ) -> None:
     at_limits = [name for name, value in parameters.items() if np.isclose(value, ranges[name], 0.01, 0).any()]
+    if parameters.get("up_probability", 1.0) < _NEVER:
+        at_limits.append("up_probability")
     if stuck := " and ".join(at_limits):
         warn(f"the fit ends at the limit of {stuck}, so the quotes ask for more than this model gives")
     if expiries == 1 and "kappa" in parameters:

@@ -96,9 +96,10 @@ class Search:
 
     def _misses_and_slopes(self, point: Array, targets: Sequence[Target]) -> tuple[Array, Array]:
         model = self._model_of(self.parameters_at(point))
-        bumped = [self._model_of(self.parameters_at(row)) for row in point + _BUMP * np.eye(len(point))]
+        bumps = np.where(point + _BUMP > self.point_of(self._high), -_BUMP, _BUMP)  # a chance ends at 1
+        bumped = [self._model_of(self.parameters_at(row)) for row in point + np.diag(bumps)]
         misses, changes = zip(*(_misses(model, bumped, target) for target in targets), strict=True)
-        return np.concatenate(misses), np.hstack(changes) / _BUMP
+        return np.concatenate(misses), np.hstack(changes) / bumps[:, None]
 
 
 def _misses(model: Model, bumped: Sequence[Model], target: Target) -> tuple[Array, Array]:

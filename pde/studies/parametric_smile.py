@@ -16,7 +16,8 @@ import numpy as np
 
 from pde.base.arrays import Array
 from pde.market.black import implied_deviations
-from pde.market.factors import Heston, JumpLaw
+from pde.market.factors import Heston
+from pde.market.jump_laws import JumpLaw
 from pde.reference import NotApplicable
 from pde.reference.characteristic import diffusion_exponent, jump_exponent
 from pde.reference.fourier import quadrature

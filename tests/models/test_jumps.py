@@ -5,7 +5,6 @@ import pytest
 
 import pde
 from benchmarks import quadrature
-from pde.market.factors import JumpLaw
 from pde.reference import closed_form, monte_carlo
 from tests.common import CALL, MARKET, RUNS, holds, matches_differences, refused
 
@@ -88,7 +87,7 @@ def test_many_small_jumps_meet_the_tolerance(jumps):
 
 
 @dataclasses.dataclass(frozen=True)
-class Halving(JumpLaw):
+class Halving(pde.JumpLaw):
     intensity: float
     log_moments = np.log(0.5), np.log(0.5) ** 2
 
@@ -102,11 +101,10 @@ class Halving(JumpLaw):
         return np.log(0.5) * random.poisson(self.intensity * years, size)
 
 
-def test_a_new_law_of_jumps_is_priced_and_hedged_and_no_formula_takes_it():
+def test_a_law_of_exact_forms_alone_is_priced_and_hedged():
     market = dataclasses.replace(MARKET, jumps=Halving(0.3))
     same = dataclasses.replace(MARKET, jumps=pde.Jumps(0.3, np.log(0.5), 0))
     holds(pde.solve(CALL, market), closed_form(CALL, same))
     found = pde.hedge(CALL, market, quantity=-1, paths=20_000, rebalances=50)
     assert abs(found.mean) < 3.5 * found.standard_error and found.deviation > 3
-    with pytest.raises(pde.reference.NotApplicable):
-        closed_form(CALL, market)
+    assert closed_form(CALL, market) == pytest.approx(closed_form(CALL, same), abs=1e-9)

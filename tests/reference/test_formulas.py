@@ -9,7 +9,7 @@ import QuantLib as ql
 import pde
 from benchmarks import factors, models
 from pde import reference
-from pde.reference.transforms import heston_chances, merton_chances
+from pde.reference.transforms import fourier_chances, merton_chances
 from tests.common import CALL, MARKET, PUT, ROOT
 
 
@@ -73,7 +73,7 @@ def test_the_integral_is_mertons_series_when_the_variance_stays_put(seed):
     variance, years, intensity, deviation = np.exp(random.uniform([-7, -5, -3, -7], [0, 2, 3.5, -0.5]))
     jumps = pde.Jumps(intensity, random.uniform(-0.8, 0.4), deviation)
     moneyness = np.linspace(-1, 1, 9) * random.uniform(0, 1)
-    found = heston_chances(moneyness, years, pde.Heston(variance, 1, variance, 0, 0), jumps)
+    found = fourier_chances(moneyness, years, pde.Heston(variance, 1, variance, 0, 0), jumps)
     series = merton_chances(moneyness, years, variance * years, jumps)
     assert np.array(found) == pytest.approx(np.array(series), abs=1e-11)
 
@@ -82,7 +82,7 @@ def test_the_integral_is_mertons_series_when_the_variance_stays_put(seed):
 def test_hestons_formula_keeps_its_digits_as_xi_vanishes(kappa):
     moneyness = np.linspace(-0.5, 0.5, 5)
     nearly, certain = (
-        heston_chances(moneyness, 1, pde.Heston(0.04, kappa, 0.09, xi, 0), None) for xi in (2e-7, 0)
+        fourier_chances(moneyness, 1, pde.Heston(0.04, kappa, 0.09, xi, 0), None) for xi in (2e-7, 0)
     )
     assert np.array(nearly) == pytest.approx(np.array(certain), abs=1e-12)
 
@@ -90,8 +90,10 @@ def test_hestons_formula_keeps_its_digits_as_xi_vanishes(kappa):
 def test_strikes_taken_together_have_the_chances_that_each_has_alone():
     model = pde.Heston(0.02, 0.5, 0.04, 1.5, -0.9)
     moneyness = np.linspace(-2, 0.5, 11)
-    alone = [heston_chances(np.array([k]), 0.5, model, None) for k in moneyness]
-    assert np.array(heston_chances(moneyness, 0.5, model, None)) == pytest.approx(np.hstack(alone), abs=1e-12)
+    alone = [fourier_chances(np.array([k]), 0.5, model, None) for k in moneyness]
+    assert np.array(fourier_chances(moneyness, 0.5, model, None)) == pytest.approx(
+        np.hstack(alone), abs=1e-12
+    )
 
 
 def test_an_integral_that_does_not_converge_is_refused():

@@ -106,7 +106,7 @@ def test_margrabe_knows_only_the_basket_itself():
         closed_form(pde.Option(own(pde.Basket)("call", 0, [1, -1]), 1), market)
 
 
-@pytest.mark.parametrize("model", [own(pde.Heston), own(pde.Heston)(*HESTON), "kou"])
+@pytest.mark.parametrize("model", [own(pde.Heston), own(pde.Heston)(*HESTON), "variance-gamma"])
 def test_calibration_fits_only_its_own_models(model):
     with pytest.raises(NotApplicable, match="model: unknown name"):
         pde.calibrate(pde.Surface(*SMILE), model, spot=100, rate=0.03)

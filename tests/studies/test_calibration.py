@@ -11,6 +11,7 @@ from tests.common import MARKET, refused, written
 TRUE = {
     "heston": {"volatility": pde.Heston(0.03, 1.4, 0.07, 0.65, -0.6)},
     "merton": {"volatility": 0.16, "jumps": pde.Jumps(0.8, -0.2, 0.22)},
+    "kou": {"volatility": 0.16, "jumps": pde.Kou(1.5, 0.3, 0.08, 0.17)},
 }
 
 

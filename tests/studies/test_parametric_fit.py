@@ -6,7 +6,7 @@ from benchmarks.families import log_uniform
 from pde.base import progress
 from pde.market.black import implied_deviations
 from pde.market.smiles import EXACT, Smile
-from pde.reference.transforms import heston_chances, merton_chances
+from pde.reference.transforms import fourier_chances, merton_chances
 from pde.studies.parametric_fit import RANGES, fit_parameters, model_of
 from pde.studies.parametric_search import Search
 from pde.studies.parametric_smile import floored_volatilities, volatilities
@@ -23,7 +23,7 @@ SCHEDULES = [(7 * DAY, 0.1, 0.25, 1, 2), (2 * DAY, 7 * DAY, 14 * DAY, 30 * DAY),
 def by_the_chances(parameters, time, k):
     volatility, jumps = model_of(parameters)
     if isinstance(volatility, pde.Heston):
-        in_stock, in_cash = heston_chances(k, time, volatility, jumps)
+        in_stock, in_cash = fourier_chances(k, time, volatility, jumps)
     else:
         in_stock, in_cash = merton_chances(k, time, volatility**2 * time, jumps)
     values = in_stock - np.exp(k) * in_cash - np.maximum(-np.expm1(k), 0)
