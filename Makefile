@@ -28,6 +28,7 @@ benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.beyond_plain
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.factors
+	$(BIN)/python -m benchmarks.leverage
 	$(BIN)/python -m benchmarks.sheet_speed
 	$(BIN)/python -m benchmarks.benchop
 	$(BIN)/python -m benchmarks.frontier

@@ -20,6 +20,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_runs(page, capsys):
+    shutil.copytree(RUNS, "runs")
     code = "\n".join(blocks(page, "python"))
     exec(code, {"__name__": "example"})
     assert bool(capsys.readouterr().out) == ("print(" in code)

@@ -43,6 +43,8 @@ FEWEST_COLUMNS = 6
 READ_COLUMNS = 6
 """Today's values come from a polynomial through so many."""
 MOST_DENSER = 3.0
+FEW_SPANS, MOST_WORK_FOR_DATES = 8, 4.0
+"""Each date of a curve or a surface takes time steps. With more than a few, error control may go on longer."""
 CORE_SHARE, WALL_SHARE = 0.7, 0.15
 """The widths of the dense regions at the spot and at a wall, as shares of a lognormal stock's. Paths of low
 variance leave the density a sharp peak, and the values a thin layer at the wall."""
@@ -164,6 +166,7 @@ class RandomVolatilityModel(HeavyTailedModel):
         # A contract that needs more nodes gets no more columns. With jumps, each node costs more.
         denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
         cost = two_factors.COST / (1.0 if self.dynamics.jumps else min(denser, MOST_DENSER))
+        cost /= min(max(timeline.spans / FEW_SPANS, 1.0), MOST_WORK_FOR_DATES)
         more_steps = min(
             max(STEPS_PER_DISPERSION * self.dispersion, 1.0) + STEPS_FOR_A_WALL * bool(plan.walls),
             MOST_TIME_STEPS,

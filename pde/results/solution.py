@@ -299,6 +299,12 @@ class StockSolution(BaseSolution):
         quotes = self._result.tables().get("quotes")
         return None if quotes is None else Table.of_columns(quotes)
 
+    @property
+    def misfit(self) -> Table | None:
+        """Under a fitted leverage: each quote as the `surface` gives it, as `fitted`, and their difference."""
+        table = self._result.tables().get("misfit")
+        return None if table is None else Table.of_columns(table)
+
     def value(
         self, spot: ArrayLike | None = None, time: object = 0.0, quantity: str = "value"
     ) -> Array | float:

@@ -20,6 +20,7 @@ SLOW_REFERENCES = (
     "american_strategy",
     "shout",
     "bond_with_a_window",
+    "fitted_leverage",
     "sheet_by_simulation",
 )
 TWO_FACTORS = ("heston", "bates", "heston_barrier", "merton_on_dates", "american_exchange")

@@ -29,7 +29,7 @@ STEPS_A_DOUBLING = 12
 """Of the time from today."""
 LEAST_TAIL = 1e-8
 """Beyond the nodes that have so much chance past them, the density is noise, and the mean is held level."""
-WIDEST_RATIO = 100.0
+WIDEST_RATIO = 1e4
 """The mean at a node stays within this factor of the mean of all."""
 
 
@@ -110,12 +110,13 @@ def fitted_leverage(
 
 
 def _log_mean(chances: Array, variance: Array) -> Array:
-    """Of the variance at each node. A chance that the differences have left below zero counts by its size."""
-    sizes = np.abs(chances)
-    marginal, weighted = sizes.sum(axis=0), variance @ sizes
+    """Of the variance at each node. Central differences leave some chances below zero, which they need in
+    order to keep the moments right."""
+    marginal, weighted = chances.sum(axis=0), variance @ chances
     overall = weighted.sum() / marginal.sum()
-    means = np.log(np.clip(weighted / (marginal + 1e-300), overall / WIDEST_RATIO, overall * WIDEST_RATIO))
-    return _held_in_the_tails(means, marginal)
+    means = np.abs(weighted) / (np.abs(marginal) + 1e-300)
+    means = np.log(np.clip(means, overall / WIDEST_RATIO, overall * WIDEST_RATIO))
+    return _held_in_the_tails(means, np.abs(marginal))
 
 
 def _held_in_the_tails(means: Array, marginal: Array) -> Array:

@@ -52,5 +52,5 @@ def complaint(table: Columns) -> str:
     return (
         f"volatility: the leverage gives {count:,} of {len(size):,} quotes back over {100 * ALLOWED:g} "
         f"points from the surface; the most is {100 * table['misfit'][at]:+.2g}, at {place}. `error` does "
-        "not cover that. The table `misfit` lists them, and a lower xi makes them smaller"
+        "not cover that. `solution.misfit` lists them, and a lower xi makes them smaller"
     )

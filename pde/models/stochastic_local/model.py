@@ -41,8 +41,6 @@ FINENESSES, CHECK_FINER = (1, 2), 2
 FIT_COLUMNS = 4
 """At a fineness of 1, it has so many times the columns of the solver's coarsest grid."""
 SAMPLED_TIMES = 8
-MORE_WORK = 4.0
-"""Each expiry of a surface takes time steps, so error control may go on so many times longer."""
 
 
 def _keys(dynamics: Dynamics) -> StochasticLocal:
@@ -207,8 +205,7 @@ class FittedLeverageModel(LeverageModel):
         self.local.warn_of_exercise()
 
     def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
-        plan = self.local.narrowed(super().plan(timeline, needs, settings, tolerance))
-        return dataclasses.replace(plan, cost=plan.cost / MORE_WORK)
+        return self.local.narrowed(super().plan(timeline, needs, settings, tolerance))
 
     def tables(self) -> Tables:
         return {**self.local.tables(), **super().tables(), "misfit": self._fit.misfit}
