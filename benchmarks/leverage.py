@@ -88,16 +88,18 @@ def _their_leverage(local, nodes, steps):
     spots, times = 100 * np.exp(np.sinh(np.linspace(-1.8, 1.5, 400))), []
     for expiry in local.expiries:
         times += [expiry, expiry + 1e-6]
+    times[-1] += 1
     table = ql.Matrix([[float(local(np.array(spot), np.array(time))) for time in times] for spot in spots])
     surface = ql.FixedLocalVolSurface(peer.TODAY, times, spots.tolist(), table, ql.Actual365Fixed())
     surface.enableExtrapolation()
     process = ql.HestonProcess(_curve(0), _curve(0), ql.makeQuoteHandle(100), *dataclasses.astuple(OWN))
     settings = ql.HestonSLVFokkerPlanckFdmParams(
-        nodes, nodes // 2 + 1, 10 * steps, steps, 3.0, 0, 2, 0.1, 1e-4, 10000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5,
+        nodes, nodes // 2 + 1, 10 * steps, steps, 3.0, 0, 2, 0.1, 1e-4,
+        10000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5,
         ql.FdmHestonGreensFct.Gaussian, ql.FdmSquareRootFwdOp.Log, ql.FdmSchemeDesc.ModifiedCraigSneyd(),
     )  # fmt: skip
     start = time.perf_counter()
-    fitted = ql.HestonSLVFDMModel(surface, ql.HestonModel(process), peer.TODAY + 731, settings, times[::2])
+    fitted = ql.HestonSLVFDMModel(surface, ql.HestonModel(process), peer.TODAY + 730, settings)
     leverage = fitted.leverageFunction()
     seconds = time.perf_counter() - start
     shown = np.unique(
@@ -119,10 +121,9 @@ def leverage_fit():
 
     print("A leverage for 36 quotes out to two years; the miss is in volatility points")
     ((fit, seconds),) = in_turns(ours, rounds=3)
-    print(
-        f"  {'option-pde, with its check':<44}{seconds:7.2f} s   worst miss {_worst_points(market, surface):.3f}"
-    )
-    for nodes, steps in ((101, 50), (201, 100), (301, 200)):
+    miss = _worst_points(market, surface)
+    print(f"  {'option-pde, with its check':<44}{seconds:7.2f} s   worst miss {miss:.3f}")
+    for nodes, steps in ((101, 50), (201, 100)):
         table, theirs = _their_leverage(fit.leverage.local, nodes, steps)
         miss = _worst_points(
             dataclasses.replace(QUOTED, volatility=pde.StochasticLocal(*keys, leverage=table)), surface

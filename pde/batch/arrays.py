@@ -98,7 +98,7 @@ def price(
         array([3.15, 4.49])
         >>> skew = pde.Market(100, 0.05, pde.CEV(sigma=2.5, beta=0.5))
         >>> pde.price("call", strike=[95, 105], expiry=1, market=skew).round(2)
-        array([15.17,  9.94])
+        array([15.16,  9.89])
     """
     columns = {
         "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "rate": rate,

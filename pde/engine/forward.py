@@ -34,6 +34,7 @@ class ForwardMarch:
         self._work = work_for(nodes, columns)
         y = np.ones(nodes)  # only tails and floors would read it
         multiplier = np.zeros((1, *self._work.right.shape))
+        # Tails of zero, and no given ends, hold both end nodes at zero: they absorb.
         tails, ends = np.zeros((columns, TAIL_ROWS)), np.empty((2, columns))
         self._state = State(y, padded(columns, len(y)), multiplier, tails, ends)
         self._piece = Piece(

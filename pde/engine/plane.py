@@ -60,7 +60,12 @@ def operator(
     mixed: Array,
     blend: Array,
 ) -> Operator:
-    """From weights with the bands in their last axis."""
+    """From weights with the bands in their last axis. With those along the nodes to the left of ⊗,
+
+    A = scaled ⊗ (scales + blend) + plain ⊗ 1 + 1 ⊗ second + slope ⊗ mixed,
+
+    and `corner` is the weight of `second`'s first column on the third.
+    """
     in_strips = np.zeros((1, len(scales) + WIDTH))
     in_strips[0, : len(scales)] = scales
     return Operator(

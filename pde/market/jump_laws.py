@@ -50,7 +50,10 @@ class JumpLaw:
 
         It takes the general forms as its own, which also tells the references that they hold for it.
         """
-        nearest: set[str] = set()
+        super().__init_subclass__()
+        nearest: set[str] = (
+            set()
+        )  # the names that are defined from this class up to the last to define the law
         for base in cls.__mro__:
             nearest.update(vars(base))
             if nearest.intersection(_DEFINING):

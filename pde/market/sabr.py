@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import scipy  # which loads its slow parts only when they are used
 
 from pde.base import checks
+from pde.base.errors import unsupported
 from pde.market.factors import CORRELATION
 from pde.market.volatility import VolatilityModel
 
@@ -20,7 +21,7 @@ class SABR(VolatilityModel):
         alpha: Today's a. Today's volatility is alpha·spot^(beta − 1).
         beta: From 0 to 1.
         nu: The volatility of a.
-        rho: The correlation of Z with the stock.
+        rho: The correlation of Z with the stock. With a `beta` of 1, it may not be positive.
 
     Example:
         >>> market = pde.Market(100, 0.03, pde.SABR(alpha=2, beta=0.5, nu=0.6, rho=-0.4))
@@ -36,6 +37,9 @@ class SABR(VolatilityModel):
     def __post_init__(self) -> None:
         beta, nu = (functools.partial(checks.number, at_least=0, at_most=most) for most in (1, 10))
         checks.settle(self, alpha=checks.positive, beta=beta, nu=nu, rho=CORRELATION)
+        if self.beta == 1 and self.rho > 0 and self.nu:
+            combination = "SABR with a beta of 1 and a positive rho, whose stock is no martingale,"
+            raise unsupported("rho", combination, "lower either")
 
     @property
     def second_factor(self) -> float:

@@ -42,6 +42,10 @@ class HestonModel(RandomVolatilityModel):
         )
         return dataclasses.replace(self.dynamics, volatility=TermStructure.flat(level))
 
+    def may_fall(self, amount: float) -> bool:
+        """Its price depends on the square of the √v0 that is shifted, which so may pass through zero."""
+        return True
+
     def cumulant(self, tilts: Array) -> Array:
         """The logarithm of Heston's moment generating function.
 
@@ -84,13 +88,21 @@ class HestonModel(RandomVolatilityModel):
         more = abs(self.heston.rho) * math.sqrt(self.dispersion)
         return round(BASE_COLUMNS * min(max(more, 1.0), MOST_COLUMNS))
 
+    @property
+    def _dense_below(self) -> float:
+        """The levels are about even up to this variance."""
+        return self._mean_variance / min(max(self.dispersion, 1.0), 10.0) / 3
+
     @cached_property
     def _stretching(self) -> tuple[float, float]:
-        """The levels are width·sinh of even steps up to the second number. Today's is among the coarsest."""
+        """The levels are width·sinh of even steps up to the second number.
+
+        v0 is a level of the coarsest grid, unless it is within two cells of zero.
+        """
         v0, kappa, theta, *_ = dataclasses.astuple(self.heston)
         highest = max(v0, theta + (v0 - theta) * math.exp(-kappa * self.horizon), self._mean_variance)
         top = max((math.sqrt(highest) + VARIANCE_REACH * self._spread) ** 2, 2 * highest)
-        width = self._mean_variance / min(max(self.dispersion, 1.0), 10.0) / 3
+        width = self._dense_below
 
         def column_of_today(log_width: float) -> float:
             return (

@@ -132,12 +132,7 @@ class LocalModel(StockModel):
         return max(ends[0], min(lower, math.log(negligible / timeline.spot))), ends[1]
 
     def tables(self) -> Tables:
-        reach = min(3 * self.timeline().deviation, 1.5)
-        spots, times = np.meshgrid(
-            self.dynamics.spot * np.exp(np.linspace(-reach, reach, 201)), self._shown_times
-        )
-        columns = {"spot": spots, "time": times, "volatility": self.function.unchecked(spots, times)}
-        return {"local_volatility": {name: column.ravel() for name, column in columns.items()}}
+        return {"local_volatility": tabled(self, self.function, self._shown_times, "volatility")}
 
     @property
     def _shown_times(self) -> Array:
@@ -148,6 +143,13 @@ class LocalModel(StockModel):
     ) -> Mesh:
         mesh = LocalMesh(timeline, plan, stepping, resolution, settings)
         return mesh.under(self.function, self.features.spots)
+
+
+def tabled(model: StockModel, function: LocalVolatility, times: Array, name: str) -> dict[str, Array]:
+    """For a picture: within three deviations of the spot, at these times."""
+    reach = min(3 * model.timeline().deviation, 1.5)
+    spots, times = np.meshgrid(model.dynamics.spot * np.exp(np.linspace(-reach, reach, 201)), times)
+    return {"spot": spots.ravel(), "time": times.ravel(), name: function.unchecked(spots, times).ravel()}
 
 
 def variance_on(function: LocalVolatility, features: Array, spots: Array, times: Array) -> Array:

@@ -43,8 +43,10 @@ FEWEST_COLUMNS = 6
 READ_COLUMNS = 6
 """Today's values come from a polynomial through so many."""
 MOST_DENSER = 3.0
+WEIGHTS, WEIGHTS_WITH_A_FLOOR = (1.5, 0.6, 0.04), (1.0, 0.5, 0.03)
+"""Of the error estimate; see `two_factors.trust`."""
 FEW_SPANS, MOST_WORK_FOR_DATES = 8, 4.0
-"""Each date of a curve or a surface takes time steps. With more than a few, error control may go on longer."""
+"""Each date of a curve or a surface takes time steps. With many, error control may go on longer."""
 CORE_SHARE, WALL_SHARE = 0.7, 0.15
 """The widths of the dense regions at the spot and at a wall, as shares of a lognormal stock's. Paths of low
 variance leave the density a sharp peak, and the values a thin layer at the wall."""
@@ -61,7 +63,7 @@ class Factor:
         levels: Of w, which is `today` now.
         variance: V. Today it is `variance_today`.
         noise: η.
-        blended: The share of the term in `blend` that suits it.
+        blended: Its share of `blend`, which helps only where the noise outweighs the drift.
         shown: What a stored grid has in place of the levels, on an axis of this `name`.
     """
 
@@ -98,11 +100,11 @@ class Factor:
 
     @cached_property
     def blend(self) -> Array:
-        """The weights of rho²·V·k²/4·∂_ww, with k the step in w. They act on the diffusion along the nodes.
+        """The weights of rho²·V·h²/4·∂_ww, with h the step in w. They act on L²/2·(U_xx − U_x).
 
         At a strong correlation the values vary mostly along one slanting line, and the three second
-        derivatives nearly cancel. The errors of their differences do not. This term is of second order too,
-        and cancels the part of those that comes from k.
+        derivatives nearly cancel. The errors of their differences do not. For a U that varies along that line
+        alone, the step in w leaves an error of −rho²·V·L²·h²/8·U_xxww, and this term puts it back.
         """
         cells = np.diff(self.levels)
         share = self.blended * self.rho**2
@@ -110,12 +112,7 @@ class Factor:
 
 
 class RandomVolatilityModel(HeavyTailedModel):
-    """Attributes:
-    weights: Of its estimate, with no floor and with one; see `two_factors.trust`.
-    """
-
     dimensions = 2
-    weights = (1.5, 0.6, 0.04), (1.0, 0.5, 0.03)
     base: "RandomVolatilityModel"
 
     @abstractmethod
@@ -142,10 +139,6 @@ class RandomVolatilityModel(HeavyTailedModel):
         """Of the leverage."""
         return LocalFeatures()
 
-    def may_fall(self, amount: float) -> bool:
-        """Its price depends on the square of what is shifted, which so may pass through zero."""
-        return True
-
     def transform(self, timeline: Timeline) -> int:
         return layout.MOVING
 
@@ -162,7 +155,9 @@ class RandomVolatilityModel(HeavyTailedModel):
 
     def plan(self, timeline: Timeline, needs: GridRequirements, settings: Settings, tolerance: float) -> Plan:
         plan = super().plan(timeline, needs, settings, tolerance)
-        two_factors.trust(plan.convergence, self.weights[plan.method != march.NO_FLOOR])
+        two_factors.trust(
+            plan.convergence, WEIGHTS if plan.method == march.NO_FLOOR else WEIGHTS_WITH_A_FLOOR
+        )
         # A contract that needs more nodes gets no more columns. With jumps, each node costs more.
         denser = int(plan.convergence["space_steps"][0]) / (self.density * layout.BASE_SPACE_STEPS)
         cost = two_factors.COST / (1.0 if self.dynamics.jumps else min(denser, MOST_DENSER))

@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.errors import unsupported
 from pde.market.sabr import SABR
 from pde.market.volatility import CEV
 from pde.models.local_volatility import FURTHEST
@@ -72,9 +71,6 @@ class SabrModel(RandomVolatilityModel):
             self.sabr,
             list(StockModel.extent(self, timeline, frames, deviations, powers, negligible)),
         )
-        if sabr.beta == 1 and sabr.rho > 0 and sabr.nu:
-            combination = "SABR with a beta of 1 and a positive rho, whose stock is no martingale,"
-            raise unsupported("market.volatility.rho", combination, "lower either")
         volatility, spread = sabr.volatility_at(self.dynamics.spot), max(self._spread, 1e-6)
         for side, sign in enumerate((-1, 1)):
             d = sign * min(deviations * spread, 50.0)

@@ -301,7 +301,7 @@ class StockSolution(BaseSolution):
 
     @property
     def misfit(self) -> Table | None:
-        """Under a fitted leverage: each quote as the `surface` gives it, as `fitted`, and their difference."""
+        """Under a fitted leverage: each quote as the `surface` gives it, as `fitted`, and the `misfit`."""
         table = self._result.tables().get("misfit")
         return None if table is None else Table.of_columns(table)
 

@@ -50,12 +50,14 @@ def test_a_european_has_the_surface_s_greeks():
     local, both = pde.solve(option, LOCAL), pde.solve(option, levered(LOCAL))
     for name in ("delta", "gamma", "theta", "vega", "rho"):
         miss = abs(getattr(both, name) - getattr(local, name))
-        assert miss <= getattr(both, f"{name}_error") < 0.01 * abs(getattr(local, name)), name
+        assert miss <= both.to_dict()[f"{name}_error"] < 0.01 * abs(getattr(local, name)), name
 
 
 def test_with_no_xi_it_is_the_local_volatility():
     local = pde.solve(BARRIER, LOCAL, tolerance=1e-4)
-    holds(pde.solve(BARRIER, levered(LOCAL, 0.09, 2, 0.03, 1e-4, -0.5)), local.price, 5e-4)
+    holds(pde.solve(BARRIER, levered(LOCAL, 0.04, 2, 0.04, 1e-4, -0.5)), local.price, local.error)
+    falling = pde.solve(BARRIER, levered(LOCAL, 0.09, 2, 0.03, 0, -0.5))  # which the fit must follow
+    assert falling.price == pytest.approx(local.price, abs=2e-4 * abs(local.vega))
     assert pde.solve(BARRIER, levered(LOCAL)).price > local.price + 0.1
 
 
@@ -85,14 +87,27 @@ def test_a_misfit_is_warned_of_and_listed():
     market = levered(
         dataclasses.replace(LOCAL, volatility=pde.Surface([80, 100, 120], [1], [[0.25, 0.2, 0.2]])),
         0.04,
-        0.1,
+        0.5,
         0.04,
-        3,
-        -0.9,
+        1.6,
+        -0.7,
     )
     with pytest.warns(pde.InputWarning, match="the leverage gives . of 3 quotes back over 0.02 points"):
         solution = pde.solve(pde.Option(pde.Put(100), 1), market, tolerance=0.1)
     assert "off" in solution.misfit["status"]
+
+
+def test_a_fit_that_fails_is_refused():
+    with refused("no leverage was found that gives the surface back"):
+        pde.solve(BARRIER, levered(LOCAL, 0.04, 0.01, 0.04, 8, -0.9))
+
+
+def test_a_variance_that_starts_near_zero():
+    flat, put = pde.Surface([80, 100, 120], [0.5, 1], [[0.2] * 3] * 2), pde.Option(pde.Put(100), 1)
+    solution = pde.solve(put, levered(pde.Market(100, 0, flat), 0.001, 2, 0.04, 0.3, -0.6))
+    exact = pde.reference.black_scholes(put, pde.Market(100, 0, 0.2))
+    assert solution.price == pytest.approx(exact.price, abs=2e-4 * exact.vega)
+    assert (solution.gamma, solution.theta) == pytest.approx((exact.gamma, exact.theta), rel=0.01)
 
 
 def test_a_market_takes_what_it_lacks_from_a_file_of_quotes(tmp_path):

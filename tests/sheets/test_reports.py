@@ -174,6 +174,7 @@ def test_the_call_boundary_is_the_dirty_call_price_or_the_trigger():
 
 def test_a_convertible_that_is_only_a_bond():
     terms = {"maturity": "2029-03-15", "coupon": 0.06, "frequency": 2, "amortization": [("2027-06-01", 30)]}
+    terms["day_count"] = "30/360"
     market = dataclasses.replace(PLAIN, date="2026-01-05", day_count="30/360")
     solution, bond = (
         pde.solve(own, market) for own in (pde.Convertible(conversion_ratio=1e-3, **terms), pde.Bond(**terms))

@@ -49,9 +49,10 @@ class Step(NamedTuple):
 def steps_through(dates: Sequence[float], start: float, steps_a_doubling: int) -> list[Step]:
     """From the start through each date, and even in the logarithm of time."""
     head, times = EARLIEST * dates[0], [start]
+    origin = start - head
     for earlier, later in itertools.pairwise([0.0, *dates]):
         count = math.ceil(steps_a_doubling * math.log2((later + head) / (earlier + head)))
-        inner = np.geomspace(times[-1] + head, later + head, count + 1)[1:-1] - head
+        inner = origin + np.geomspace(times[-1] - origin, later - origin, count + 1)[1:-1]
         times += [*inner.tolist(), later]
     return [Step(*pair) for pair in itertools.pairwise(times)]
 
@@ -59,7 +60,8 @@ def steps_through(dates: Sequence[float], start: float, steps_a_doubling: int) -
 class SpreadingNodes:
     """k = core(time)·sinh(j·spacing), for whole numbers j."""
 
-    def __init__(self, smiles: Sequence[Smile], fineness: int) -> None:
+    def __init__(self, smiles: Sequence[Smile], fineness: int, start: float = 0.0) -> None:
+        self._start = start
         self.spacing = spacing = SPACING / fineness
         self.half = math.ceil(math.asinh(REACH / CORE) / spacing)
         self._shape = np.sinh(spacing * np.arange(-self.half, self.half + 1))
@@ -67,12 +69,18 @@ class SpreadingNodes:
         self._variances = np.maximum.accumulate([0.0, *(smile.deviation**2 for smile in smiles)])
 
     def core(self, time: Array | float) -> Array:
+        time = time - self._start
         beyond = np.maximum(time / self._times[-1], 1.0)
         variance = beyond * np.interp(time, self._times, self._variances) + EARLIEST * self._variances[1]
         return np.asarray(CORE * np.sqrt(np.minimum(variance, WIDEST_DEVIATION**2)))
 
     def at(self, time: float) -> Array:
         return np.asarray(self.core(time) * self._shape)
+
+    def fixed_at(self, time: float) -> Nodes:
+        """The same as `at`, as nodes that can interpolate prices."""
+        core = float(self.core(time))
+        return Nodes(core, core * math.sinh(self.spacing * (self.half - 0.5)), self.spacing)
 
     def place(self, k: Array, time: Array) -> Array:
         """In cells from the first node."""
@@ -117,7 +125,7 @@ class Density:
         return self._march.stepped(self.chances, operator, length, self._taken < DAMPED_STEPS)
 
     def keep(self, chances: Array) -> None:
-        """And let the stock drop by any cash dividend at the step's end."""
+        """And drop the stock by any dividend at the step's end. Its `cash` is a share of the next forward."""
         self.chances, self._taken = chances, self._taken + 1
         start, stop = self._step
         for paid in self._forwards.cash_between(start + SAME_TIME, stop + SAME_TIME):
@@ -130,8 +138,7 @@ class Density:
 
     def time_values(self, at: Array) -> Array:
         """Over the forward, of the options at these k that expire at the step's end."""
-        core = float(self._nodes.core(self._step.stop))
-        nodes = Nodes(core, core * REACH / CORE, self._nodes.spacing)
+        nodes = self._nodes.fixed_at(self._step.stop)
         y, marginal = np.exp(nodes.k), self.chances.sum(axis=0)
         marginal[0] = 1 - marginal.sum()  # nearly all that is lost is lost below
         puts = np.append(0.0, np.cumsum(np.cumsum(marginal)[:-1] * np.diff(y)))

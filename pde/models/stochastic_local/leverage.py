@@ -29,7 +29,7 @@ STEPS_A_DOUBLING = 12
 """Of the time from today."""
 LEAST_TAIL = 1e-8
 """Beyond the nodes that have so much chance past them, the density is noise, and the mean is held level."""
-WIDEST_RATIO = 1e4
+WIDEST_RATIO = 1e3
 """The mean at a node stays within this factor of the mean of all."""
 
 
@@ -78,13 +78,15 @@ class FittedLeverage(LocalVolatility):
         return np.asarray(np.exp(first + (row - earlier) * (second - first)))
 
 
+def fitted_until(last_expiry: float, horizon: float) -> float:
+    """The last expiry, doubled until it reaches the horizon, so that many contracts share one fit."""
+    return float(last_expiry * 2 ** math.ceil(math.log2(max((horizon - SAME_TIME) / last_expiry, 1.0))))
+
+
 def steps_for(local: FittedVolatility, start: float, end: float, fineness: int) -> list[Step]:
-    """They land on each expiry and dividend, and on the first doubling of the last that reaches the `end`."""
-    dates = {*local.expiries, *(paid.time for paid in local.forwards.payouts if paid.cash)}
-    last = local.expiries[-1]
-    while last < end - SAME_TIME:
-        dates.add(last := 2 * last)
-    listed = np.array(sorted(date for date in dates if SAME_TIME < date < last + SAME_TIME))
+    """They land on each expiry and cash dividend."""
+    dates = {*local.expiries, *(paid.time for paid in local.forwards.payouts if paid.cash), end}
+    listed = np.array(sorted(date for date in dates if SAME_TIME < date < end + SAME_TIME))
     listed = listed[np.diff(listed, prepend=0.0) > SAME_TIME]
     return steps_through(listed.tolist(), start, fineness * STEPS_A_DOUBLING)
 
@@ -114,6 +116,7 @@ def _log_mean(chances: Array, variance: Array) -> Array:
     order to keep the moments right."""
     marginal, weighted = chances.sum(axis=0), variance @ chances
     overall = weighted.sum() / marginal.sum()
+    # A sum is negative only in a tail that is noise. Its size is then a safer stand-in than the lowest mean.
     means = np.abs(weighted) / (np.abs(marginal) + 1e-300)
     means = np.log(np.clip(means, overall / WIDEST_RATIO, overall * WIDEST_RATIO))
     return _held_in_the_tails(means, np.abs(marginal))

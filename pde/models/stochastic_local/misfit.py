@@ -12,6 +12,8 @@ from pde.terms.calendar import SAME_TIME
 
 ALLOWED = 2e-4
 """In volatility: two hundredths of a point."""
+HOPELESS = 0.02
+"""A fit whose usual miss is larger is refused."""
 NEGLIGIBLE = 1e-7
 """Of the forward. Far from the money a larger misfit is allowed, while it is worth less than this."""
 
@@ -32,6 +34,7 @@ def misfit(fit: Fit, leverage: FittedLeverage, factor: Factor, fineness: int) ->
 
 
 def _of_an_expiry(fit: Fit, index: int, density: Density) -> Columns:
+    """`surface` is the volatility under the local volatility alone, and `fitted` that under the leverage."""
     target, smile, surface = fit.targets[index], fit.smiles[index], fit.fitted[index]
     values = density.time_values(target.k)
     fitted = target.to_quoted(target.implied(values)[0])
@@ -40,6 +43,10 @@ def _of_an_expiry(fit: Fit, index: int, density: Density) -> Columns:
     columns = {"expiry": np.full(len(gap), smile.time), "strike": smile.strikes, "surface": surface}
     columns |= {"fitted": fitted, "misfit": fitted - surface, "status": np.where(is_close, "close", "off")}
     return {name: column[smile.is_two_sided] for name, column in columns.items()}
+
+
+def has_failed(table: Columns) -> bool:
+    return not np.median(np.abs(table["misfit"])) < HOPELESS
 
 
 def complaint(table: Columns) -> str:

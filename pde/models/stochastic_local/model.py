@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.errors import warn
+from pde.base.errors import InputError, warn
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
@@ -18,7 +18,7 @@ from pde.market.stochastic_local import StochasticLocal
 from pde.market.volatility import LocalVolatility
 from pde.models.heston import HestonModel
 from pde.models.local_features import LocalFeatures, features_of
-from pde.models.local_volatility import FURTHEST, OUTWARD
+from pde.models.local_volatility import FURTHEST, OUTWARD, tabled
 from pde.models.plan import Plan
 from pde.models.random_volatility import Factor
 from pde.models.stochastic_local import misfit
@@ -26,6 +26,7 @@ from pde.models.stochastic_local.density import SpreadingNodes
 from pde.models.stochastic_local.leverage import (
     FittedLeverage,
     fitted_leverage,
+    fitted_until,
     steps_for,
 )
 from pde.models.stock import StockModel
@@ -102,28 +103,33 @@ class LeverageModel(HestonModel):
         return max(ends[0], min(-FURTHEST, math.log(negligible / timeline.spot))), ends[1]
 
     def tables(self) -> Tables:
-        reach = min(3 * self.timeline().deviation, 1.5)
-        spots, times = np.meshgrid(
-            self.dynamics.spot * np.exp(np.linspace(-reach, reach, 201)),
-            self.horizon * np.array([0.1, 0.3, 0.6, 1 - SAME_TIME]),
-        )
-        columns = {"spot": spots, "time": times, "leverage": self.leverage.unchecked(spots, times)}
-        return {"leverage": {name: column.ravel() for name, column in columns.items()}}
+        times = self.horizon * np.array([0.1, 0.3, 0.6, 1 - SAME_TIME])
+        return {"leverage": tabled(self, self.leverage, times, "leverage")}
+
+
+class _FromToday(HestonModel):
+    """A fitted leverage divides by the variance, so today's matters however small it is."""
+
+    @property
+    def _dense_below(self) -> float:
+        return min(super()._dense_below, self.heston.v0)
 
 
 class _MarketFit:
     """A market's leverage up to the `end`, on the first grid that gives its quotes back, or the last."""
 
     def __init__(self, surface: FittedSurface, heston: Heston, end: float) -> None:
-        fit, self._end = surface.fit, end
-        model = HestonModel(dataclasses.replace(fit.forwards.dynamics, model=heston), end)
+        fit = surface.fit
+        self._smiles, self._end = fit.smiles, end
+        model = _FromToday(dataclasses.replace(fit.forwards.dynamics, model=heston), end)
 
         def factor_at(fineness: int) -> Factor:
             return model.factor(FIT_COLUMNS * model.base_columns * fineness + 1)
 
-        for fineness in FINENESSES:
+        # Past the last quote nothing can show that a coarse grid will do.
+        for fineness in FINENESSES if end <= fit.expiries[-1] else FINENESSES[-1:]:
             self._fineness = fineness
-            self._factor, self._nodes = factor_at(self._fineness), SpreadingNodes(fit.smiles, self._fineness)
+            self._factor = factor_at(fineness)
             self.leverage = self.fitted_to(fit.volatility, 0.0, end)
             finer = CHECK_FINER * self._fineness
             self.misfit: Columns = misfit.misfit(fit, self.leverage, factor_at(finer), finer)
@@ -135,16 +141,17 @@ class _MarketFit:
         """On the same grid whatever the market, so that its error cancels in a Greek."""
         steps = steps_for(local, start, self._end, self._fineness)
         needed = 1 + sum(step.middle < until for step in steps)
-        return fitted_leverage(local, self._factor, self._nodes, steps[:needed])
+        nodes = SpreadingNodes(self._smiles, self._fineness, start)
+        return fitted_leverage(local, self._factor, nodes, steps[:needed])
 
 
 _remembered = functools.lru_cache(maxsize=8)(_MarketFit)
 
 
-class FittedLeverageModel(LeverageModel):
+class FittedLeverageModel(LeverageModel, _FromToday):
     """Its Greeks hold the quotes, as a surface's do. So a moved market has its leverage fitted again."""
 
-    density = SurfaceModel.density
+    density = SurfaceModel.density  # of nodes
     base: "FittedLeverageModel"
     _start = 0.0
     """When the moved market's density is all at one point."""
@@ -163,9 +170,12 @@ class FittedLeverageModel(LeverageModel):
     def fit_now(self) -> _MarketFit:
         """It warns of any misfit, even if the fit is remembered."""
         surface = self.local.surface
-        last = surface.fit.expiries[-1]
-        doublings = math.ceil(math.log2(max(self.horizon / last - 1e-9, 1.0)))
-        fit = _remembered(surface, self.heston, last * 2**doublings)
+        fit = _remembered(surface, self.heston, fitted_until(surface.fit.expiries[-1], self.horizon))
+        if misfit.has_failed(fit.misfit) or not np.isfinite(fit.leverage.log_means).all():
+            mend = "raise v0, kappa or theta, or bring xi or rho nearer to zero"
+            raise InputError(
+                "market.volatility", f"no leverage was found that gives the surface back; {mend}"
+            )
         if fit.complaint:
             warn(fit.complaint)
         return fit
