@@ -92,7 +92,7 @@ def test_a_misfit_is_warned_of_and_listed():
         1.6,
         -0.7,
     )
-    with pytest.warns(pde.InputWarning, match="the leverage gives . of 3 quotes back over 0.02 points"):
+    with pytest.warns(pde.AccuracyWarning, match="the leverage gives . of 3 quotes back over 0.02 points"):
         solution = pde.solve(pde.Option(pde.Put(100), 1), market, tolerance=0.1)
     assert "off" in solution.misfit["status"]
 

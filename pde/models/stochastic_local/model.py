@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pde.base.arrays import Array
-from pde.base.errors import InputError, warn
+from pde.base.errors import AccuracyWarning, InputError, warn
 from pde.files.stored import Tables
 from pde.market.dynamics import Dynamics
 from pde.market.factors import Heston
@@ -177,7 +177,7 @@ class FittedLeverageModel(LeverageModel, _FromToday):
                 "market.volatility", f"no leverage was found that gives the surface back; {mend}"
             )
         if fit.complaint:
-            warn(fit.complaint)
+            warn(fit.complaint, AccuracyWarning)
         return fit
 
     @cached_property
