@@ -12,11 +12,18 @@ from pde.files.cells import Cell
 from pde.files.tables import Dialect, Row, Sheet, heading
 
 DAYS = ("days", "days to expiry", "days to expiration", "dte", "dias", "dias al vencimiento")
-DAYS_A_YEAR = 365.0
+DAYS_A_YEAR, BUSINESS_DAYS_A_YEAR = 365.0, 252.0
+BUSINESS_DAYS = (
+    r"(business|working|trading|bus\.?|biz) ?days?|(work|week|b) ?days|uteis|(dias )?habiles|dia util"
+    r"|(^|(?<=\()|(prazos?|vertices?|tenor|term) (em )?)(d\.?u\.?|bd)(?=\)|$| 252)"
+    r"|days\W+(business|trading)"
+)
+"""How a heading says that it counts those."""
 MOST_SMALL_ROWS = 100_000
 _NUMBERED_DATE = re.compile(r"((19|20)\d{6}|[3-7]\d{4}|\d{10,19})(\.0)?")
 """YYYYMMDD, a spreadsheet's day count, or a Unix time."""
 _UNITS = (
+    (BUSINESS_DAYS_A_YEAR, re.compile(rf"\b(?:{BUSINESS_DAYS})\b")),
     (DAYS_A_YEAR, re.compile(r"days|\bdias|\b(day|dia|dte)\b")),
     (12.0, re.compile(r"months|meses|\b(month|mes)\b")),
     (1.0, re.compile(r"years|yrs|\b(year|yr|y|anos?)\b")),
@@ -54,10 +61,9 @@ def is_count(cell: Cell) -> bool:
 @functools.lru_cache(maxsize=64)
 def units_in_a_year(title: str) -> float | None:
     """None if the heading names no unit of time."""
-    if heading(title) in map(heading, DAYS):
-        return DAYS_A_YEAR
+    usual = DAYS_A_YEAR if heading(title) in map(heading, DAYS) else None
     words = spelling.unaccented(title).lower().replace("_", " ")
-    return next((count for count, unit in _UNITS if unit.search(words)), None)
+    return next((count for count, unit in _UNITS if unit.search(words)), usual)
 
 
 def _after_the_first(chunks: Callable[[], Iterable[list[Row]]]) -> Iterator[list[Row]]:

@@ -113,6 +113,12 @@ def test_doubtful_numbers_are_announced(text, message):
         pde.price_book(written("book.csv", text))
 
 
+@pytest.mark.parametrize("title", ["Expiry (trading days)", "Days (business)", "Plazo (días hábiles)"])
+def test_a_year_has_252_trading_days(title):
+    written("book.csv", f"type,spot,strike,{title},rate,volatility\ncall,100,100,252,0.05,0.2\n")
+    assert pde.price_book("book.csv").columns["price"] == pytest.approx([CALL_PRICE], abs=1e-3)
+
+
 def test_a_market_that_never_closes_has_a_longer_year():
     days = [dt.date(2026, 1, 1) + dt.timedelta(k) for k in range(20)]
     written("closes.csv", "date,close\n" + "".join(f"{day},{100 + day.day % 3}\n" for day in days))

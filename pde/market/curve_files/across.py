@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pde.files import cells, columns
 from pde.files.cells import Cell
+from pde.files.columns import BUSINESS_DAYS
 from pde.files.tables import Row
 from pde.market.curve_files import headings
 from pde.market.curve_files.entries import (
@@ -18,9 +19,7 @@ from pde.market.curve_files.entries import (
     is_word,
 )
 
-_CORNER = (
-    rf"date|fecha|datum|tenors?|maturity|term|plazo|laufzeit|years?|months?|days?|{headings.BUSINESS_DAYS}"
-)
+_CORNER = rf"date|fecha|datum|tenors?|maturity|term|plazo|laufzeit|years?|months?|days?|{BUSINESS_DAYS}"
 _TREASURY_HEADING = re.compile(r"[\d.]+ (mo|yr|weeks .*)")
 
 

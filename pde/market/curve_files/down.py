@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pde.files import cells, columns
 from pde.files.cells import Cell
+from pde.files.columns import BUSINESS_DAYS
 from pde.files.tables import Row
 from pde.market.curve_files import headings
 from pde.market.curve_files.entries import (
@@ -23,7 +24,7 @@ _MATURITY = (
     r"tenors?|maturity|maturities|mat|term|expiry|expiration|end|pillar|node|years?|yrs|months?|days"
     r"|time(?! period)|ttm|^t$"
     r"|^period$|plazo|vencimiento|dias|anos|meses|(rest)?laufzeit|falligkeit|payment date"
-    rf"|{headings.BUSINESS_DAYS}"
+    rf"|{BUSINESS_DAYS}"
 )
 _DAY = r"dates?|fecha|datum|as ?of(date)?|time period|^day$"
 _START = r"start|effective|settle(ment)?"
@@ -68,7 +69,7 @@ class _Columns:
         self.ends = next((at for at in dates if at in timed), None)
         self.day = next((at for at in dates if at not in timed and self._titled(at, _DAY)), None)
         lengths = [at for at in timed if at not in dates and self._mostly(at, "count", "tenor", "day")]
-        self.business = next((at for at in lengths if self._titled(at, headings.BUSINESS_DAYS)), None)
+        self.business = next((at for at in lengths if self._titled(at, BUSINESS_DAYS)), None)
         lengths.sort(key=lambda at: at == self.business)  # calendar days place a maturity exactly
         self.maturity = next(iter([*tenors, *lengths]), self.ends)
         if self.day is not None and self.ends is None and self._runs_with_maturity(self.day):

@@ -10,6 +10,7 @@ from pde.base import checks
 from pde.base.errors import InputError
 from pde.files import cells, columns
 from pde.files.cells import Cell
+from pde.files.columns import BUSINESS_DAYS
 from pde.files.tables import Row, Sheet
 from pde.market.curve_files import headings
 from pde.market.curve_files.options import option
@@ -18,7 +19,6 @@ from pde.terms.business_days import day_of
 Maturity = str | float | dt.date
 """A tenor such as `6m`, years, or a date."""
 LONGEST_YEARS = 100
-BUSINESS_DAYS_A_YEAR = 252
 _MONTH = r"[^\W\d]{3,10}\.?"
 _DATE = re.compile(
     r"\d{4}-\d\d-\d\d|\d\d?[/.-]\d\d?[/.-]\d{2,4}"
@@ -102,7 +102,7 @@ class CurveSheet:
     def counted(self, counts: Sequence[tuple[int, Cell]], title: str) -> list[Maturity]:
         """Maturities that are bare numbers, each with its line, in the unit that their heading gives."""
         in_a_year = columns.units_in_a_year(title)
-        if headings.holds(headings.BUSINESS_DAYS, title):
+        if headings.holds(BUSINESS_DAYS, title):
             return [business_years(cell) for _, cell in counts]
         if in_a_year == columns.DAYS_A_YEAR:
             return [f"{_days(cell):g}d" for _, cell in counts]
@@ -134,15 +134,14 @@ def _days(cell: Cell) -> float:
 
 
 def business_years(cell: Cell) -> BusinessYears:
-    return BusinessYears(_days(cell) / BUSINESS_DAYS_A_YEAR)
+    return BusinessYears(_days(cell) / columns.BUSINESS_DAYS_A_YEAR)
 
 
 def in_business_days(entry: Entry, title: str = "") -> Entry:
     """A tenor such as `21 dias úteis` or, under such a `title`, `21d` is no count of calendar days."""
     days = re.fullmatch(r"(\d+)d", str(entry.maturity))
     if days and any(
-        headings.holds(headings.BUSINESS_DAYS, text)
-        for text in (title, *entry.label.split(", "), entry.series)
+        headings.holds(BUSINESS_DAYS, text) for text in (title, *entry.label.split(", "), entry.series)
     ):
         return entry._replace(maturity=business_years(days[1]))
     return entry

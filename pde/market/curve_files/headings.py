@@ -65,10 +65,6 @@ INDEX_DAY_COUNTS = {
     "act/360": r"sofr|estr|€str|ester|eonia|saron|fed funds|cetes|tiie",
     "act/365": r"sonia|corra|tonar?|aonia",
 }
-BUSINESS_DAYS = (
-    r"(business|working|trading|bus\.?|biz) ?days?|(work|week|b) ?days|uteis|(dias )?habiles|dia util"
-    r"|(^|(?<=\()|(prazos?|vertices?|tenor|term) (em )?)(d\.?u\.?|bd)(?=\)|$| 252)"
-)
 SIDES = {"mid": r"mid|middle", "bid": r"bid|compra|geld", "ask": r"ask|offer|venta|brief"}
 
 

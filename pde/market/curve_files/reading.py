@@ -3,6 +3,7 @@
 import datetime as dt
 
 from pde.base.errors import InputError
+from pde.files.columns import BUSINESS_DAYS
 from pde.files.tables import Sheet
 from pde.market.curve_files import headings, instrument_table, published
 from pde.market.curve_files.options import CurveFile
@@ -13,7 +14,7 @@ def read_quotes(given: CurveFile, today: dt.date | None = None) -> tuple[list[In
     """With the day that they are of, if that is known. `today` picks the row of a table of many days."""
     sheet = _opened(given)
     if instrument_table.is_one(sheet, given):
-        if headings.holds(headings.BUSINESS_DAYS, title := sheet.header[sheet.columns["end"]]):
+        if headings.holds(BUSINESS_DAYS, title := sheet.header[sheet.columns["end"]]):
             raise sheet.refusal(
                 f"{title!r}: business days do not say when an instrument ends; give dates or tenors"
             )
