@@ -67,6 +67,14 @@ def construct(field: str, factory: Callable[..., T], given: object) -> T:
         return factory(**arguments)
 
 
+def construct_named(field: str, factory: Callable[..., T], name: str, given: object) -> T:
+    """`construct`, where only one `type` will do, so that a mapping may leave it out."""
+    if isinstance(given, dict):
+        stated, given = split(given, "type", name)
+        checks.choice(f"{field}.type", stated, [name])
+    return construct(field, factory, given)
+
+
 def named(base: type) -> dict[str, type]:
     """Every subclass that declares a name, users' own among them."""
     found: dict[str, type] = {}

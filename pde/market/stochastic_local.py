@@ -14,10 +14,7 @@ _OF_HESTON = [field.name for field in dataclasses.fields(Heston)]
 
 
 def _surface(field: str, given: object) -> Surface:
-    if isinstance(given, dict):
-        name, given = parts.split(given, "type", Surface.name)
-        checks.choice(f"{field}.type", name, [Surface.name])
-    return parts.construct(field, Surface, given)
+    return parts.construct_named(field, Surface, Surface.name, given)
 
 
 def _leverage(field: str, given: object) -> LocalVolatility:

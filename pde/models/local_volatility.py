@@ -124,8 +124,7 @@ class LocalModel(StockModel):
             variance = self.horizon * self._mean_variance(side * OUTWARD)
             with np.errstate(all="ignore"):  # where it is not defined, the mesh will say so
                 pace = np.nan_to_num(deviations * np.sqrt(variance) + power * variance, nan=np.inf)
-                used = np.cumsum(np.diff(OUTWARD) / (np.maximum(pace[1:], pace[:-1]) + 1e-300))
-            own = float(np.interp(1.0, np.append(0.0, used), OUTWARD))
+            own = walked_out(pace, 1.0)
             lognormal = deviations * timeline.deviation + power * timeline.deviation**2
             # What drift and dividends add is kept.
             ends.append(side * max(side * end + own - lognormal, own, 2 * timeline.deviation))
@@ -143,6 +142,13 @@ class LocalModel(StockModel):
     ) -> Mesh:
         mesh = LocalMesh(timeline, plan, stepping, resolution, settings)
         return mesh.under(self.function, self.features.spots)
+
+
+def walked_out(pace: Array, allowance: float) -> float:
+    """The distance x at which ∫dx/pace reaches the allowance, given the pace at each of `OUTWARD`."""
+    with np.errstate(all="ignore"):
+        used = np.cumsum(np.diff(OUTWARD) / (np.maximum(pace[1:], pace[:-1]) + 1e-300))
+    return float(np.interp(allowance, np.append(0.0, used), OUTWARD))
 
 
 def tabled(model: StockModel, function: LocalVolatility, times: Array, name: str) -> dict[str, Array]:

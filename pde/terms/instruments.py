@@ -308,7 +308,4 @@ class HullWhite:
 
 
 def short_rate_model(field: str, given: object) -> HullWhite:
-    if isinstance(given, dict):
-        name, given = parts.split(given, "type", HullWhite.name)
-        checks.choice(f"{field}.type", name, [HullWhite.name])
-    return parts.construct(field, HullWhite, given)
+    return parts.construct_named(field, HullWhite, HullWhite.name, given)

@@ -18,7 +18,7 @@ from pde.market.stochastic_local import StochasticLocal
 from pde.market.volatility import LocalVolatility
 from pde.models.heston import HestonModel
 from pde.models.local_features import LocalFeatures, features_of
-from pde.models.local_volatility import FURTHEST, OUTWARD, tabled
+from pde.models.local_volatility import FURTHEST, OUTWARD, tabled, walked_out
 from pde.models.plan import Plan
 from pde.models.random_volatility import Factor
 from pde.models.stochastic_local import misfit
@@ -95,10 +95,7 @@ class LeverageModel(HestonModel):
                 level = np.nan_to_num(
                     np.sqrt(np.mean(self.leverage.unchecked(spots, times) ** 2, axis=0)), nan=np.inf
                 )
-                walked = np.cumsum(np.diff(OUTWARD) / (np.maximum(level[1:], level[:-1]) + 1e-300))
-            reach = float(
-                np.interp(self.chernoff_reach(sign, power, deviations), np.append(0.0, walked), OUTWARD)
-            )
+            reach = walked_out(level, self.chernoff_reach(sign, power, deviations))
             ends[side] += sign * max(reach - deviations * timeline.deviation, 0.0)
         return max(ends[0], min(-FURTHEST, math.log(negligible / timeline.spot))), ends[1]
 
